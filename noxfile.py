@@ -1,9 +1,20 @@
-"""Arguments after `--` go to the session's command, as in `nox -s verify -- --quick`."""
+"""Arguments after `--` go to the session's command, as in `nox -s verify -- --quick`.
 
+`python3 noxfile.py` does what `nox` does, and needs nothing installed.
+"""
+
+import hashlib
 import os
+import runpy
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    runpy.run_path(str(Path(__file__).with_name(".ci") / "bootstrap.py"), run_name="__main__")
 
 import nox
 
+nox.needs_version = ">=2025.2.9"
 nox.options.sessions = ["lint", "tests", "verify"]
 nox.options.reuse_venv = "yes"
 
@@ -11,8 +22,22 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
+def requirements(*groups):
+    return "-e", ".[cluster]" if groups else ".", *nox.project.dependency_groups(PROJECT, *groups)
+
+
 def install(session, *groups):
-    session.install("-e", ".[cluster]" if groups else ".", *nox.project.dependency_groups(PROJECT, *groups))
+    """The install is editable, so it is needed again only when pyproject.toml changes or the folder moves."""
+    digest = hashlib.sha256(repr((PROJECT, groups, Path.cwd())).encode()).hexdigest()
+    stamp = Path(session.bin, "installed")
+    if not stamp.exists() or stamp.read_text() != digest:
+        session.install(*requirements(*groups))
+        # Under --no-install this is skipped too.
+        session.run_install("python", "-c", f"open({str(stamp)!r}, 'w').write({digest!r})", log=False)
+
+
+def pytest(session):
+    session.run("pytest", *(session.posargs or ["-n", "auto", "--dist", "worksteal"]), env=ONE_THREAD)
 
 
 @nox.session
@@ -24,16 +49,28 @@ def verify(session):
 
 @nox.session
 def tests(session):
+    """Run the tests."""
     install(session, "test")
-    session.run("pytest", *(session.posargs or ["-n", "auto", "--dist", "worksteal"]), env=ONE_THREAD)
+    pytest(session)
+
+
+@nox.session(python="3.11")
+def lowest(session):
+    """Run the tests on the oldest Python and the lowest versions that pyproject.toml allows."""
+    session.install("uv>=0.5")
+    session.run_install("uv", "pip", "install", "--upgrade", "--resolution=lowest-direct", *requirements("test"))
+    pytest(session)
 
 
 @nox.session
 def lint(session):
+    """Check style, types, the layers and the declared dependencies."""
     install(session, "lint")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+    session.run("lint-imports")
+    session.run("deptry", ".")
 
 
 @nox.session
@@ -43,7 +80,7 @@ def bench(session):
     # adelie needs NumPy 1, so it gets an environment of its own.
     home = session.cache_dir / "adelie"
     python = home / ("Scripts" if os.name == "nt" else "bin") / "python"
-    session.run_install("python", "-m", "venv", home)
+    session.run_install(sys.executable, "-m", "virtualenv", "--quiet", home, external=True)
     session.run_install(python, "-m", "pip", "install", "--quiet", "adelie>=1.1", external=True)
     options = "-o", "addopts=--import-mode=importlib", "--benchmark-columns=min,median,rounds", "-rs"
     environment = ONE_THREAD | {"SPSTORM_ADELIE_PYTHON": str(python.absolute())}

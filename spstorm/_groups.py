@@ -1,12 +1,16 @@
 """Partitions of the features into groups."""
 
-from typing import Any, NamedTuple
+from collections.abc import Collection, Hashable, Sized
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Array, InputError, choice, whole_number
-from ._compile import compiled, record
+from ._base.checks import Array, InputError, choice, whole_number
+from ._base.indexes import is_series
+from ._jit.compile import compiled, record
+
+Groups = Collection[object]  # one label for each feature, or a list of index lists
 
 
 def split_groups(n_features: int, n_groups: int, rule: str = "even") -> NDArray[np.intp]:
@@ -50,13 +54,13 @@ class Partition(NamedTuple):
 
     def norms(self, x: Array) -> Array:
         """The norm of each group, along the last axis of `x`."""
-        points = np.ascontiguousarray(x, dtype=np.float64).reshape(-1, len(self.members))
+        points = np.require(x, np.float64, ("C", "W", "E")).reshape(-1, len(self.members))  # so one kernel serves
         norms = np.empty((len(points), self.n_groups))
         _fill_norms(self, points, norms)
         return norms.reshape(*np.shape(x)[:-1], self.n_groups)
 
     @compiled
-    def norm(self, group: int | np.uint32, x: Array) -> float:
+    def norm(self, group: np.uint32, x: Array) -> float:
         squares = 0.0
         for position in range(self.starts[group], self.starts[group + 1]):
             squares += x[self.members[position]] ** 2
@@ -78,24 +82,31 @@ class Partition(NamedTuple):
 def _fill_norms(partition: Partition, points: Array, norms: Array) -> None:
     for row in range(norms.shape[0]):
         for group in range(norms.shape[1]):
-            norms[row, group] = partition.norm(group, points[row])
+            norms[row, group] = partition.norm(np.uint32(group), points[row])
 
 
-def as_partition(groups: Any) -> Partition:
+def as_partition(groups: Groups) -> Partition:
     """Read one label for each feature, or a list of index lists. Labelled groups are numbered in sorted order."""
     if isinstance(groups, Partition):
         return groups
-    if isinstance(groups, str | dict | set) or not hasattr(groups, "__len__") or getattr(groups, "ndim", 1) == 0:
+    if isinstance(groups, str | dict | set) or not isinstance(groups, Sized) or getattr(groups, "ndim", 1) == 0:
         raise InputError(f"groups must be one label for each feature, or a list of index lists, not {groups!r}.")
     if len(groups) == 0:
         raise InputError("groups is empty. Give one label for each feature, or a list of index lists.")
     first = next(iter(groups))
-    are_lists = hasattr(first, "__len__") and not isinstance(first, str | bytes)
+    are_lists = isinstance(first, Sized) and not isinstance(first, str | bytes)
     members, sizes = _from_lists(groups) if are_lists else _from_labels(groups)
     return Partition(members.astype(np.uint32), np.concatenate([[0], np.cumsum(sizes)]).astype(np.uint32))
 
 
-def _from_labels(groups: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def group_labels(groups: Groups, partition: Partition) -> list[Hashable]:
+    """What the caller calls each group."""
+    if np.isscalar(next(iter(groups))):
+        return list(np.asarray(groups)[partition.members[partition.starts[:-1]]].tolist())
+    return list(groups.index if is_series(groups) else range(partition.n_groups))
+
+
+def _from_labels(groups: Groups) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     try:
         labels = np.asarray(groups)
         _, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
@@ -106,7 +117,7 @@ def _from_labels(groups: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.argsort(numbers, kind="stable"), sizes
 
 
-def _from_lists(groups: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _from_lists(groups: Groups) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     lists = [np.asarray(sorted(group) if isinstance(group, set | frozenset) else group) for group in groups]
     for position, indices in enumerate(lists):
         if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu" or indices.min() < 0:

@@ -1,16 +1,16 @@
 """The weighted group-ℓ₁ penalty."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, InputError, finite, floats, number
-from ._compile import compiled, record
-from ._groups import Partition, as_partition
-
-if TYPE_CHECKING:
-    from ._losses import LinearLoss
+from ._base.checks import Array, InputError, finite, floats, number
+from ._base.fixed import Fixed, read_only
+from ._base.indexes import by_label, is_series
+from ._groups import Groups, Partition, as_partition, group_labels
+from ._jit.compile import compiled, record
 
 
 @record
@@ -42,21 +42,37 @@ def _shrink_rows(operator: GroupShrinkage, points: Array, step: float) -> None:
         operator.shrink(points[row], step)
 
 
-class GroupL1:
+class GroupL1(Fixed):
     """The penalty Σ λ_i ‖x_{g_i}‖ with λ_i = alpha·weights[i]. One group for each feature gives ℓ₁.
 
     `groups` is one label for each feature, or a list of index lists. Groups are numbered by sorted label, or in list
-    order. `weights` defaults to √|g_i|; zero leaves a group unpenalised, and infinity holds it at zero.
+    order. `weights` defaults to √|g_i|; zero leaves a group unpenalised, and infinity holds it at zero. A penalty
+    cannot be changed: build another.
     """
 
-    def __init__(self, groups: Any, alpha: float = 1.0, weights: ArrayLike | None = None) -> None:
-        self._partition = as_partition(groups)
+    _fixed_names = "alpha", "weights", "lambdas", "n_features", "n_groups"
+    _series_index: list[Hashable] | None = None  # the features' names, where `groups` is a Series of labels
+
+    def __init__(self, groups: Groups, alpha: float = 1.0, weights: ArrayLike | None = None) -> None:
+        self._is_sealed, self._partition = False, as_partition(groups)
+        self._series_index = groups.index.tolist() if is_series(groups) and np.isscalar(groups.iloc[0]) else None
+        if is_series(weights):
+            weights = by_label(weights, group_labels(groups, self._partition))
         self.alpha = number("alpha", alpha, at_least=0)
         self.weights = _group_weights(self._partition, weights)
         excluded = np.isinf(self.weights)
         self.lambdas = np.where(excluded, np.inf, self.alpha * np.where(excluded, 0.0, self.weights))
         self.n_features, self.n_groups = len(self._partition.members), self._partition.n_groups
-        self._operator = GroupShrinkage(self._partition, self.lambdas)
+        self._seal()
+
+    def _seal(self) -> None:
+        self.weights, self.lambdas = read_only(self.weights), read_only(self.lambdas)
+        self._operator, self._is_sealed = GroupShrinkage(self._partition, self.lambdas), True
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle or a deep copy forgets which arrays are read-only."""
+        vars(self).update(state, _is_sealed=False)
+        self._seal()
 
     def __repr__(self) -> str:
         return f"GroupL1({self.n_groups} groups of {self.n_features} features, alpha={self.alpha:g})"
@@ -92,29 +108,6 @@ class GroupL1:
         if (points.shape if single else points.shape[-1:]) != (self.n_features,):
             raise InputError(f"{name} has shape {points.shape}, but the groups cover {self.n_features} features.")
         return points
-
-
-def lambda_max(loss: "LinearLoss", groups: Any, weights: ArrayLike | None = None) -> float:
-    """The smallest alpha at which zero minimises loss + GroupL1(groups, alpha, weights): the paper's Λ_min."""
-    penalty = GroupL1(groups, weights=weights)
-    check_sizes(loss, penalty)
-    if not hasattr(loss, "gradient"):
-        raise InputError("lambda_max needs a full gradient, which a stream does not have.")
-    pulls = penalty.norms(loss.gradient(np.zeros(loss.n_features)))
-    free = penalty.weights == 0
-    if pulls[free].any():
-        raise InputError("No alpha makes the solution zero, because weights leaves a group unpenalised.")
-    return float((pulls[~free] / penalty.weights[~free]).max(initial=0.0))
-
-
-def check_sizes(loss: Any, penalty: Any) -> None:
-    if not hasattr(loss, "_oracle") or not hasattr(penalty, "_operator"):
-        raise InputError("Pass a loss, such as Logistic(X, y), and then a penalty, such as GroupL1(groups, alpha).")
-    if loss.n_features != penalty.n_features:
-        raise InputError(
-            f"The loss has {loss.n_features} features, but groups covers {penalty.n_features}. "
-            "Put every feature in exactly one group."
-        )
 
 
 def _group_weights(partition: Partition, weights: ArrayLike | None) -> Array:

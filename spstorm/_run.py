@@ -1,9 +1,14 @@
-"""The one result type of every solver."""
+"""What a run was given, and the one result type of every solver."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from ._checks import Array
+from ._base.checks import Array
+from ._losses.stream import Stream
+from ._protocols import Loss, Method, Penalty
 from ._state import State, Trace
 
 
@@ -35,3 +40,33 @@ class Run:
     history: list[dict[str, float]] = field(repr=False)
     trace: Trace | None = field(default=None, repr=False)
     _state: State | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What one call of `solve` runs. Each call has its own, so `is` tells runs apart."""
+
+    loss: Loss | Stream
+    penalty: Penalty
+    method: Method
+    batch_size: int
+    sampling: str
+    start: State  # before the first iteration
+    first_iteration: int  # above 1 where an earlier run is carried on
+
+
+_running: ContextVar[Setting | None] = ContextVar("running", default=None)
+
+
+def running() -> Setting | None:
+    """Inside a callback, however it is wrapped, the run that calls it."""
+    return _running.get()
+
+
+@contextmanager
+def now_running(setting: Setting) -> Iterator[None]:
+    token = _running.set(setting)
+    try:
+        yield
+    finally:
+        _running.reset(token)

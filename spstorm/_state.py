@@ -1,13 +1,12 @@
-"""What a method keeps between steps, and what it owes the driver."""
+"""What a method keeps between steps, what the driver records, and the moves that methods share."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Array, InputError
-from ._compile import compiled, record
+from ._base.checks import Array
+from ._jit.compile import compiled, record
 
 _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
@@ -66,27 +65,17 @@ class Trace(NamedTuple):
         return row + 1
 
 
-# Takes steps `first` to `last`, fills the trace, and leaves the state up to date.
-Advance = Callable[[int, int, Trace], None]
-
-
-class Method(Protocol):
-    """An update rule. The driver owns everything else."""
-
-    def _start(self, loss: Any, penalty: Any, oracle: Any, state: State, lazy: bool) -> Advance: ...
-
-
-def step_from_data(loss: Any, share: float) -> float:
-    """`share` of 1/L_g, for a method that was given no step."""
-    if not hasattr(loss, "lipschitz"):
-        raise InputError("A stream does not know its Lipschitz constant L. Give the method a step, such as 0.5/L.")
-    return share / loss.lipschitz if loss.lipschitz else 1.0
-
-
 @compiled
 def scale(out: Array, factor: float) -> None:
     for column in range(len(out)):
         out[column] *= factor
+
+
+@compiled
+def multiply(out: Array, x: Array, factor: float) -> None:
+    """out = factor·x."""
+    for column in range(len(out)):
+        out[column] = factor * x[column]
 
 
 @compiled
@@ -104,3 +93,10 @@ def move(x: Array, previous: Array, y: Array, share: float) -> None:
         moved = x[column] + share * (y[column] - x[column])
         # Dropped groups decay towards zero, and subnormal numbers are slow.
         x[column] = 0.0 if abs(moved) < _SMALLEST_NORMAL else moved
+
+
+@compiled
+def jump(x: Array, previous: Array, y: Array) -> None:
+    """Keep x in `previous`, then put y in its place."""
+    for column in range(len(y)):
+        previous[column], x[column] = x[column], y[column]

@@ -3,17 +3,22 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
-from ._checks import InputError, number
-from ._compile import compiled, record
-from ._oracle import Oracle
-from ._sleep import Sleepers
-from ._state import Advance, State, Trace, descend, move, scale, step_from_data
+from ._base.checks import InputError, number
+from ._jit.compile import compiled, record
+from ._lazy import Sleepers
+from ._losses.batches import Batches, Sampling
+from ._losses.oracle import LinearOracle
+from ._protocols import Advance, Operator, Oracle, Rates, ReadyPenalty, Sampled
+from ._state import State, Trace, descend, move, scale
+from ._step_size import auto_step, step_from_data
 
 
 @compiled
-def storm_steps(oracle: Oracle, penalty: Any, schedule: Any, state: State, first: int, last: int, trace: Trace) -> None:
+def storm_steps(
+    oracle: Oracle, penalty: Operator, schedule: Rates, state: State, first: int, last: int, trace: Trace
+) -> None:
     """Algorithm 1. v_k and u_k are the gradients of one batch at x_k and x_{k−1}."""
     x, previous, d, y = state
     row = 0
@@ -35,24 +40,21 @@ def storm_steps(oracle: Oracle, penalty: Any, schedule: Any, state: State, first
 
 
 @compiled
-def lazy_storm_steps(sleepers: Sleepers, schedule: Any, first: int, last: int, trace: Trace) -> None:
+def lazy_storm_steps(sleepers: Sleepers, schedule: Rates, first: int, last: int, trace: Trace) -> None:
     """The same steps for wide sparse data, where zero groups sleep. A change to one belongs in the other too."""
     row = 0
     for k in range(first, last + 1):
         step, beta = schedule.alpha(k), schedule.beta(k)
         keep = 0.0 if k == 1 else 1.0 - beta
         sleepers.scale_estimate(keep)
-        count = sleepers.find_products(k)
-        sleepers.oracle.combine_slopes(count, 0.0, 0.0, -keep)
-        sleepers.add_batch(count, 1.0)
+        sleepers.add_two_gradients(k, -keep)
         row = sleepers.take_step(k, step, 1.0, schedule.zeta(k) * beta, trace, row)
     sleepers.write_state()
 
 
-def start_storm(oracle: Any, penalty: Any, schedule: Any, state: State, lazy: bool) -> Advance:
+def start_storm(oracle: Oracle, penalty: ReadyPenalty, schedule: Rates, state: State, lazy: bool) -> Advance:
     if lazy:
-        sleepers = Sleepers.of(oracle, penalty._operator, state, 2 * oracle.model.ridge)
-        return partial(lazy_storm_steps, sleepers, schedule)
+        return partial(lazy_storm_steps, Sleepers.of(oracle, penalty._operator, state), schedule)
     return partial(storm_steps, oracle, penalty._operator, schedule, state)
 
 
@@ -83,12 +85,14 @@ class Schedule(NamedTuple):
 class SPStorm:
     """S-PStorm with a constant `step`, by default 1/(2L) for the loss's Lipschitz constant L.
 
+    `step="auto"` also looks at the batch size and at the smoothness of the whole loss, and is often far longer.
+
     Without `c` it follows the paper's experiments: β_k = 1/(k + 1) and ζ_k = min(k, zeta_cap). `lagged` runs that
     schedule one step behind, as the published tables did. With `c` it follows the theorems: β_k = min(½, c/(k + 1))
     and a fixed `zeta`, by default 1.
     """
 
-    step: float | None = None
+    step: float | Literal["auto"] | None = None
     _: KW_ONLY
     c: float | None = None
     zeta: float | None = None
@@ -96,8 +100,10 @@ class SPStorm:
     lagged: bool = False
 
     def __post_init__(self) -> None:
+        if isinstance(self.step, str) and self.step != "auto":
+            raise InputError(f"step must be a finite number or 'auto', not {self.step!r}.")
         for name, floor in (("step", 0), ("c", 1), ("zeta", 0), ("zeta_cap", 0)):
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None and not (name == "step" and isinstance(self.step, str)):
                 number(name, getattr(self, name), above=floor)
         if self.c is None and self.zeta is not None:
             raise InputError("zeta belongs to the theorems' schedule. Give c too, or use zeta_cap.")
@@ -106,8 +112,16 @@ class SPStorm:
         if self.zeta is not None and self.zeta >= 2:
             raise InputError(f"zeta must be less than 2, not {self.zeta}.")
 
-    def _start(self, loss: Any, penalty: Any, oracle: Oracle, state: State, lazy: bool) -> Advance:
-        step = float(self.step or step_from_data(loss, 0.5))
+    def _step(self, loss: Sampled, batch_size: int, sampling: str = "iid") -> float:
+        """The step that `solve` will take."""
+        draws = Sampling.named(sampling, batch_size, 0)
+        return self._step_with(loss, None if loss.n_samples is None else Batches.of(loss.n_samples, draws))
+
+    def _step_with(self, loss: Sampled, batches: Batches | None) -> float:
+        return auto_step(loss, batches) if self.step == "auto" else float(self.step or step_from_data(loss, 0.5))
+
+    def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
+        step = self._step_with(loss, oracle.batches if isinstance(oracle, LinearOracle) else None)
         if self.c is None:
             schedule = Schedule(step, 1.0, 1.0, float(self.zeta_cap or math.inf), int(self.lagged))
         else:

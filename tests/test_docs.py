@@ -1,14 +1,23 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import inspect
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import msgspec
 import pytest
+import typer
 
+import spstorm
+import theory
+from spstorm._app.cli import app as solver_app
+from theory._cli import app
 from theory.claims.ledger import CLAIMS
+from theory.suite.comparison_results import Comparison
+from theory.suite.results import Results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,7 +55,7 @@ def test_the_walk_through_goes_as_it_is_told(tmp_path):
     words = ["verify", "--quick", "--method", "mine.py:storm", "--claim", "cor-3.5-sharp", "--jobs", "1"]
     assert subprocess.run([sys.executable, "-m", "theory", *words], cwd=tmp_path, capture_output=True).returncode == 1
     page = (tmp_path / "reports" / "latest" / "index.html").read_text()
-    assert re.search(r">noiseless</td>(?:(?!</tr>).)*one fails at k = 2<", page, re.DOTALL)
+    assert re.search(r">noiseless</th>(?:(?!</tr>).)*one fails at k = 2<", page, re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -58,3 +67,33 @@ def test_links_and_claim_ids_exist(page):
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
     assert set(re.findall(r"`((?:thm|cor|lem|rate)-[\w.-]+)`", page.read_text())) <= set(CLAIMS)
+
+
+def first_column(page, heading):
+    """The code in the first cells of the table under a heading."""
+    section = (ROOT / "docs" / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)))
+
+
+@pytest.mark.parametrize("package", [spstorm, theory], ids=lambda package: package.__name__)
+def test_the_reference_has_every_public_name_with_its_arguments(package):
+    def call(name):
+        if name in ("Run", "Status", "Loss", "Penalty", "InputError"):  # users do not call these
+            return name
+        found = inspect.signature(getattr(package, name))
+        bare = [each.replace(annotation=each.empty) for each in found.parameters.values()]
+        return f"{name}{inspect.Signature(bare)}"
+
+    assert sorted(first_column("reference.md", f"`{package.__name__}`")) == sorted(map(call, package.__all__))
+
+
+def test_the_reference_has_every_command():
+    commands = [f"spstorm {name}" for name in solver_app.commands]
+    commands += [f"spstorm-theory {name}" for name in typer.main.get_command(app).commands]
+    assert sorted(first_column("reference.md", "Commands")) == sorted(commands)
+
+
+@pytest.mark.parametrize(("heading", "record"), [("Verify", Results), ("Compare", Comparison)])
+def test_every_stored_key_is_described(heading, record):
+    keys = [field.encode_name for field in msgspec.structs.fields(record)]
+    assert sorted(first_column("results.md", heading)) == sorted(keys)

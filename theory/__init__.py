@@ -1,15 +1,9 @@
 """The constants, bounds and claims of the S-PStorm paper. Only the names exported here are public."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from spstorm._exports import export_lazily
+from . import _compat, _solver
 
-if TYPE_CHECKING:
-    from .bounds.constants import k_lower as k_lower
-    from .bounds.margins import margins as margins
-    from .bounds.stopping import StopWhenCertain as StopWhenCertain
+_solver.forward(_compat.MOVES)
 
-__all__, __getattr__, __dir__ = export_lazily(
-    __name__,
-    {".bounds.constants": ["k_lower"], ".bounds.margins": ["margins"], ".bounds.stopping": ["StopWhenCertain"]},
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

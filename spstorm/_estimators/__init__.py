@@ -1,5 +1,1 @@
-"""scikit-learn estimators over the solver."""
-
-from .models import GroupLassoClassifier, GroupLassoRegressor
-
-__all__ = ["GroupLassoClassifier", "GroupLassoRegressor"]
+"""scikit-learn estimators over the solver. Only `base` and `models` import scikit-learn, which is slow to load."""

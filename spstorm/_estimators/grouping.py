@@ -1,18 +1,23 @@
 """An estimator's `groups` and `group_weights`, as the solver's penalty."""
 
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array, InputError
-from .._groups import Partition, as_partition
+from .._base.checks import Array, InputError
+from .._base.indexes import is_series
+from .._groups import Groups, Partition, as_partition
 from .._penalties import GroupL1
+
+GroupWeights: TypeAlias = ArrayLike | Mapping[str, float] | Mapping[int, float] | None
 
 
 class Grouping:
     """An estimator's groups and their weights. The solver sees the intercept as one more group, of weight zero."""
 
-    def __init__(self, groups: Any, weights: Any, n_features: int, intercept: bool) -> None:
+    def __init__(self, groups: Groups | None, weights: GroupWeights, n_features: int, intercept: bool) -> None:
         every = np.arange(n_features + 1, dtype=np.uint32)
         partition = Partition(every[:-1], every) if groups is None else as_partition(groups)
         if len(partition.members) != n_features:
@@ -44,10 +49,13 @@ class Grouping:
         """The penalty at an infinite alpha."""
         return GroupL1(self._partition, 1.0, np.where(self.weights > 0, np.inf, 0.0))
 
-    def _in_order(self, weights: Any, partition: Partition) -> Any:
-        if not hasattr(weights, "keys"):
+    def _in_order(self, weights: GroupWeights, partition: Partition) -> ArrayLike | None:
+        if not (isinstance(weights, Mapping) or is_series(weights)):
             return weights
-        named, labels = dict(weights), self.labels.tolist()
+        named: dict[Hashable, float] = dict(weights.items())
+        labels = self.labels.tolist()
+        if len(named) < len(weights):
+            raise InputError("The index of weights names a group twice. Give each group one weight.")
         if unknown := named.keys() - set(labels):
             raise InputError(f"weights names {unknown.pop()!r}, which is not the label of a group.")
         return [named.get(label, usual) for label, usual in zip(labels, np.sqrt(partition.sizes), strict=True)]

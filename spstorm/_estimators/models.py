@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._checks import Array, InputError, vector
-from .._losses import LeastSquares, Logistic
+from .._base.checks import Array, InputError
+from .._losses.built_in import LeastSquares, Logistic
+from .._losses.matrix import MatrixLike
 from .base import GroupLasso
 
 _REFERENCE = """
@@ -17,6 +19,7 @@ _REFERENCE = """
     Parameters
     ----------
     groups : one label for each feature, or a list of index lists. By default each feature is a group, which is ℓ₁.
+        A pandas Series of labels is matched to a data frame's columns by its index.
     alpha : the strength of the penalty, as in `GroupL1`.
     ridge : the factor of ‖coef‖².
     group_weights : one for each of `group_labels_`, or a dict from some labels to weights. The default is the square
@@ -43,11 +46,11 @@ class GroupLassoRegressor(RegressorMixin, GroupLasso):
 
     _loss = LeastSquares
 
-    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def partial_fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Take one pass of S-PStorm over a chunk, carrying on from the chunks before."""
         return self._partial_fit(X, y, sample_weight)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: MatrixLike) -> Array:
         return self._decision(X)
 
 
@@ -57,34 +60,34 @@ class GroupLassoClassifier(ClassifierMixin, GroupLasso):
     _loss = Logistic
 
     def partial_fit(
-        self, X: Any, y: ArrayLike, classes: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+        self, X: MatrixLike, y: ArrayLike, classes: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> Self:
         """Take one pass of S-PStorm over a chunk. `classes` is needed if the first chunk does not hold both."""
         return self._partial_fit(X, y, sample_weight, classes)
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: MatrixLike) -> Array:
         """The log-odds of `classes_[1]`."""
         return self._decision(X)
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: MatrixLike) -> NDArray[Any]:
         second = self._decision(X) > 0
         return self.classes_[second.astype(int)]
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: MatrixLike) -> Array:
         return special.expit(np.outer(self._decision(X), [-1, 1]))
 
-    def predict_log_proba(self, X: Any) -> Array:
+    def predict_log_proba(self, X: MatrixLike) -> Array:
         return special.log_expit(np.outer(self._decision(X), [-1, 1]))
 
-    def _targets(self, y: NDArray[Any], sample_weight: ArrayLike | None) -> Array:
+    def _targets(self, y: NDArray[Any], sample_weight: Array | None) -> Array:
         self.classes_ = _two_classes(y, "y", "Give rows of both.")
         if sample_weight is not None:
-            counted = y[vector("sample_weight", sample_weight, len(y), "row of X") > 0]
+            counted = y[sample_weight > 0]
             if len(counted) and (counted == counted[0]).all():
                 raise InputError("sample_weight leaves only one class. Give weight to rows of both classes.")
         return np.where(y == self.classes_[1], 1.0, -1.0)
 
-    def _chunk_targets(self, y: NDArray[Any], classes: Any, first: bool) -> Array:
+    def _chunk_targets(self, y: NDArray[Any], classes: ArrayLike | None, first: bool) -> Array:
         if first and classes is None:
             self.classes_ = _two_classes(y, "The first chunk", "Name both in classes=.")
         elif first:
@@ -96,10 +99,10 @@ class GroupLassoClassifier(ClassifierMixin, GroupLasso):
             raise InputError(f"y holds {strangers.tolist()[0]!r}, but the classes are {self.classes_.tolist()}.")
         return np.where(second, 1.0, -1.0)
 
-    def _shaped(self, coefficients: Array, intercept: float) -> tuple[Array, Any]:
+    def _shaped(self, coefficients: Array, intercept: float) -> tuple[Array, Array]:
         return coefficients[None, :], np.array([intercept])
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags

@@ -1,12 +1,15 @@
 """The solutions along a falling alpha, and their plot."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Array
+from .._base.checks import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NAMED = 10  # groups in the legend, one for each colour
 
@@ -23,7 +26,7 @@ class RegularizationPath:
     certificates: NDArray[np.object_] = field(repr=False)
     group_labels: NDArray[Any] = field(repr=False)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each group's norm against alpha, naming the ten that enter first. Return the matplotlib axes."""
         import matplotlib.pyplot as plt
 

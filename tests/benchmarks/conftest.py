@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from threadpoolctl import threadpool_limits
 
+from tests.benchmarks.release import current, release, side_by_side  # noqa: F401  they are fixtures
+
 _ROWS = pytest.StashKey[list]()
 
 
@@ -45,10 +47,11 @@ def ratio(request):
     def add(what, value, against, reference, at_most=None, faster=None, unit="ms"):
         share = value / reference
         measured = f"{1 / share:.1f}× faster" if share < 1 else f"{share:.1f}×"
-        target = f"≥ {faster}× faster" if faster else f"≤ {at_most}×" if at_most else ""
-        met = share <= (at_most or (1 / faster if faster else share))
-        sizes = [f"{amount * {'ms': 1e3, 'MB': 1e-6}[unit]:,.1f} {unit}" for amount in (value, reference)]
-        row = what, sizes[0], against, sizes[1], measured, target, ("met" if met else "MISSED") * bool(target)
+        assert at_most or faster, "every benchmark has a target"
+        target = f"≥ {faster}× faster" if faster else f"≤ {at_most}×"
+        met = share <= (at_most or 1 / faster)
+        sizes = [f"{amount * {'s': 1, 'ms': 1e3, 'MB': 1e-6}[unit]:,.1f} {unit}" for amount in (value, reference)]
+        row = what, sizes[0], against, sizes[1], measured, target, "met" if met else "MISSED"
         request.config.stash.setdefault(_ROWS, []).append(row)
         if not met:
             pytest.fail(f"{what}: {measured} against {against}, and the target is {target}")

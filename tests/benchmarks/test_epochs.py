@@ -22,7 +22,7 @@ def epochs(problem, count=EPOCHS, method=METHOD, **options):
     return lambda: spstorm.solve(*problem, method, epochs=count, history=False, **options)
 
 
-@pytest.mark.parametrize(("name", "target"), [("a9a", 3), ("w8a", 3), ("news20", 4)])
+@pytest.mark.parametrize(("name", "target"), [("a9a", 2.5), ("w8a", 2.5), ("news20", 3.5)])
 def test_against_a_full_gradient(ours, fastest, ratio, data_dir, name, target):
     problem = workloads.public(data_dir, name)
     x = epochs(problem)().x
@@ -37,7 +37,7 @@ def test_a_million_features_once_the_support_is_identified(ours, fastest, ratio)
     assert len(run.support) == pytest.approx(0.01 * penalty.n_groups, rel=0.01)
     epoch = ours(epochs(problem, 3, start=run), rounds=3) / 3
     gradient = fastest(lambda: workloads.scipy_gradient(loss, run.x))
-    ratio("an epoch at n = 1,000,000", epoch, "one SciPy gradient", gradient, at_most=5)
+    ratio("an epoch at n = 1,000,000", epoch, "one SciPy gradient", gradient, at_most=4)
 
 
 @pytest.mark.parametrize("name", workloads.FILES)
@@ -55,7 +55,7 @@ def test_lazy_against_plain(ours, fastest, ratio, data_dir, method):
     problem = workloads.public(data_dir, "news20")
     lazy, plain = (epochs(problem, method=method, kernel=kernel) for kernel in ("lazy", "plain"))
     what = f"a lazy {type(method).__name__} epoch on news20"
-    ratio(what, ours(lazy, rounds=2) / EPOCHS, "its plain kernel", fastest(plain, rounds=2) / EPOCHS)
+    ratio(what, ours(lazy, rounds=2) / EPOCHS, "its plain kernel", fastest(plain, rounds=2) / EPOCHS, faster=1)
 
 
 def peak_memory(problem):
@@ -90,15 +90,12 @@ def test_the_shape_of_the_url_set(request, fastest, ratio):
     gradient = fastest(lambda: workloads.scipy_gradient(loss, np.zeros(loss.n_features)), rounds=1)
     for method in METHODS:
         run = spstorm.solve(loss, penalty, method, epochs=3, sampling="reshuffle")
-        ratio(
-            f"a {type(method).__name__} epoch, url's shape",
-            run.history[-1]["seconds"] / 3,
-            "one SciPy gradient",
-            gradient,
-        )
+        what, epoch = f"a {type(method).__name__} epoch, url's shape", run.history[-1]["seconds"] / 3
+        keeps_more_awake = isinstance(method, spstorm.SAGA | spstorm.ProxSVRG)
+        ratio(what, epoch, "one SciPy gradient", gradient, at_most=20 if keeps_more_awake else 4)
     began = time.perf_counter()
     best = spstorm.solve_exact(loss, penalty)
     assert best.status == "converged"
-    ratio("solve_exact, url's shape", time.perf_counter() - began, "one SciPy gradient", gradient)
+    ratio("solve_exact, url's shape", time.perf_counter() - began, "one SciPy gradient", gradient, at_most=40)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    ratio("peak memory, url's shape", peak, f"its {loss.X.nnz:,} non-zeros", 12 * loss.X.nnz, unit="MB")
+    ratio("peak memory, url's shape", peak, f"its {loss.X.nnz:,} non-zeros", 12 * loss.X.nnz, at_most=3, unit="MB")

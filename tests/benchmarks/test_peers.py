@@ -25,13 +25,7 @@ def our_time(ours, problem, name):
     return seconds
 
 
-def known_miss(*values):
-    return pytest.param(
-        *values, marks=pytest.mark.xfail(reason="see docs/performance.md", raises=pytest.fail.Exception)
-    )
-
-
-@pytest.mark.parametrize(("name", "target"), [("a9a", 4), known_miss("w8a", 4), known_miss("news20", 2)])
+@pytest.mark.parametrize(("name", "target"), [("a9a", 4), ("w8a", 4), ("news20", 2)])
 def test_against_adelie(ours, ratio, data_dir, tmp_path, name, target):
     if "SPSTORM_ADELIE_PYTHON" not in os.environ:
         pytest.skip("SPSTORM_ADELIE_PYTHON does not name a Python that has adelie; `nox -s bench` makes one")
@@ -61,4 +55,5 @@ def test_against_skglm(ours, fastest, ratio, data_dir, name):
 
     tol = next(tol for tol in 10.0 ** -np.arange(4, 11) if excess(problem, name, fit(tol)) <= 1e-8)
     theirs = fastest(lambda: fit(tol), rounds=1)
-    ratio(f"a fit on {name}", our_time(ours, problem, name), f"skglm: dense, prox-Newton, tol {tol:.0e}", theirs)
+    peer = f"skglm: dense, prox-Newton, tol {tol:.0e}"
+    ratio(f"a fit on {name}", our_time(ours, problem, name), peer, theirs, faster=4)

@@ -1,14 +1,11 @@
-"""The reference solver, the baselines and the `reproduce` command, on the public data sets."""
+"""The `reproduce` command, on the public data sets."""
 
 import subprocess
 import sys
 
 import pytest
-from threadpoolctl import threadpool_limits
 
-import spstorm
-from tests.benchmarks.workloads import FILES, OBJECTIVES, public
-from theory.experiments.grid import METHODS, PROTOCOLS
+from tests.benchmarks.workloads import FILES
 
 COMMAND = sys.executable, "-c", "from theory._cli import main; main()", "reproduce"
 # A child inherits its parent's peak, so a small process stands between pytest and the one that is measured.
@@ -16,23 +13,6 @@ PRINT_PEAK = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
 )
-
-
-@pytest.mark.benchmark(group="solve_exact")
-@pytest.mark.parametrize("name", FILES)
-def test_solve_exact(benchmark, data_dir, name):
-    with threadpool_limits(1):
-        run = benchmark.pedantic(spstorm.solve_exact, public(data_dir, name), rounds=5, warmup_rounds=1)
-    assert run.objective == pytest.approx(OBJECTIVES[name], abs=1e-11)
-
-
-@pytest.mark.benchmark(group="20 epochs on a9a")
-@pytest.mark.parametrize("method", METHODS)
-def test_epochs_of_each_method(benchmark, data_dir, method):
-    arguments = *public(data_dir, "a9a"), PROTOCOLS["tables"].method(method)
-    options = {"epochs": 20, "sampling": "reshuffle", "history": False}
-    run = benchmark.pedantic(spstorm.solve, arguments, options, rounds=5, warmup_rounds=1)
-    assert run.status is spstorm.Status.COMPLETED
 
 
 @pytest.mark.benchmark(group="reproduce")

@@ -12,16 +12,21 @@ FILES = {"a9a": "a9a", "w8a": "w8a", "news20": "news20.multiclass.bz2"}
 OBJECTIVES = {"a9a": 0.36882293765, "w8a": 0.20495897122, "news20": 0.28865556493}  # as adelie finds them
 
 
-def problem(X, y, ratio=0.01):
+def problem(X, y, ratio=0.01, group_ratio=0.5):
     loss = spstorm.Logistic(X, y)
-    groups = spstorm.split_groups(loss.n_features, loss.n_features // 2, "tail")
+    groups = spstorm.split_groups(loss.n_features, int(group_ratio * loss.n_features), "tail")
     return loss, spstorm.GroupL1(groups, ratio * spstorm.lambda_max(loss, groups))
 
 
 @cache
 def public(data_dir, name):
+    return instance(data_dir, name, 0.01, 0.5)
+
+
+def instance(data_dir, name, strength, group_ratio):
+    """One of the paper's, as its tables have it."""
     data = load(data_dir / FILES[name], checksum(data_dir / FILES[name]))
-    return problem(data.X, data.y)
+    return problem(data.X, data.y, strength, group_ratio)
 
 
 def scipy_gradient(loss, x):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spstorm
-from spstorm._batches import Batches, Sampling
+from spstorm._losses.batches import Batches, Sampling
 from tests.spstorm.linear_problems import problems
 
 well_posed = problems(rows=(30,), ridges=(0.1,), awkward=False)

@@ -18,7 +18,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from spstorm import GroupLassoClassifier, GroupLassoRegressor, InputError
-from tests.spstorm.test_estimators import both, make_data
+from tests.spstorm.estimator_cases import both, make_data
 
 PAIRS = ["b", "b", "a", "a", "c", "c"]
 
@@ -127,7 +127,7 @@ def test_plot_names_the_first_groups_to_enter():
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("import spstorm._cli", "numpy numba rich"),
+        ("import spstorm._app.cli", "numpy numba rich"),
         ("from spstorm import GroupL1, Logistic, solve, solve_exact", "cvxpy hypothesis matplotlib pandas sklearn"),
         ("from spstorm import GroupLassoClassifier", "cvxpy hypothesis matplotlib theory"),
     ],

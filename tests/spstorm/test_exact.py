@@ -10,15 +10,20 @@ from sklearn.datasets import load_svmlight_file
 from sklearn.preprocessing import normalize
 
 import spstorm
-from spstorm import Status, _newton
-from spstorm._exact import gradient_mapping
+from spstorm import Status
+from spstorm._exact import newton
+from tests.benchmarks import workloads
 from tests.spstorm.linear_problems import problems
 
 
-@pytest.fixture(params=[_newton._EXPLICIT_COLUMNS, 0], ids=["cholesky", "conjugate-gradients"], scope="module")
+@pytest.fixture(params=[newton._EXPLICIT_COLUMNS, 0], ids=["cholesky", "conjugate-gradients"], scope="module")
 def both_linear_solvers(request):
-    with mock.patch.object(_newton, "_EXPLICIT_COLUMNS", request.param):
+    with mock.patch.object(newton, "_EXPLICIT_COLUMNS", request.param):
         yield
+
+
+def gradient_mapping(loss, penalty, x, step):
+    return np.linalg.norm(penalty.prox(x - step * loss.gradient(x), step) - x) / step
 
 
 def regression(rows=50, width=6, seed=0):
@@ -69,7 +74,7 @@ def test_a_wide_sparse_problem_outgrows_its_first_working_set():
     groups = spstorm.split_groups(4000, 2000)
     penalty = spstorm.GroupL1(groups, 0.1 * spstorm.lambda_max(loss, groups))
     run = spstorm.solve_exact(loss, penalty)
-    assert 2 * len(run.support) > _newton._EXPLICIT_COLUMNS
+    assert 2 * len(run.support) > newton._EXPLICIT_COLUMNS
     assert gradient_mapping(loss, penalty, run.x, 1.0) <= 1e-10
     assert run.iterations < 20
 
@@ -164,3 +169,22 @@ def test_public_data(data_dir, name, objective, active):
     loss, groups = spstorm.Logistic(normalize(X), y), spstorm.split_groups(X.shape[1], X.shape[1] // 2, "tail")
     run = spstorm.solve_exact(loss, spstorm.GroupL1(groups, 0.01 * spstorm.lambda_max(loss, groups)))
     assert (run.objective, len(run.support)) == (pytest.approx(objective, abs=1e-11), active)
+
+
+def test_wide_public_data(data_dir):
+    run = spstorm.solve_exact(*workloads.public(data_dir, "news20"))
+    assert run.objective == pytest.approx(workloads.OBJECTIVES["news20"], abs=1e-11)
+
+
+def test_an_overridden_prox_or_gradient_is_not_ignored():
+    class Positive(spstorm.GroupL1):
+        def prox(self, z, step):
+            return super().prox(np.maximum(z, 0), step)
+
+    class Doubled(spstorm.LeastSquares):
+        def gradient(self, x, rows=None):
+            return 2 * super().gradient(x, rows)
+
+    for loss, penalty in (spstorm.LeastSquares, Positive), (Doubled, spstorm.GroupL1):
+        with pytest.raises(spstorm.InputError, match="use solve"):
+            spstorm.solve_exact(loss(*regression()), penalty(range(6)))

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, sparse, special
 
 import spstorm
-from spstorm._losses import LogisticLink
+from spstorm._losses.links import LogisticLink
 
 rng = np.random.default_rng(0)
 X, y = rng.normal(size=(300, 4)) * (rng.random((300, 4)) < 0.6), rng.choice([-1.0, 1.0], 300)

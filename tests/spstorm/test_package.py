@@ -5,7 +5,7 @@ import pytest
 
 import spstorm
 import theory
-from spstorm._files import write_atomically
+from spstorm._base.files import write_atomically
 
 
 def loaded_after(code):
@@ -18,8 +18,13 @@ def test_the_solver_loads_nothing_of_the_theory():
     assert not loaded & {"theory", "cvxpy", "hypothesis", "matplotlib", "pandas", "sklearn"}
 
 
+def test_the_package_can_be_loaded_afresh():
+    afresh = "[sys.modules.pop(name) for name in list(sys.modules) if name.startswith('spstorm')]"
+    assert "spstorm" in loaded_after(f"import sys, spstorm; {afresh}; from spstorm._checks import InputError")
+
+
 def test_help_needs_no_numerical_library():
-    assert not loaded_after("import spstorm._cli, theory._cli") & {"numpy", "numba", "scipy"}
+    assert not loaded_after("import spstorm._app.cli, theory._cli") & {"numpy", "numba", "scipy"}
 
 
 @pytest.mark.parametrize("package", [spstorm, theory])

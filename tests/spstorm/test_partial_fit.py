@@ -3,9 +3,11 @@ import pickle
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.exceptions import NotFittedError
 
 from spstorm import GroupLassoClassifier, GroupLassoRegressor, InputError
-from tests.spstorm.test_estimators import both, make_data
+from tests.release import objects
+from tests.spstorm.estimator_cases import both, make_data
 
 PAIRS = [0, 0, 1, 1, 2, 2]
 
@@ -65,3 +67,49 @@ def test_classes_come_from_the_first_call_and_a_bad_chunk_changes_nothing():
         with pytest.raises(InputError, match=message):
             model.partial_fit(chunk, labels)
     np.testing.assert_array_equal(model.coef_, before)
+
+
+@both
+@pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("weightless", [[0], [2], [0, 1, 4], [5]])
+def test_chunks_with_no_weight_change_nothing(kind, stored, weightless):
+    X, y = make_data(kind, rows=600)
+    kept = ~np.isin(np.arange(600) // 100, weightless)
+    model = streamed(kind(PAIRS), stored(X * np.where(kept, 1, 1e9)[:, None]), y, 100, 1.0 * kept)
+    np.testing.assert_array_equal(model.coef_, streamed(kind(PAIRS), stored(X[kept]), y[kept], 100).coef_)
+
+
+@both
+def test_a_chunk_with_no_weight_keeps_a_fit_and_makes_none(kind):
+    X, y = make_data(kind)
+    with pytest.raises(NotFittedError):
+        kind().partial_fit(X, y, sample_weight=np.zeros(80)).predict(X)
+    model = kind().fit(X, y)
+    gap = model.dual_gap_
+    assert model.partial_fit(X, y, sample_weight=np.zeros(80)).dual_gap_ == gap
+    with pytest.raises(InputError, match="one entry for each row"):
+        model.partial_fit(X, y, sample_weight=np.zeros(3))
+
+
+def test_a_first_chunk_with_no_weight_still_names_the_classes():
+    model = GroupLassoClassifier().partial_fit(np.eye(2), ["b", "b"], classes=["a", "b"], sample_weight=[0, 0])
+    assert model.partial_fit(np.eye(2), ["b", "b"]).classes_.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("regressor", [1.9574293894, -1.113007179799, 0.049932436174]),
+        ("streamed-regressor", [1.955242737173, -1.134667606781, 0.050194150803]),
+        ("classifier", [3.968213384215, -1.46836115021, 0.606265415859]),
+        ("streamed-classifier", [2.861222109922, -1.135435301685, 0.490775950564]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_stream_of_the_first_release_continues_as_it_did(name, expected):
+    """The two coefficients and the intercept are what release 0.1.0 finds after the same chunks."""
+    model, rows = pickle.loads((objects.FOLDER / f"{name}.pickle").read_bytes()), np.arange(601) % 23
+    X, y = objects.X[rows], (objects.Y if "regressor" in name else objects.LABELS)[rows]
+    model = pickle.loads(pickle.dumps(model.partial_fit(X, y, sample_weight=1 + rows % 3)))
+    model.partial_fit(sparse.csr_array(X * (X > 0.5)), y)
+    assert [*model.coef_.ravel()[:2], *np.ravel(model.intercept_)] == pytest.approx(expected, abs=1e-10)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import spstorm
 from spstorm import _storm
-from spstorm._sleep import Sleepers
+from spstorm._lazy import Sleepers
 
 METHODS = {
     "experiments": lambda L: spstorm.SPStorm(0.5 / L),
@@ -43,7 +43,7 @@ def wordy_problem(seed, ridge=0.0, intercept=False, ratio=0.1, n=120):
     intercept=st.booleans(),
     ratio=st.sampled_from([0.02, 0.1, 0.5]),
     batch_size=st.sampled_from([1, 4, 32]),
-    sampling=st.sampled_from(["iid", "reshuffle"]),
+    sampling=st.sampled_from(["iid", "reshuffle", "balanced"]),
     spread=st.sampled_from([0.0, 1e-3, 1.0]),
 )
 def test_same_iterates_and_support_over_long_runs(name, seed, ridge, intercept, ratio, batch_size, sampling, spread):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import spstorm
-from spstorm._batches import Batches, Sampling
+from spstorm._losses.batches import Batches, Sampling
 
 plain_storm = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "storm.py"))["storm"]
 
@@ -69,7 +69,11 @@ def test_the_kernel_equals_the_plain_update_on_the_same_samples(
     iterates = plain_storm(np.zeros(loss.n_features), draw, penalty.prox, written_out)
     expected = np.array([next(iterates) for _ in range(60)])
     np.testing.assert_allclose(np.stack([trace.x, trace.d, trace.y], axis=1), expected, rtol=0, atol=1e-12)
-    np.testing.assert_array_equal(trace.y != 0, expected[:, 2] != 0)
+    assert [penalty.support(y) for y in trace.y] == [penalty.support(y) for y in expected[:, 2]]
+    # With as many labels of each sign, the intercept's first gradient is zero only up to the order of summation.
+    compared = np.ones(trace.y.shape, bool)
+    compared[0, -1] = not (intercept and y.sum() == 0)
+    np.testing.assert_array_equal(trace.y[compared] != 0, expected[:, 2][compared] != 0)
 
 
 def test_a_stream_takes_the_same_steps_as_the_plain_update():

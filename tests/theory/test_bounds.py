@@ -4,19 +4,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
+from msgspec import structs
 
 import spstorm
 import theory
 from theory.bounds import assumptions as needs
-from theory.bounds import sharp
-from theory.bounds.constants import Constants, Parameters, contraction
+from theory.bounds.constants import Parameters
 from theory.bounds.paper import PaperBounds, path_bounds
 from theory.bounds.summary import summarise
-from theory.problems.cases import QUADRATIC, QUIET
-from theory.problems.planted import Recipe, plant
+from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import between, magnitudes, recipes
 from theory.runs.shipped import full_trace
+from theory.suite.cases import planted_cases
+
+QUADRATIC, QUIET = planted_cases()["quadratic"], planted_cases()["quiet"]
 
 
 def test_k_lower():
@@ -26,59 +27,80 @@ def test_k_lower():
 
 
 @pytest.mark.parametrize(
-    ("condition", "growth", "batch_size", "k_lower", "paper_K", "K"),
-    [
-        (1, 0, 1, 7, 1.4e13, 10_925),
-        (1.5, 0, 16, 17, 1.1e14, 8_066),
-        (1.5, 0.2, 16, 23, 9.8e14, 19_510),
-        (1.5, 0.2, 1, 23, 9.8e14, 387_795),
-    ],
+    ("condition", "growth", "batch_size", "k_lower", "paper_K"),
+    [(1, 0, 1, 7, 1.4e13), (1.5, 0, 16, 17, 1.1e14), (1.5, 0.2, 16, 23, 9.8e14), (1.5, 0.2, 1, 23, 9.8e14)],
 )
-def test_figures_from_an_independent_calculation(condition, growth, batch_size, k_lower, paper_K, K):
+def test_figures_from_an_independent_calculation(condition, growth, batch_size, k_lower, paper_K):
     constants = plant(Recipe(condition=condition, noise_lipschitz=growth)).constants
     parameters = Parameters.of_theorem(constants, batch_size)
-    assert (parameters.k_lower, sharp.identification_time(constants, parameters)) == (k_lower, K)
+    assert parameters.k_lower == k_lower
     single = PaperBounds(constants, replace(parameters, batch_size=1), path_bounds(constants, parameters))
     assert single.identification_time == pytest.approx(paper_K, rel=0.05)
 
 
-@given(
-    recipe=recipes(["quadratic"], growth=0.6),
-    zeta=between(0.3, 1.9),
-    schedule=st.sampled_from("tec"),
-    k0=st.sampled_from([300, 3000]),
-)
-def test_the_envelopes_stay_above_the_recursion(recipe, zeta, schedule, k0):
-    constants = plant(Recipe(**recipe | {"condition": min(recipe["condition"], 2)})).constants
-    theorem = Parameters.of_theorem(constants, 8, zeta=zeta)
-    parameters = {"t": theorem, "e": Parameters(theorem.step, 8), "c": Parameters(theorem.step, 8, zeta=20 * zeta)}[
-        schedule
-    ]
-    bounds, k = sharp.sharp_bounds(constants, parameters, 40 * k0), np.arange(k0, 40 * k0 + 1)
-    tail = sharp.envelopes(constants, parameters, k0, sharp.Sharp(*(bound[k0 - 1] for bound in bounds)))
-    assert tail or constants.noise_lipschitz > 0.1 * constants.mu or k0 < parameters.k_lower or schedule == "c"
-    if tail:
-        phi = np.sqrt(np.log(2.0 * k**2 / parameters.eta_0) / (k + 1)) * (1 + 1e-12)
-        assert (bounds.error[k0 - 1 :] <= tail[0] * phi + 1e-150).all()
-        assert (bounds.distance[k0 - 1 :] <= tail[1] * phi + 1e-150).all()
+def bare_bounds(method=QUADRATIC.method, **changes):
+    return theory.Bounds(structs.replace(QUADRATIC.problem.constants, **changes), method, batch_size=16)
 
 
-@pytest.mark.parametrize("schedule", ["theorem", "experiments"])
-def test_K_is_where_the_radius_falls_below_the_margin_for_good(schedule):
-    case = replace(QUADRATIC, schedule=schedule)
-    constants, parameters = case.problem.constants, case.parameters
-    bounds = sharp.sharp_bounds(constants, parameters, 50 * case.K)
-    radius = contraction(constants, parameters.step) * bounds.distance + parameters.step * bounds.error
-    assert np.flatnonzero(radius >= parameters.step * constants.dual_margin)[-1] + 2 == case.K
-    assert case.K <= sharp.identification_time(constants, parameters, longest=1024) <= 4 * case.K
+@pytest.mark.parametrize("method", [QUADRATIC.method, spstorm.SPStorm(0.5), spstorm.SPStorm(0.5, zeta_cap=50)])
+@pytest.mark.parametrize("noise", [{}, {"noise": None, "subgaussian": 1.0}])
+def test_the_sharp_K_grows_like_the_inverse_square_of_the_margin(method, noise):
+    near, far = (bare_bounds(method, dual_margin=margin, **noise) for margin in (1e-20, 1e-25))
+    assert 1e10 < far.K / near.K < 1.6e10
+    assert far.U(far.K) < 1e-25
+    assert 0 < far.U(1e250) < 1e-90
 
 
-def test_the_sharp_K_grows_like_the_inverse_square_of_the_margin():
-    constants = QUADRATIC.problem.constants
-    near, far = (
-        sharp.identification_time(replace(constants, dual_margin=m), QUADRATIC.parameters, 2**16) for m in (1e-5, 1e-7)
+def test_bounds_that_grow_again_say_how_long_the_support_is_certain():
+    bounds = theory.Bounds(
+        structs.replace(QUADRATIC.problem.constants, noise_lipschitz=1.2), spstorm.SPStorm(0.5), batch_size=10**6
     )
-    assert 1e4 < far / near < 1.5e4
+    first, last = bounds.certain
+    assert (bounds.K, bounds.U(10**30)) == (math.inf, math.inf)
+    assert bounds.U(np.arange(first, last + 1)).max() < 0.1 < bounds.U(2 * last)
+    assert f"L_n < 1, and L_n = 1.2; the support is certain from {first:,} to {last:,}" in bounds.why_no_K
+    assert summarise(bounds, theory.Bounds(bounds.constants, form="paper")).certain == (first, last)
+
+
+def test_a_bound_is_the_same_however_it_is_asked_for():
+    steps = [10**12, 1, 256, 257, 8193, 10**6]
+    assert [bare_bounds().U(k) for k in steps] == bare_bounds().U(steps).tolist()
+
+
+@pytest.mark.parametrize("method", [spstorm.SPStorm(1.17647, c=3), spstorm.SPStorm(0.5, c=1e170), spstorm.SPStorm(0.5)])
+@pytest.mark.parametrize(
+    "extreme", [{"noise": 1e200}, {"dual_margin": 1e-300}, {"distance": 1e300}, {"noise_lipschitz": 1e9}]
+)
+def test_extreme_constants_take_a_bounded_number_of_leaps_and_give_no_nan(method, extreme):
+    bounds = bare_bounds(method, **extreme)
+    assert math.isfinite(bounds.K) != bool(bounds.why_no_K)
+    assert (np.array([bounds.U([1, 1e10, 1e300]), bounds.distance([1, 1e10, 1e300])]) > 0).all()
+    assert sum(len(part.leaps.last) for part in bounds._sharp._legs) < 420_000
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("margin", [5e-324, 1e-310, 1e-200])
+def test_a_margin_at_the_end_of_floating_point_gets_no_K(margin):
+    bounds = theory.Bounds(theory.planted(dual_margin=margin), QUADRATIC.method, batch_size=16)
+    assert (bounds.K, bounds.U(1000) < 0.1) == (math.inf, True)
+
+
+def test_unbounded_noise_gets_the_sharp_form_alone():
+    problem, method = theory.planted(noise="gaussian"), QUADRATIC.method
+    sharp, paper = (theory.Bounds(problem, method, batch_size=16, form=form) for form in ("sharp", "paper"))
+    assert QUADRATIC.bounds.K <= sharp.K < theory.Bounds(problem.constants, method, batch_size=16).K < math.inf
+    assert (paper.U(1000), paper.why_no_K) == (math.inf, "Assumption 3.2: the noise is unbounded")
+    for noise in ({"noise": None}, {"subgaussian": 1.0}):
+        with pytest.raises(spstorm.InputError, match="either noise"):
+            bare_bounds(**noise)
+
+
+def test_bounds_take_the_step_that_solve_takes():
+    problem, automatic = planted_cases()["logistic"].problem, spstorm.SPStorm("auto")
+    stated = spstorm.SPStorm(automatic._step(problem.loss, 16))
+    assert theory.Bounds(problem, automatic, batch_size=16).U(99) == theory.Bounds(problem, stated, batch_size=16).U(99)
+    with pytest.raises(spstorm.InputError, match="needs a Problem"):
+        theory.Bounds(problem.constants, automatic)
 
 
 @given(c=magnitudes(0.125, 2) | between(1.001, 1.6))
@@ -118,43 +140,23 @@ def test_a_bound_whose_assumption_fails_is_not_applied():
     constants, parameters = QUADRATIC.problem.constants, QUADRATIC.parameters
 
     def summary(constants=constants, **changes):
-        changed = replace(parameters, **changes)
-        return summarise(constants, changed, path_bounds(constants, changed))
+        method = replace(parameters, **changes).method
+        return summarise(*(theory.Bounds(constants, method, batch_size=16, form=form) for form in ("sharp", "paper")))
 
-    degenerate = summary(replace(constants, dual_margin=0.0))
-    assert (degenerate["K"], degenerate["paper"]["K"]) == (math.inf, math.inf)
-    assert needs.MARGIN in degenerate["why_no_K"]
-    assert summary(step=2.0)["U"] is None
-    assert summary(step=0.3)["paper"]["K"] is None
-    assert summary(c=1.0, zeta=math.inf)["paper"] is None
-    assert summary(replace(constants, noise_lipschitz=0.9))["paper"] is None
-    assert needs.CONVEXITY in summary(Constants(0, 1, 1, 1, 0, 1, 1, 1))["why_no_K"]
-
-
-def stopping_rule(case, **changes):
-    constants = case.problem.constants
-    known = {name: getattr(constants, name) for name in ("mu", "lipschitz", "noise", "noise_lipschitz", "distance")}
-    return theory.StopWhenCertain(case.problem.penalty, case.solver, batch_size=case.batch_size, **known | changes)
+    degenerate = summary(structs.replace(constants, dual_margin=0.0))
+    assert (degenerate.K, degenerate.paper.K) == (None, None)
+    assert needs.MARGIN in degenerate.why_no_K
+    assert summary(step=2.0).U is None
+    assert summary(step=0.3).paper.K is None
+    assert summary(c=1.0, zeta=math.inf).paper is None
+    assert "lagged" in summary(c=1.0, zeta=math.inf, lagged=True).why_no_K
+    assert summary(structs.replace(constants, noise_lipschitz=0.9)).paper is None
+    assert needs.CONVEXITY in summary(structs.replace(constants, mu=0)).why_no_K
 
 
-@pytest.mark.parametrize("schedule", ["theorem", "experiments"])
-def test_the_stopping_rule_stops_on_the_true_support(schedule):
-    case = replace(QUADRATIC, schedule=schedule)
-    problem, stop = case.problem, stopping_rule(case, noise=1.5, distance=10.0)
-    run = spstorm.solve(problem.loss, problem.penalty, case.solver, iterations=10**6, batch_size=16, callback=stop)
-    assert (run.status, run.support, stop.nonzero, stop.zero, stop.undecided) == (
-        "stopped",
-        {0, 1},
-        {0, 1},
-        {2, 3},
-        set(),
-    )
-    with pytest.raises(spstorm.InputError, match="served a run already"):
-        spstorm.solve(problem.loss, problem.penalty, case.solver, iterations=5, batch_size=16, callback=stop)
+def test_a_problems_K_does_not_depend_on_its_units():
+    def K(unit):
+        loss = spstorm.LeastSquares(np.tile(np.eye(2), (4, 1)), unit * np.array([2.5, 0.3, 1.5, -0.1] * 2), ridge=1.0)
+        return theory.Bounds(theory.Problem(loss, spstorm.GroupL1([0, 1], 0.9 * unit)), batch_size=1).K
 
-
-def test_the_stopping_rule_never_decides_a_degenerate_group():
-    case = replace(QUADRATIC, recipe=Recipe(dual_margin=0.0))
-    problem, stop = case.problem, stopping_rule(case)
-    run = spstorm.solve(problem.loss, problem.penalty, case.solver, iterations=200_000, batch_size=16, callback=stop)
-    assert (run.status, stop.nonzero, stop.undecided) == ("completed", {0, 1}, {2, 3})
+    assert 100 < K(1e-3) == K(1.0) == K(1e6)

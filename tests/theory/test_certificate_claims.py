@@ -4,10 +4,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from spstorm._certify import Dual, support
+from spstorm._exact import certificate as support
+from spstorm._exact.gap import Dual
+from theory.checking.claim import Budget
+from theory.checking.evidence import Verdict
+from theory.checking.reference import group_penalty, solve
 from theory.claims import certificates
-from theory.claims.claim import Budget, Verdict
-from theory.claims.oracle import group_penalty, solve
 
 GAP, RIGHT, POWER = certificates.gap_is_a_bound, certificates.certificate_is_right, certificates.certificate_decides
 

@@ -2,23 +2,27 @@
 
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
 import spstorm
-from tests.theory import test_certificate_claims
-from theory.bounds import assumptions, paper, sharp
-from theory.claims import errata, lemmas, oracle, prox, rates, rda, theorems
-from theory.claims.binomial import judge_rate
-from theory.claims.claim import Budget, runs_needed
+from spstorm import _parts
+from theory.bounds import assumptions, paper, steps
+from theory.bounds.constants import Parameters
+from theory.checking import reference
+from theory.checking.claim import Budget
+from theory.checking.on_law import OnLaw
+from theory.checking.on_runs import OnRuns
+from theory.checking.properties import Undecided, for_all, require
+from theory.claims import errata, lemmas, prox, rates, rda, theorems
 from theory.claims.ledger import CLAIMS
-from theory.claims.on_runs import OnRuns
-from theory.claims.properties import Undecided, for_all, require
-from theory.problems import cases
-from theory.runs import observer
+from theory.runs import target
+from theory.runs.shipped import Shipped
+from theory.suite.cases import planted_cases
 
-STANDALONE = [id for id, each in CLAIMS.items() if not isinstance(each.check, OnRuns)]
+STANDALONE = [id for id, each in CLAIMS.items() if not isinstance(each.check, OnRuns | OnLaw)]
 
 
 @pytest.mark.parametrize("id", STANDALONE)
@@ -50,7 +54,11 @@ def hard_threshold(right, penalty, z, step):
 
 
 def prox_with_step(factor):
-    return wrong(spstorm.GroupL1, "prox", lambda right, penalty, z, step: right(penalty, z, factor * step))
+    def apply(monkeypatch):
+        wrong(spstorm.GroupL1, "prox", lambda right, penalty, z, step: right(penalty, z, factor * step))(monkeypatch)
+        monkeypatch.setitem(_parts._COMPILED, "prox", spstorm.GroupL1.prox)  # as after an edit, and not an override
+
+    return apply
 
 
 def margins_times(**factors):
@@ -62,12 +70,34 @@ def margins_times(**factors):
 
 
 def times_growing_like_a_sixth_power(right, case, seed, runs):
-    return np.linspace(1, 1.1, runs) * (0.1 / min(case.recipe.dual_margin, case.recipe.primal_margin)) ** 6
+    return np.linspace(1, 1.1, runs) * (0.1 / min(case.problem.margins)) ** 6
 
 
-other_momentum = wrong(
-    lemmas, "solver_with", lambda right, parameters: right(replace(parameters, c=1.3 * parameters.c + 1))
-)
+def sharp_bounds_with(change):
+    def changed(right, known, parameters, noise):
+        known, noise = change(known, noise)
+        return right(known, parameters, noise)
+
+    return wrong(target, "SharpBounds", changed)
+
+
+def without_growth(known, noise):
+    return msgspec.structs.replace(known, noise_lipschitz=0), noise
+
+
+def without_coupling(known, noise):
+    return msgspec.structs.replace(known, smoothness=known.mu), noise
+
+
+def groups_start_at_zero(known, noise):
+    return known, noise and replace(noise, zero_groups=noise.zero_groups._replace(starts=0 * noise.zero_groups.starts))
+
+
+def without_jumps(known, noise):
+    return known, noise and replace(noise, whole=noise.whole._replace(reach=noise.whole.total))
+
+
+other_momentum = wrong(Parameters, "method", lambda right, given: right(replace(given, c=1.3 * given.c + 1)))
 frozen_rda = wrong(spstorm, "RDA", lambda right, gamma: right(gamma * 1e6))
 halved_rda = wrong(spstorm, "RDA", lambda right, gamma: right(gamma * 2))
 
@@ -76,12 +106,10 @@ WRONG_FORMULAS = [
     ("thm-3.8", prox_with_step(1.001)),
     ("thm-3.8", margins_times(dual=1.001)),
     ("thm-3.8", margins_times(primal=0.999)),
-    (
-        "sharp-attack",
-        wrong(
-            sharp, "sharp_bounds", lambda right, constants, *rest: right(replace(constants, noise_lipschitz=0.0), *rest)
-        ),
-    ),
+    ("sharp-attack", sharp_bounds_with(without_growth)),
+    ("sharp-attack", sharp_bounds_with(without_coupling)),
+    ("sharp-attack", sharp_bounds_with(groups_start_at_zero)),
+    ("sharp-attack", sharp_bounds_with(without_jumps)),
     ("rate-dual-margin", wrong(rates, "_identification_times", times_growing_like_a_sixth_power)),
     ("rate-primal-margin", wrong(rates, "_identification_times", times_growing_like_a_sixth_power)),
     ("prox", prox_with_step(1 + 1e-4)),
@@ -90,17 +118,18 @@ WRONG_FORMULAS = [
     ("prox-link", scaled(spstorm.GroupL1, "dual", -1)),
     ("prox-support", prox_with_step(1 - 1e-8)),
     ("prox-support", prox_with_step(1 + 1e-8)),
+    ("prox-support", scaled(spstorm.GroupL1, "dual", np.nan)),
     ("prox-moreau", prox_with_step(1 + 1e-9)),
     ("prox-nonexpansive", wrong(spstorm.GroupL1, "prox", hard_threshold)),
     ("gradient-mapping", wrong(prox, "gradient_mapping", lambda right, *args: right(*args) * args[-1])),
     ("lambda-max", scaled(spstorm, "lambda_max", 1 + 1e-6)),
     ("lambda-max", scaled(spstorm, "lambda_max", 0.99)),
-    ("worst-contraction", scaled(sharp, "forward_radius", 0.9999)),
-    ("worst-contraction", scaled(sharp, "forward_radius", 1.0001)),
+    ("worst-contraction", scaled(steps, "forward_radius", 0.9999)),
+    ("worst-contraction", scaled(steps, "forward_radius", 1.0001)),
     ("worst-contraction", scaled(paper, "one_step_distance", 0.7)),
-    ("worst-stabilised-step", scaled(sharp, "next_distance", 0.9999)),
-    ("worst-stabilised-step", scaled(sharp, "next_stride", 0.9999)),
-    ("worst-radius", scaled(sharp, "safe_radius", 1.001)),
+    ("worst-stabilised-step", scaled(steps, "next_distance", 0.9999)),
+    ("worst-stabilised-step", scaled(steps, "next_stride", 0.9999)),
+    ("worst-radius", scaled(steps, "safe_radius", 1.001)),
     ("lem-a.1", scaled(lemmas, "product_bound", 0.9)),
     ("lem-a.2", other_momentum),
     ("lem-a.2-sum", other_momentum),
@@ -121,7 +150,11 @@ WRONG_FORMULAS = [
     ("thm-3.9-any-step", wrong(errata, "_paper_time", lambda right, *args: right(*args) ** 2)),
     (
         "thm-3.9-fixed-step",
-        wrong(errata, "solver_with", lambda right, parameters: right(replace(parameters, step=parameters.step / 32))),
+        wrong(
+            errata,
+            "_measured_time",
+            lambda right, loss, given, steps: right(loss, replace(given, step=given.step / 32), steps),
+        ),
     ),
     ("capped-zeta", wrong(assumptions, "first_failure", lambda right, *args: None)),
     ("lem-a.4-subgradient", wrong(errata, "direction_within_lemma", lambda right, *args, **_: right(*args, 11.0))),
@@ -135,13 +168,35 @@ WRONG_FORMULAS = [
 
 @pytest.mark.parametrize(("id", "break_it"), WRONG_FORMULAS, ids=[id for id, _ in WRONG_FORMULAS])
 def test_a_wrong_formula_turns_the_claim_red(id, break_it, monkeypatch):
-    monkeypatch.setattr("theory.claims.properties._MOST_SHRINKS", 5)
+    monkeypatch.setattr("theory.checking.properties._MOST_SHRINKS", 5)
     break_it(monkeypatch)
     assert CLAIMS[id].check(Budget()).verdict == {"supported": "refuted", "refuted": "supported"}[CLAIMS[id].expected]
 
 
+def stuck(value):
+    """A solver that stays at zero, or at NaN."""
+
+    def change(right, *args, **options):
+        run = right(*args, **options)
+        for rows in run.trace[1:] if run.trace else ():
+            rows[:] = value
+        return replace(run, x=np.full_like(run.x, value), support=frozenset())
+
+    return wrong(spstorm, "solve", change)
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
+@pytest.mark.parametrize(
+    "id", ["sharp-attack", "lem-a.2-sum", "lem-a.2-increments", "lem-a.3", "lem-a.4", "lem-a.5-repaired"]
+)
+def test_a_lemma_about_runs_is_refuted_by_a_solver_that(id, value, monkeypatch):
+    monkeypatch.setattr("theory.checking.properties._MOST_SHRINKS", 0)
+    stuck(value)(monkeypatch)
+    assert CLAIMS[id].check(Budget(quick=True)).verdict == "refuted"
+
+
 def test_no_claim_goes_without_a_wrong_formula():
-    certificates = {claim.id for claim, *_ in test_certificate_claims.WRONG_FORMULAS.values()}
+    certificates = {"gap", "gap-certificate", "gap-certificate-power"}  # in test_certificate_claims.py
     assert {id for id, _ in WRONG_FORMULAS} | certificates == set(STANDALONE)
 
 
@@ -152,14 +207,10 @@ def test_each_erratum_names_a_repair_that_is_expected_to_hold():
     assert [id for id, each in CLAIMS.items() if each.expected == "inconclusive"] == ["thm-3.9"]
 
 
-def test_the_number_of_runs_follows_from_eta():
-    eta = 0.01 * np.pi**2 / 6
-    assert (runs_needed(0.05), runs_needed(eta), Budget().runs) == (90, 278, 278)
-    verdicts = [
-        judge_rate(failures, runs, eta)["verdict"]
-        for failures, runs in [(0, 278), (0, 277), (1, 278), (12, 278), (30, 278)]
-    ]
-    assert verdicts == ["supported", "inconclusive", "inconclusive", "inconclusive", "refuted"]
+def test_a_hypothesis_without_the_function_that_we_patch_fails_loudly(monkeypatch):
+    monkeypatch.delattr("hypothesis.internal.conjecture.providers.is_local_module_file")
+    with pytest.raises(AttributeError, match="is_local_module_file"):
+        CLAIMS["lem-a.1"].check(Budget(quick=True))
 
 
 def test_a_counterexample_is_shrunk():
@@ -167,14 +218,14 @@ def test_a_counterexample_is_shrunk():
     assert check(Budget()).counterexample == {"n": 1234}
 
 
-def test_an_oracle_that_falls_short_is_no_pass(monkeypatch):
-    monkeypatch.setattr(oracle, "_ATTEMPTS", [oracle._tolerances(1e-3)])
+def test_a_reference_that_falls_short_is_no_pass(monkeypatch):
+    monkeypatch.setattr(reference, "_ATTEMPTS", [reference._tolerances(1e-3)])
     assert CLAIMS["prox"].check(Budget(quick=True)).verdict == "inconclusive"
     with pytest.raises(Undecided):
-        _ = oracle.UnitProx([0, 0], [1.0], [3.0, 1.0], 1.0).answer
+        _ = reference.UnitProx([0, 0], [1.0], [3.0, 1.0], 1.0).answer
 
 
 def test_a_claim_is_not_applied_where_an_assumption_fails():
-    study = observer.Study(cases.LONG_STEP, {})
+    study = Shipped().study(planted_cases()["long-step"], 0, range(1))
     evidence = CLAIMS["cor-3.5"].check([study])
     assert (evidence.verdict, "Assumption 3.2" in evidence.summary) == ("not-applicable", True)

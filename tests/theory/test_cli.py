@@ -11,30 +11,15 @@ import pytest
 from sklearn.datasets import dump_svmlight_file
 
 import spstorm
-from theory import _cli
-from theory.problems.cases import BREAST_CANCER
-from theory.problems.from_data import breast_cancer_data
+import theory
+from theory.problems.real_data import breast_cancer_data
+from theory.suite.cases import all_cases
+from theory.suite.storage import read_results
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = (ROOT / "examples" / "storm.py").read_text()
 CONSTANTS = "--mu 1 --lipschitz 1.7 --noise 1 --noise-lipschitz 0.2 --distance 1.41421356"
 CONSTANTS += " --dual-margin 0.1 --primal-margin 1 --batch-size 16"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command line in an empty folder; give its status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(line):
-        monkeypatch.setattr(
-            sys, "argv", ["spstorm-theory", *line.split(), *["--jobs", "1"] * line.startswith("verify")]
-        )
-        with pytest.raises(SystemExit) as stop:
-            _cli.main()
-        return stop.value.code, *capsys.readouterr()
-
-    return command
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
@@ -46,19 +31,30 @@ def test_output_survives_a_code_page_without_greek(line, encoding):
 
 
 def test_running_out_of_memory_is_an_error_with_advice(run, monkeypatch):
-    monkeypatch.setattr("theory.bounds.flags.from_flags", lambda *flags: np.empty(2**62, np.uint8))
+    monkeypatch.setattr("theory.bounds.summary.summarise", lambda *flags: np.empty(2**62, np.uint8))
     status, out, err = run(f"bounds {CONSTANTS}")
     assert (status, out, err) == (2, "", "Error: this does not fit in memory. Use less data, or fewer --jobs.\n")
 
 
 def test_bounds(run):
     status, out, _ = run(f"bounds {CONSTANTS} --json")
-    assert (status, json.loads(out)["k_lower"], json.loads(out)["K"]) == (0, 23, 19_510)
+    K = json.loads(out)["K"]
+    assert (status, json.loads(out)["k_lower"], 100 < K < 19_510 / 7) == (0, 23, True)  # a union bound gives 19,510
     status, out, _ = run(f"bounds {CONSTANTS} --at 1000 --sigma 1 --subgradient-bound 2 --direction-bound 3 --json")
     G, c = 1 + 5 / 1.7, 11.56
     assert json.loads(out)["paper"]["U"] == pytest.approx(G * np.sqrt((2 * c + 1) / 16 / 1002 * np.log(2e8)))
-    assert "19,510" in run(f"bounds {CONSTANTS}")[1]
+    assert f"{K:,}" in run(f"bounds {CONSTANTS}")[1]
     assert "No sharp K: Assumption 3.7" in run(f"bounds {CONSTANTS} --dual-margin 0")[1]
+
+
+def test_bounds_takes_the_methods_step_and_c_and_several_iterations(run):
+    known = {"mu": 1, "lipschitz": 1.7, "noise": 1, "noise_lipschitz": 0.2, "distance": 1.41421356}
+    constants = theory.Constants(**known, dual_margin=0.1, primal_margin=1)
+    for flags, method in ("--step 0.5", spstorm.SPStorm(0.5)), ("--step 0.5 --c 3", spstorm.SPStorm(0.5, c=3)):
+        found = json.loads(run(f"bounds {CONSTANTS} {flags} --at 10 --at 500 --json")[1])
+        expected = theory.Bounds(constants, method, batch_size=16)
+        assert (found["K"], found["U"]) == (expected.K, expected.U(500))
+        assert [point["U"] for point in found["points"]] == expected.U([10, 500]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -84,14 +80,14 @@ def test_bounds_answers_at_the_extremes(run, extreme):
         ("verify --claim thm-9", "The claims are: thm-3.4"),
         ("verify --baseline absent.json", "Cannot read absent.json"),
         ("verify --baseline cut.json", "not whole JSON"),
-        ("verify --baseline bare.json", "not a whole results.json"),
+        ("verify --baseline bare.json", "missing required field `seed`"),
         ("verify --baseline newer.json", "newer spstorm"),
         ("verify --baseline results.json --out .", "overwrite its own baseline"),
         ("verify --accept --quick --baseline bare.json", "--accept"),
         ("verify --out cut.json/report", "Cannot write"),
         ("verify --method storm.py", "FILE.py:NAME"),
         ("verify --method absent.py:storm", "not a file"),
-        ("replay bare.json", "names no claim"),
+        ("replay bare.json", "missing required field `claim`"),
         ("replay odd.json", "do not fit prox"),
         ("inspect absent", "absent"),
     ],
@@ -101,7 +97,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(run, line, named):
         "cut": '{"form',
         "bare": '{"format": 1}',
         "newer": '{"format": 99}',
-        "odd": '{"format": 1, "claim": "prox"}',
+        "odd": '{"format": 1, "claim": "prox", "inputs": {}}',
     }
     for name, text in files.items():
         Path(f"{name}.json").write_text(text)
@@ -125,15 +121,15 @@ def test_the_example_passes_and_fails_without_its_correction(run):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("import itertools", "import no_such_module", "does not import at line 3: ModuleNotFoundError"),
-        ("def storm(", "def storm((", "does not import: SyntaxError"),
+        ("import itertools", "import no_such_module", "does not import at line 3 of mine.py: ModuleNotFoundError"),
+        ("def storm(", "def storm((", "of mine.py: SyntaxError"),
         ("def storm(", "def other(", "defines no function storm"),
         ("yield x, d, y", "return x, d, y", "must be a generator"),
         ("yield x, d, y", "yield x, d", "three arrays"),
         ("itertools.count(1)", "range(1, 4)", "three arrays at k = 4"),
         ("yield x, d, y", "yield x, d[0], y", "d of shape (8,)"),
         ("yield x, d, y", "yield x, d, y * float('nan')", "NaN or infinity in y at k = 1"),
-        ("v = gradient(x)", "v = gradient(z)", "storm failed at line 12: NameError"),
+        ("v = gradient(x)", "v = gradient(z)", "storm failed at line 12 of mine.py: NameError"),
     ],
 )
 def test_a_broken_method_gets_a_clear_message(run, old, new, named):
@@ -141,6 +137,15 @@ def test_a_broken_method_gets_a_clear_message(run, old, new, named):
     status, _, errors = run("verify --quick --method mine.py:storm")
     assert status == 2
     assert named in errors
+
+
+def test_fail_fast_stops_at_the_first_refutation_and_says_so(run):
+    Path("wrong.py").write_text(EXAMPLE.replace(" + (1 - beta) * (d - gradient(previous))", ""))
+    status, out, errors = run("verify --fail-fast --method wrong.py:storm --json")
+    found = json.loads(out)
+    assert (status, len(found["cases"]), errors.count(" is refuted: ")) == (1, 1, 1)
+    assert {claim["verdict"] for claim in found["claims"]} == {"refuted"}
+    assert any("stopped at its first failure" in notice for notice in found["notices"])
 
 
 def test_a_method_that_turns_to_nan_later_fails_and_says_when(run):
@@ -176,13 +181,13 @@ def test_a_check_that_crashes_fails_even_a_quick_run(run, monkeypatch):
 
 
 def test_accept_rewrites_the_baseline_only_after_a_clean_run(run, monkeypatch):
-    stored = json.loads((ROOT / "reports" / "baseline" / "results.json").read_bytes()) | {"seed": 77, "cases": []}
-    monkeypatch.setattr("theory.verify.verify", lambda *args, **options: copy)
-    copy = stored | {"errors": ["case quiet"], "failures": ["Could not run case quiet"]}
+    stored = read_results(ROOT / "reports" / "baseline" / "results.json").but(seed=77, cases=[])
+    monkeypatch.setattr("theory.suite.check.check_cases", lambda *args, **options: copy)
+    copy = stored.but(errors=["case quiet"])
     assert (run("verify --accept --baseline kept/results.json")[0], Path("kept/results.json").exists()) == (1, False)
-    copy = stored | {"failures": ["Worse than the baseline"]}
+    copy = stored
     assert run("verify --accept --baseline kept/results.json")[0] == 0
-    assert json.loads(Path("kept/results.json").read_bytes()) == stored
+    assert read_results(Path("kept/results.json")) == stored
 
 
 def verify_in(folder, *options):
@@ -197,6 +202,8 @@ def test_the_results_do_not_depend_on_the_number_of_workers(tmp_path):
     one, two = (
         verify_in(tmp_path, "--claim", "lem-a.[13]", "--claim", "rate-error", "--jobs", jobs)[1] for jobs in "12"
     )
+    for claim in one["claims"] + two["claims"]:
+        del claim["seconds"]
     assert (one["claims"], one["cases"]) == (two["claims"], two["cases"])
 
 
@@ -204,7 +211,8 @@ def test_an_edit_to_the_shipped_kernel_is_caught_and_named(tmp_path):
     """The same copy is edited again and again, so this also shows that no stale compiled code is run."""
     for package in ("spstorm", "theory"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "theory" / "problems" / "cases.py").open("a").write("\nCASES = (QUIET,)\n")  # one kernel to compile
+    with (tmp_path / "theory" / "suite" / "cases.py").open("a") as file:  # one kernel to compile
+        file.write("\nall_cases = lambda: {'quiet': planted_cases()['quiet']}\n")
     for file, old, new, broken in [
         ("_storm.py", "", "", False),
         ("_state.py", "out[column] *= factor", "out[column] *= 0.9 * factor", True),  # a helper, in another file
@@ -225,9 +233,9 @@ def test_inspect_gives_the_K_that_verify_uses(run):
     Path("groups.txt").write_text("\n".join(str(feature % 10) for feature in range(30)))
     line = "inspect cancer.svm --ridge 0.5 --groups groups.txt --ratio 0.5"
     found = json.loads(run(f"{line} --json")[1])
-    assert (found["K"], found["active_groups"], found["k_lower"]) == (BREAST_CANCER.K, 7, 12)
+    assert (found["K"], found["active_groups"], found["k_lower"]) == (all_cases()["breast-cancer"].bounds.K, 7, 12)
     assert all(0 < time < 1000 for time in found["observed"]["identification_times"])
-    assert "The theory applies: from iteration 20," in run(line)[1]
+    assert f"The theory applies: from iteration {found['K']:,} on" in run(line)[1]
     assert "out of reach" in run("inspect cancer.svm --ridge 1e-5 --runs 0")[1]
     assert "not strongly convex" in run("inspect cancer.svm")[1]
 

@@ -1,35 +1,40 @@
-import copy
-import json
-from dataclasses import replace
+import itertools
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec import structs
 
-from theory.claims.binomial import MOST_TESTS
-from theory.claims.claim import Budget
+from theory.checking.binomial import MOST_TESTS
+from theory.checking.claim import Budget
 from theory.claims.ledger import CLAIMS
-from theory.gate import baseline, trials
-from theory.gate.mutants import MUTANTS, Variant
-from theory.problems.cases import CASES, LOGISTIC, QUADRATIC, QUIET
-from theory.results import plain
-from theory.runs.description import describe
 from theory.runs.generators import run_generator
-from theory.runs.observer import Observer, Study, Yardstick
-from theory.runs.shipped import full_trace, run_shipped
+from theory.runs.observer import Observer
+from theory.runs.shipped import Shipped, full_trace
+from theory.runs.study import Study
+from theory.suite import baseline, gate
+from theory.suite.cases import planted_cases
+from theory.suite.check import check_cases
+from theory.suite.description import describe
+from theory.suite.mutants import MUTANTS, Variant
+from theory.suite.plan import Plan
+from theory.suite.results import MovedVerdict
+from theory.suite.storage import read_results
 
 BASELINE = Path(__file__).parents[2] / "reports" / "baseline" / "results.json"
-EXPERIMENTS = next(case for case in CASES if case.name == "quadratic-experiments")
+CASES = planted_cases()
+QUADRATIC, EXPERIMENTS, QUIET, LOGISTIC = map(CASES.get, ["quadratic", "quadratic-experiments", "quiet", "logistic"])
 
 
 @pytest.mark.parametrize("name", [each.name for each in MUTANTS])
 def test_each_wrong_solver_is_caught(name):
-    assert trials.try_mutant(name, Budget(quick=True))["caught_by"]
+    assert gate.try_mutant(name, Budget(quick=True)).caught_by
 
 
 def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
-    studies = [Variant("", "").study(case, 0, 24) for case in trials.QUICK_CASES]
-    assert not trials.refutations(studies)
+    studies = [Variant().study(CASES[case], 0, range(24)) for case in gate.QUICK_CASES]
+    assert not gate.refutations(studies)
 
 
 @pytest.mark.parametrize(
@@ -42,47 +47,49 @@ def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
 )
 def test_each_claim_about_runs_catches_a_wrong_solver(name, case, claims):
     (mutant,) = (each for each in MUTANTS if each.name == name)
-    assert claims <= set(trials.refutations([mutant.study(case, 0, 24)]))
+    assert claims <= set(gate.refutations([mutant.study(case, 0, range(24))]))
 
 
-def test_a_harmless_variant_passes_under_its_own_horizon():
-    outcome = trials.try_harmless("larger-batch", Budget())
-    assert (outcome["passed"], outcome["horizons"]["quadratic-experiments"] < EXPERIMENTS.horizon) == (True, True)
+def test_a_harmless_variant_passes_and_is_run_past_its_own_K():
+    outcome = gate.try_harmless("larger-batch", Budget())
+    assert outcome.passed
+    larger = gate.HARMLESS["larger-batch"].change(EXPERIMENTS)
+    assert min(EXPERIMENTS.bounds.K, outcome.horizons[EXPERIMENTS.name]) > larger.bounds.K
 
 
 def test_a_run_is_the_same_however_it_is_split():
     whole, parts = (
-        run_shipped(LOGISTIC, 3, range(3)),
-        [run_shipped(LOGISTIC, 3, runs) for runs in (range(1), range(1, 3))],
+        Shipped().study(LOGISTIC, 3, range(3)),
+        [Shipped().study(LOGISTIC, 3, runs) for runs in (range(1), range(1, 3))],
     )
-    np.testing.assert_equal(Study.joined(parts).seen, whole.seen)
+    np.testing.assert_equal(*(asdict(replace(study, case=None)) for study in (Study.joined(parts), whole)))
 
 
 def test_the_observer_sees_one_bad_iteration_anywhere_in_any_block():
-    case = replace(QUADRATIC, fixed_horizon=3000)
-    trace = full_trace(case.problem.loss, case.problem.penalty, case.solver, 3000, batch_size=16)
+    case = replace(QUADRATIC, iterations=3000)
+    trace = full_trace(case.problem.loss, case.problem.penalty, case.method, 3000, batch_size=16)
     x, d, y = (np.stack([rows, rows], axis=1) for rows in trace[1:])
     d[1776, 1] += 5
     x[2000, 1] += 50
     y[2345, 1] += 1e-300
-    observer = Observer(Yardstick(case), 2)
+    observer = Observer(case, 2)
     for first in range(0, 3000, 500):
         observer.see(*(rows[first : first + 500] for rows in (x, d, y)))
-    seen = observer.study().seen
-    assert seen["broke sharp-error"].tolist() == seen["broke paper-error"].tolist() == [0, 1777]
-    assert seen["broke sharp-move"].tolist() == seen["broke paper-distance"].tolist() == [0, 2001]
-    assert seen["last-wrong"][0] < 500 < seen["last-wrong"][1] == 2346
+    study = observer.study()
+    assert study.error.sharp.broke_at.tolist() == study.error.paper.broke_at.tolist() == [0, 1777]
+    assert study.move.broke_at.tolist() == study.distance.paper.broke_at.tolist() == [0, 2001]
+    assert study.last_wrong[0] < 500 < study.last_wrong[1] == 2346
 
 
 def moved_since_baseline(*studies):
-    now = {"quick": False, "claims": [], "cases": plain([describe(study) for study in studies])}
-    return baseline.compare(baseline.read_baseline(BASELINE), now)
+    stored = read_results(BASELINE)
+    return baseline.compare(stored, stored.but(cases=[describe(study) for study in studies]))
 
 
 @pytest.mark.parametrize("seed", [101, 102, 103])
 def test_another_seed_raises_no_alarm(seed):
-    moved = moved_since_baseline(*(run_shipped(case, seed, range(60)) for case in (EXPERIMENTS, QUIET, LOGISTIC)))
-    assert (moved["compared"], moved["worse"], moved["better"]) == (15, [], [])
+    moved = moved_since_baseline(*(Shipped().study(case, seed, range(60)) for case in (EXPERIMENTS, QUIET, LOGISTIC)))
+    assert (moved.compared, moved.worse, moved.better) == (15, [], [])
 
 
 def test_an_error_half_as_large_again_is_reported_though_every_bound_holds():
@@ -93,32 +100,86 @@ def test_an_error_half_as_large_again_is_reported_though_every_bound_holds():
             first, second = draw(), draw()
             return lambda x: share * first(x) + (1 - share) * second(x)
 
-        return Variant("", "")._iterates(EXPERIMENTS.problem, x, mixed, prox, schedule)
+        return Variant()._iterates(EXPERIMENTS.problem, x, mixed, prox, schedule)
 
-    study = run_generator(noisier, EXPERIMENTS, 0, 24)
-    assert not trials.refutations([study])
-    worse = {row["measure"]: row["factor"] for row in moved_since_baseline(study)["worse"]}
-    assert worse["‖ε_k‖, late"] == pytest.approx(1.5, rel=0.1)
+    study = run_generator(noisier, EXPERIMENTS, 0, range(24))
+    assert not gate.refutations([study])
+    worse = {row.measure: row.factor for row in moved_since_baseline(study).worse}
+    assert worse["late_error"] == pytest.approx(1.5, rel=0.1)
 
 
 def test_moved_verdicts_and_changed_settings_are_listed():
-    stored = baseline.read_baseline(BASELINE)
-    now = copy.deepcopy(stored)
-    now["claims"][0]["verdict"] = "refuted"
-    now["cases"][0]["theory"]["parameters"]["batch_size"] *= 2
+    stored = read_results(BASELINE)
+    claim, case = stored.claims[0], stored.cases[0]
+    theory = structs.replace(case.theory, parameters=structs.replace(case.theory.parameters, batch_size=32))
+    now = stored.but(claims=[structs.replace(claim, verdict="refuted")], cases=[structs.replace(case, theory=theory)])
     moved = baseline.compare(stored, now)
-    assert moved["verdicts"] == [{"claim": "thm-3.4", "before": "supported", "now": "refuted"}]
-    assert (moved["not_comparable"], moved["worse"]) == (["quadratic"], [])
+    assert moved.verdicts == [MovedVerdict("thm-3.4", "supported", "refuted")]
+    assert (moved.not_comparable, moved.worse) == ([case.name], [])
 
 
 def test_the_committed_baseline_is_a_whole_passing_run_within_the_false_alarm_budget():
-    stored = json.loads(BASELINE.read_bytes())
-    assert (stored["quick"], stored["failures"]) == (False, [])
-    assert {each["id"]: each["verdict"] for each in stored["claims"]} == {
-        id: each.expected for id, each in CLAIMS.items()
+    stored = read_results(BASELINE)
+    assert (stored.quick, stored.failures) == (False, [])
+    assert {each.id: each.verdict for each in stored.claims} == {id: each.expected for id, each in CLAIMS.items()}
+    assert {id for mutant in stored.mutants if not mutant.subtle for id in mutant.caught_by} == {
+        each.id for each in gate.JUDGES
     }
-    assert {id for mutant in stored["mutants"] for id in mutant["caught_by"]} == {each.id for each in trials.JUDGES}
-    rows = sum(len(each["rows"]) for each in stored["claims"])
-    harmless_rows = rows * sum(len(each["horizons"]) for each in stored["harmless"]) / len(stored["cases"])
+    rows = sum(len(each.rows) for each in stored.claims)
+    harmless_rows = rows * sum(len(each.horizons) for each in stored.harmless) / len(stored.cases)
     assert rows + harmless_rows <= MOST_TESTS
-    assert baseline.compare(stored, stored)["compared"] <= baseline.MOST_COMPARISONS
+    assert baseline.compare(stored, stored).compared <= baseline.MOST_COMPARISONS
+
+
+def pstorm(x, draw, prox, schedule):
+    def step(k):
+        return (4 / (k + 3)) ** (1 / 3) / (8 * schedule.lipschitz)
+
+    previous, d, keep = x, 0.0, 0.0
+    for k in itertools.count(1):
+        gradient, squared = draw(), (step(k) * schedule.lipschitz) ** 2
+        keep = 0.0 if k == 1 else 1 - (1 + 24 * squared - step(k + 1) / step(k)) / (1 + 4 * squared)
+        d = gradient(x) + keep * (d - gradient(previous))
+        y = prox(x - step(k) * d, step(k))
+        yield x, d, y
+        previous, x = x, y
+
+
+def test_pstorm_is_refuted_by_the_claim_on_identification_itself():
+    assert "thm-3.9-sharp" in gate.refutations([run_generator(pstorm, CASES["narrow"], 0, range(24))])
+
+
+def test_without_the_stabilisation_the_bound_on_the_distance_breaks():
+    studies = [Variant(stabilised=stabilised).study(CASES["faint"], 0, range(100)) for stabilised in (True, False)]
+    assert ["thm-3.6-sharp" in gate.refutations([study]) for study in studies] == [False, True]
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
+def test_no_claim_about_runs_passes_a_solver_that(value):
+    def idle(x, draw, prox, schedule):
+        return itertools.repeat((x + value,) * 3)
+
+    cases = QUADRATIC, replace(QUIET, iterations=39_000)
+    assert set(gate.refutations([run_generator(idle, case, 0, range(24)) for case in cases])) == {
+        each.id for each in gate.JUDGES
+    }
+
+
+@pytest.mark.parametrize("silent_on", [-1, 1], ids=["zero groups", "non-zero groups"])
+def test_a_certificate_that_never_decides_is_refuted(silent_on):
+    study = Shipped().study(EXPERIMENTS, 0, range(24))
+    assert not gate.refutations([study])
+    study.certified[study.certified == silent_on] = 0
+    assert list(gate.refutations([study])) == ["stream-certificate"]
+
+
+def test_runs_are_added_until_a_claim_that_failed_once_is_decided():
+    class FailsOnce(Shipped):
+        def study(self, case, seed, runs):
+            study = super().study(case, seed, runs)
+            study.error.sharp.broke_at[0] += runs.start == 0
+            return study
+
+    plan = Plan([replace(QUIET, iterations=20)], [CLAIMS["cor-3.5-sharp"]], Budget(), FailsOnce())
+    (claim,) = check_cases(plan, jobs=1).claims
+    assert (claim.verdict, claim.rows[0].failed, claim.rows[0].runs) == ("supported", 1, 1136)

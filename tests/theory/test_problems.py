@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 
 import spstorm
-from spstorm._batches import Sampling
-from theory.claims.oracle import group_penalty, solve
-from theory.problems.cases import BREAST_CANCER, LOGISTIC, QUADRATIC, SPARSE
-from theory.problems.planted import Recipe, plant
-from theory.problems.sampling import batches
+import theory
+from spstorm._losses.batches import Sampling
+from theory.checking.reference import group_penalty, solve
+from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import recipes
 from theory.runs.generators import run_generator
+from theory.suite.cases import all_cases, planted_cases
 
 
 @settings(max_examples=60)
@@ -60,14 +60,15 @@ def test_a_finite_sums_constants_bound_every_row(recipe, seed):
 
 
 @pytest.mark.parametrize("batch_size", [1, 16, 100])
-@pytest.mark.parametrize("case", [QUADRATIC, LOGISTIC, SPARSE], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", ["quadratic", "logistic", "sparse"])
 def test_compiled_and_numpy_batches_have_the_same_mean_and_spread(case, batch_size):
-    loss, count = case.problem.loss, 4000
+    problem = planted_cases()[case].problem
+    loss, count = problem.loss, 4000
     x, oracle = np.linspace(-2, 2, loss.n_features), loss._oracle(Sampling(batch_size, False, 0))
     compiled = np.zeros((count, len(x)))
     for k, out in enumerate(compiled, 1):
         oracle.add_gradient(k, out, x, 1.0)
-    in_numpy = batches(loss, np.random.default_rng(0), count, batch_size)()(np.tile(x, (count, 1)))
+    in_numpy = problem._batches(np.random.default_rng(0), count, batch_size)()(np.tile(x, (count, 1)))
     for sample in (compiled, in_numpy):
         assert (np.abs(sample.mean(axis=0) - loss.gradient(x)) < 5 * sample.std(axis=0) / count**0.5).all()
     assert compiled.var(axis=0).sum() == pytest.approx(in_numpy.var(axis=0).sum(), rel=0.1)
@@ -80,10 +81,31 @@ def test_a_generator_is_given_the_penaltys_prox():
         given_prox.append(prox)
         return itertools.repeat((x, x, x))
 
-    run_generator(spy, LOGISTIC, 0, 2)
-    np.testing.assert_allclose(given_prox[0](z, 0.7), LOGISTIC.problem.penalty.prox(z, 0.7), rtol=1e-12, atol=0)
+    case = planted_cases()["logistic"]
+    run_generator(spy, case, 0, range(2))
+    np.testing.assert_allclose(given_prox[0](z, 0.7), case.problem.penalty.prox(z, 0.7), rtol=1e-12, atol=0)
 
 
 def test_the_breast_cancer_case():
-    assert (len(BREAST_CANCER.problem.support), BREAST_CANCER.K) == (7, pytest.approx(2e4, rel=0.05))
-    assert isinstance(BREAST_CANCER.problem.loss, spstorm.Logistic)
+    case = all_cases()["breast-cancer"]
+    assert (len(case.problem.support), case.bounds.K) == (7, pytest.approx(2e3, rel=0.05))
+    assert isinstance(case.problem.loss, spstorm.Logistic)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("kind", [spstorm.Logistic, spstorm.LeastSquares])
+def test_weights_and_an_intercept_count_in_the_constants(kind, storage):
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.normal(size=(40, 3)) + 1, np.sign(rng.normal(size=40)), rng.uniform(0, 3, 40)
+    loss = kind(storage(X), y, 0.3, sample_weight=weights, intercept=True)
+    problem = theory.Problem(loss, spstorm.GroupL1([0, 0, 1, 2], 0.05, [1, 1, 0]))
+    constants, x, step = problem.constants, problem.solution, 1e-5
+    rows = np.array([loss.gradient(x, [row]) for row in range(40)])
+    assert np.linalg.norm(rows - rows.mean(axis=0), axis=1).max() == pytest.approx(constants.noise)
+    hessians = np.array(
+        [[loss.gradient(x + step * unit, [row]) - rows[row] for unit in np.eye(4)] for row in range(40)]
+    )
+    spectrum = np.linalg.eigvalsh(hessians.mean(axis=0) / step)
+    assert np.linalg.eigvalsh(hessians / step).max() <= constants.lipschitz
+    assert spectrum[-1] <= constants.smoothness * (1 + 1e-6)
+    assert constants.mu == pytest.approx(spectrum[0] * (kind is spstorm.LeastSquares), rel=1e-6)

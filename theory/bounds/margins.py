@@ -1,12 +1,13 @@
 """Δ* and δ*: how far a solution is from having another support."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spstorm._checks import Array, InputError, vector
-from spstorm._penalties import check_sizes
+from spstorm import GroupL1, InputError, Loss, Stream
+
+from .._solver import Array, Differentiable, check_parts, vector
 
 
 class Margins(NamedTuple):
@@ -14,14 +15,14 @@ class Margins(NamedTuple):
     dual: float
 
 
-def margins(loss: Any, penalty: Any, x: ArrayLike) -> Margins:
+def margins(loss: Loss | Stream, penalty: GroupL1, x: ArrayLike) -> Margins:
     """Δ* and δ* at the solution x, whose zero groups must be exactly zero.
 
     `primal` is the smallest norm of a non-zero group, and `dual` the smallest λ_i − ‖∇_{g_i} f(x)‖ of a zero group.
     As in the paper, each is capped at 1, and is 1 where no such group exists. A degenerate solution has dual = 0.
     """
-    check_sizes(loss, penalty)
-    if not hasattr(loss, "gradient"):
+    check_parts(loss, penalty)
+    if not isinstance(loss, Differentiable):
         raise InputError("margins needs a full gradient, which a stream does not have.")
     solution = vector("x", x, loss.n_features, "feature")
     return margins_of(penalty.norms(solution), penalty.norms(loss.gradient(solution)), penalty.lambdas)

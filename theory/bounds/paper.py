@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .constants import Constants, Parameters, contraction, theta_of
+from .._solver import Array
+from .constants import Constants, Parameters, Steps, contraction, theta_of
+
+_LARGEST_RATIO = 1e75  # whose fourth power is still a float
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,14 @@ class PathBounds:
 
 
 def path_bounds(constants: Constants, parameters: Parameters) -> PathBounds | None:
-    """Prove Assumption 3.2 from the constants. None where the noise grows too fast with x for this proof."""
+    """Assumption 3.2, as stated or derived. None where the noise grows too fast with x for the derivation."""
     step, zeta, growth = parameters.step, parameters.zeta, constants.noise_lipschitz
     q = contraction(constants, step)
-    if parameters.c <= 1 or q >= 1 or math.isinf(constants.subgradient_bound + constants.solution_gradient):
+    if constants.subgradient_bound is None or constants.noise is None:
+        return None
+    if constants.sigma is not None and constants.direction_bound is not None:
+        return PathBounds(constants.sigma, constants.subgradient_bound, constants.direction_bound)
+    if parameters.c <= 1 or q >= 1 or constants.solution_gradient is None:
         return None
     reach, drift = step / (1 - q), 1 + zeta * (1 + q)
     gain = growth * (drift * reach + zeta * step)
@@ -56,11 +62,11 @@ class PaperBounds:
         c = self.parameters.c
         return math.sqrt((2 * c + 1) * (1 if c >= 1.5 else 5 / 3) / self.parameters.batch_size) / c
 
-    def decay(self, k: Any) -> Any:
+    def decay(self, k: Steps) -> Steps:
         c = self.parameters.c
-        return np.maximum(((self.parameters.k_lower + 1) / (k + 2)) ** c, c / np.sqrt(k + 2.0))
+        return np.maximum(((self.parameters.k_lower + 1.0) / (k + 2)) ** c, c / np.sqrt(k + 2.0))
 
-    def error(self, k: Any, eta: float | None = None) -> Any:
+    def error(self, k: Steps, eta: float | None = None) -> Steps:
         """U(k) of Theorem 3.4, for k ≥ k̲. Without `eta` it takes Corollary 3.5's η₀/k²."""
         logarithm = np.log(2 / eta) if eta else np.log(2 / self.parameters.eta_0) + 2 * np.log(k * 1.0)
         return self.C * self.G * self.decay(k) * np.sqrt(logarithm)
@@ -75,40 +81,54 @@ class PaperBounds:
         """R ≥ ‖x_k − x*‖ on every path, since ‖ε_k‖ ≤ G on every path."""
         return min(self.path.radius, max(self.constants.distance, self.G / self.constants.mu))
 
-    def distance(self, k: Any, at_k_lower: Any) -> Any:
+    def distance(self, k: float | Array, at_k_lower: float | Array) -> Array:
         """Theorem 3.6's bound on ‖x_k − x*‖, for k ≥ k̲, given that distance at k̲."""
-        forgetting = ((self.parameters.k_lower + 2) / k) ** theta_of(self.constants, self.parameters)
+        forgetting = ((self.parameters.k_lower + 2.0) / k) ** theta_of(self.constants, self.parameters)
         return np.sqrt(forgetting * at_k_lower**2 + self.c2 * np.log(2 * k / self.parameters.eta_0) / k)
 
     @property
+    def log_share(self) -> float:
+        """Λ ≥ log(2k/η₀)/log k, for k ≥ k̲."""
+        return 1 + math.log(2 / self.parameters.eta_0) / math.log(self.parameters.k_lower)
+
+    @property
+    def start_share(self) -> float:
+        """At least ((k̲ + 2)/k)^θ over log k/k, for k ≥ k̲."""
+        first = self.parameters.k_lower
+        return (1 + 2 / first) ** theta_of(self.constants, self.parameters) * first / math.log(first)
+
+    @property
     def C41(self) -> float:
-        first, parameters = self.parameters.k_lower, self.parameters
-        logs = 1 + math.log(2 / parameters.eta_0) / math.log(first)
-        start = (1 + 2 / first) ** theta_of(self.constants, parameters) * first / math.log(first)
-        spread = self.radius * math.sqrt(start) + math.sqrt(self.c2 * logs)
-        noise = 2 * self.G * math.sqrt(parameters.c * logs / parameters.batch_size)
+        parameters = self.parameters
+        spread = self.radius * math.sqrt(self.start_share) + math.sqrt(self.c2 * self.log_share)
+        noise = 2 * self.G * math.sqrt(parameters.c * self.log_share / parameters.batch_size)
         return forward_gain(self.constants.lipschitz, parameters.step) * spread + noise
 
     @property
     def identification_time(self) -> float:
         """K of Theorem 3.9, with C₄₂ = αC₄₁. Infinite where δ* = 0."""
         margin = min(self.constants.dual_margin, self.constants.primal_margin / self.parameters.step)
-        if margin == 0 or self.C41 / margin > 1e75:
+        if margin == 0 or self.C41 / margin > _LARGEST_RATIO:
             return math.inf
         return max((self.C41 / margin) ** 4, self.parameters.k_lower)
 
 
-def product_bound(parameters: Parameters, i: Any, k: int) -> Any:
+def product_bound(parameters: Parameters, i: Steps, k: int) -> Steps:
     """Lemma A.1's bound on ∏_{j=i}^k (1 − β_j)."""
     first = parameters.k_lower
     return np.exp((np.minimum(first, i) - first) / 2) * ((np.maximum(first, i) + 1) / (k + 2)) ** parameters.c
 
 
-def increment_bounds(paper: PaperBounds, k: int) -> Any:
+def later_increment_bound(paper: PaperBounds, i: Steps, k: int) -> Array:
+    """Lemma A.2's bound on ‖e_ki‖ for i ≥ 2."""
+    parameters = paper.parameters
+    return paper.G * np.where(i > parameters.k_lower, 2 * parameters.c / i, 1.0) * product_bound(parameters, i, k)
+
+
+def increment_bounds(paper: PaperBounds, k: int) -> Array:
     """Lemma A.2's bounds on ‖e_ki‖ for i = 1, …, k."""
-    parameters, i = paper.parameters, np.arange(2, k + 1)
-    later = paper.G * np.where(i > parameters.k_lower, 2 * parameters.c / i, 1.0) * product_bound(parameters, i, k)
-    return np.concatenate([[paper.path.sigma * product_bound(parameters, 2, k)], later])
+    first = paper.path.sigma * product_bound(paper.parameters, 2, k)
+    return np.concatenate([[first], later_increment_bound(paper, np.arange(2.0, k + 1), k)])
 
 
 def one_step_distance(mu: float, lipschitz: float, step: float, distance: float, error: float) -> float:

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 import spstorm
-from spstorm._certify import NON_ZERO, UNDECIDED, ZERO, Dual, certify
-from spstorm._checks import Array
 
+from .._solver import NON_ZERO, UNDECIDED, ZERO, Array, Dual, certify
+from ..checking.claim import Budget, claim
+from ..checking.evidence import Decided, Evidence, Inputs, Verdict
+from ..checking.properties import at_most, for_all, require
+from ..checking.reference import ROUNDING, group_norms
 from ..problems.strategies import seeds
 from ..runs.shipped import seed_for
-from .claim import Budget, Evidence, Verdict, claim
-from .oracle import ROUNDING, group_norms
-from .properties import at_most, for_all, require
 
 OPTIONS: dict[str, list[Any]] = {
     "logistic": [False, True],
@@ -144,7 +144,7 @@ _recipes = st.fixed_dictionaries({"seed": seeds} | {name: st.sampled_from(values
 
 @claim("gap", "The duality gap bounds the suboptimality")
 @for_all(recipe=_recipes, effort=0.6)
-def gap_is_a_bound(recipe: dict[str, Any]) -> dict[str, float]:
+def gap_is_a_bound(recipe: Inputs) -> dict[str, float]:
     r"""For any $x$, the gap $G$ that the estimators report is at least $F(x) - F(x^*)$, with sample weights, an
     intercept, and unpenalised or excluded groups. Each case is a linear model with a planted solution, at 15 points
     from near it to far from it. At the solution itself, $G$ must be close to zero."""
@@ -158,7 +158,7 @@ def gap_is_a_bound(recipe: dict[str, Any]) -> dict[str, float]:
 
 @claim("gap-certificate", "A group that the gap certifies is right")
 @for_all(recipe=_recipes, effort=0.6)
-def certificate_is_right(recipe: dict[str, Any]) -> None:
+def certificate_is_right(recipe: Inputs) -> None:
     r"""A group is zero in every solution if $\|X_g^T S\theta\| + \|S^{1/2} X_g\|_F \sqrt{2\gamma G} < \lambda_g$, where
     $\theta$ is the dual point, $S$ holds the rows' shares and $\gamma$ bounds the curvature of a row's cost. It is
     non-zero in every solution if $x_g$ is further from zero than a ridge, or the curvature on the groups still in play,
@@ -168,6 +168,7 @@ def certificate_is_right(recipe: dict[str, Any]) -> None:
     dual, penalty = problem.for_solver()
     for x in _points(problem, dual, penalty, recipe["seed"]):
         gap = dual.gap(penalty, x)
+        require(not np.isnan(gap.bound), "the gap is NaN, which decides nothing")
         certificate = certify(dual, penalty, gap)
         for group in problem.wrong(certificate):
             require(False, f"group {group} was wrongly certified {certificate[group]}, at a gap of {gap.bound:.2g}")
@@ -195,11 +196,8 @@ def certificate_decides(budget: Budget) -> Evidence:
     r"""With a ridge and a gap of $10^{-10}$, at least 95% of the non-degenerate groups are decided: those whose norm,
     or whose margin as a share of $\lambda_g$, is $10^{-2}$ or more. The table shows how early, with and without a
     ridge, at the first point on a line to the planted solution whose gap is below each level."""
-    rng, rows = (
-        np.random.default_rng(seed_for(budget.seed, "gap-certificate-power")),
-        [{"gap": f"{at:g}"} for at in _LEVELS],
-    )
-    for name, ridges in (("no ridge", [0.0]), ("ridge", [1e-5, 0.1, 1.0])):
+    rng, shares = np.random.default_rng(seed_for(budget.seed, "gap-certificate-power")), []
+    for ridges in ([0.0], [1e-5, 0.1, 1.0]):
         decided, totals = np.zeros((len(_LEVELS), 2)), np.zeros(2)
         for case in range(max(budget.cases // 2, 24)):
             problem = drawn(rng, ridge=ridges[case % len(ridges)])
@@ -207,8 +205,8 @@ def certificate_decides(budget: Budget) -> Evidence:
                 return Evidence(Verdict.REFUTED, f"the gap stayed above {_LEVELS[-1]:g} at a planted solution")
             decided += counts
             totals += [np.count_nonzero(problem.clear & (problem.truth == kind)) for kind in (ZERO, NON_ZERO)]
-        for row, shares in zip(rows, decided / totals, strict=True):
-            row |= {f"{name}: {kind}": f"{share:.0%}" for kind, share in zip((ZERO, NON_ZERO), shares, strict=True)}
+        shares.append(decided / totals)
+    rows = [Decided(gap, *row) for gap, row in zip(_LEVELS, np.hstack(shares).tolist(), strict=True)]
     share = decided[-1].sum() / totals.sum()
     summary = f"with a ridge, {share:.1%} of {totals.sum():,.0f} non-degenerate groups were decided at a gap of 1e-10"
     return Evidence(Verdict.SUPPORTED if share >= 0.95 else Verdict.REFUTED, summary, rows)

@@ -1,9 +1,6 @@
-"""Where the printed text is wrong, and the repairs"""
+"""Where the printed text needs care, and the repairs"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -13,32 +10,39 @@ import spstorm
 
 from ..bounds import assumptions as needs
 from ..bounds.constants import Constants, Parameters
-from ..bounds.paper import PaperBounds, path_bounds
-from ..problems.cases import QUADRATIC, solver_with
+from ..bounds.interface import Bounds
+from ..checking.claim import claim, erratum
+from ..checking.evidence import Finding
+from ..checking.judging import identified_from
+from ..checking.on_runs import on_runs
+from ..checking.properties import Measures, at_most, for_all, require
 from ..problems.penalties import NonNegative
 from ..problems.quadratic import QuadraticStream
 from ..problems.strategies import between, magnitudes
-from ..runs.observer import Study
 from ..runs.shipped import full_trace
-from .claim import Row, Verdict, claim
+from ..runs.study import Study
 from .lemmas import direction_within_lemma
-from .on_runs import on_runs
-from .properties import Measures, at_most, for_all, require
-from .theorems import identified_from
-
-
-def _erratum(fault: str, repair: str) -> dict[str, Any]:
-    return {"expected": Verdict.REFUTED, "fault": fault, "repair": repair}
 
 
 def _scalar_problem(margin: float, lipschitz: float) -> tuple[QuadraticStream, Constants]:
     """f = ½(x − 1 + δ)² and r = |x|, without noise, from x₁ = 1. The solution is zero, with δ* = δ."""
-    constants = Constants(1.0, lipschitz, 1.0, 0.0, 0.0, 1.0, margin, 1.0, 1.0, 1 - margin)
+    constants = Constants(
+        mu=1,
+        lipschitz=lipschitz,
+        smoothness=1,
+        noise=0,
+        noise_lipschitz=0,
+        distance=1,
+        dual_margin=margin,
+        primal_margin=1,
+        subgradient_bound=1,
+        solution_gradient=1 - margin,
+    )
     return QuadraticStream(np.eye(1), np.zeros(1), np.array([margin - 1])), constants
 
 
 def _measured_time(loss: QuadraticStream, parameters: Parameters, steps: int) -> float:
-    y = full_trace(loss, spstorm.GroupL1([0]), solver_with(parameters), steps, batch_size=1, start=[1.0]).y
+    y = full_trace(loss, spstorm.GroupL1([0]), parameters.method, steps, batch_size=1, start=[1.0]).y
     return math.inf if y[-1] else int(np.flatnonzero(np.append(1, y))[-1]) + 1
 
 
@@ -55,23 +59,24 @@ def _predicted_time(margin: float, parameters: Parameters) -> float:
 
 
 def _paper_time(constants: Constants, parameters: Parameters) -> float:
-    path = path_bounds(constants, parameters)
-    assert path is not None
-    return PaperBounds(constants, parameters, path).identification_time
+    """The formula for K, even where the step is not the one that it was derived for."""
+    return Bounds(constants, parameters.method, batch_size=1, form="paper")._paper.identification_time
 
 
-@claim(
+@erratum(
     "thm-3.9-any-step",
     "K grows like 1/δ*⁴ whatever the step",
-    "Theorem 3.9",
-    **_erratum("missing hypothesis", "thm-3.9-fixed-step"),
+    "Proof of Theorem 3.9",
+    fault="gap in the proof",
+    repair="thm-3.9-fixed-step",
 )
 @for_all(examples=[{"step": 1 / 32, "margin": 2.0**-14}])
 def any_step(step: float, margin: float) -> None:
     r"""The theorem does not fix $\alpha$, though its proof uses Theorem 3.6, which does. Take $f = \frac{1}{2}(x - 1 +
     \delta)^2$, $r = |x|$, no noise, $x_1 = \zeta = 1$, $c = 4$ and $\alpha = 1/32$. The time to identify has a closed
     form, which the solver must match at $\delta = 1/2$ and $1/4$. It grows like $\delta^{-8}$, and so overtakes
-    $(C_{41}/\delta)^4$ for any $C_{41}$ free of $\delta$. That scaling is refuted; some $K$ still exists."""
+    $(C_{41}/\delta)^4$ for any $C_{41}$ free of $\delta$. That reading is refuted. The theorem asks only for
+    constants free of $k$, so it is not false: the gap is in its proof."""
     parameters, times = Parameters(step, 1, c=4.0, zeta=1.0), []
     for reachable in (1 / 2, 1 / 4):
         times.append(_predicted_time(reachable, parameters))
@@ -96,61 +101,77 @@ def fixed_step(lipschitz: float, zeta: float, halvings: int) -> None:
     at_most("the time to identify", _measured_time(loss, parameters, 50_000), _paper_time(constants, parameters))
 
 
-@claim(
+@erratum(
     "capped-zeta",
-    "Capping ζ puts the experiments under the theory",
+    "A capped ζ is covered by the theory",
     "Section 4.1",
-    **_erratum("false as printed", "thm-3.9-sharp"),
+    fault="overstated",
+    repair="thm-3.9-sharp",
 )
-@for_all(examples=[{"mu": 2e-5, "lipschitz": 0.25002, "step": 0.4, "cap": 1.0}])
+@for_all(examples=[{"mu": 2e-5, "lipschitz": 0.25002, "step": 0.4, "cap": 2.0}])
 def capped_zeta(mu: float, lipschitz: float, step: float, cap: float) -> None:
-    r"""The experiments take $\beta_k = 1/(k+1)$, which is $c = 1$; the theory needs $c > 1$ whatever $\zeta$ is. Their
-    step is also far above $\mu/L^2$. No cap repairs that. Our sharp forms do cover this schedule, though they give a
-    $K$ only on far better conditioned problems than those of the experiments."""
-    constants = Constants(mu, lipschitz, lipschitz, 0.0, 0.0, 1.0, 1.0, 1.0)
-    found = needs.check_assumptions(constants, Parameters(step, 256, c=1.0, zeta=cap), None)
+    r"""The experiments start $\zeta$ at 1 and add 1 in each iteration, and the text says that the theory covers this
+    choice if the number of additions is capped. That is so for Theorem 3.4. But one addition makes $\zeta = 2$, and
+    Theorems 3.6 and 3.9 need $\zeta < 2$. The experiments' $\beta_k$ and step are outside the theory too, which the
+    paper does not deny. Our sharp forms cover any cap, though only for far better conditioned problems."""
+    constants = Constants(
+        mu=mu, lipschitz=lipschitz, noise=0, noise_lipschitz=0, distance=1, dual_margin=1, primal_margin=1
+    )
+    otherwise_right = needs.of_method(constants, Parameters.of_theorem(constants, 256, zeta=cap))
+    uncovered = needs.first_failure(otherwise_right, (needs.TUNING,))
+    require(not uncovered, f"no step and no c put ζ = {cap:g} under Theorems 3.6 and 3.9, which need ζ < 2")
+    found = needs.of_method(constants, Parameters(step, 256, c=1.0, zeta=cap))
     failure, asked = needs.first_failure(found, (needs.SCHEDULE, needs.TUNING)), Parameters.of_theorem(constants, 256)
     require(
         not failure,
-        f"{failure}. At L/μ = {lipschitz / mu:,.0f} the theory asks for "
+        f"ζ is covered, but not the rest of the setting. {failure}. At L/μ = {lipschitz / mu:,.0f} the theory asks for "
         f"α = {asked.step:.2g}, not {step}, and k̲ = {asked.k_lower:,}",
     )
 
 
-@claim("support-of-x", "The support can be read from x_k", "Section 4.2", **_erratum("wrong sequence", "thm-3.9-sharp"))
-@on_runs(needs.SHARP_SUPPORT, lambda case: case.name == QUADRATIC.name)
-def support_of_x(study: Study) -> Iterator[Row]:
+@erratum(
+    "support-of-x",
+    "On the theorems' schedule, x_k has the support too",
+    "Section 4.2",
+    fault="loose wording",
+    repair="thm-3.9-sharp",
+)
+@on_runs(needs.SHARP_SUPPORT, lambda case: case.name == "quadratic")
+def support_of_x(study: Study) -> Finding:
     r"""Section 4.2 describes its metrics on the support of $x_k$, while the theorem is about $y_k$. Since $x_{k+1}$
-    mixes $x_k$ with $y_k$, it keeps every group that any $y_j$ had, until the numbers underflow. The published tables
-    count on $y_k$, so only the description is affected."""
-    yield identified_from(study, study.case.K, "last-wrong-x")
+    mixes $x_k$ with $y_k$, in exact arithmetic it keeps every group that any $y_j$ had. These runs show that on the
+    theorems' schedule, which Section 4 does not use. On its own schedule a dropped group underflows to zero within 180
+    iterations, so the two supports soon agree on a computer. The published tables are not affected."""
+    return identified_from(study, study.case.bounds.K, study.last_wrong_x)
 
 
-@claim(
+@erratum(
     "lem-a.4-subgradient",
     "A bound on ∂r at x_k suffices for Lemma A.4's constant",
     "Assumption 3.2(2), in the proof of Lemma A.4",
-    **_erratum("gap in the proof", "lem-a.4"),
+    fault="loose wording",
+    repair="lem-a.4",
 )
 @for_all(examples=[{"pull": 10.0}])
 def subgradient_at_the_iterate(pull: float) -> None:
     r"""The assumption bounds $\partial r(x_k)$, and the proof uses the bound at the prox point. Let $r$ be the
     constraint $x \ge 0$, $f = \frac{1}{2}(x + 10)^2$ and $x_1 = \alpha = 1$. Every $x_k$ is positive, so $G_r = 0$,
     and the proof's $G_d = G_r + c_\alpha + c_e$ is 1. What is refuted is that constant, not that some $G_d$ exists.
-    The group penalty is unaffected."""
-    loss = replace(_scalar_problem(1.0, 1.0)[0], slope=np.array([pull]))
+    The paper's own comment on the assumption reads it as holding for all $x$, which is the repair, and is true of the
+    group penalty."""
+    loss = QuadraticStream(np.eye(1), np.zeros(1), np.array([pull]))
     trace = full_trace(loss, NonNegative(1), spstorm.SPStorm(1.0, c=4), 100, start=[1.0])
     if not (trace.x > 0).all():
         raise RuntimeError("an iterate reached the boundary, where ∂r is unbounded")
-    direction_within_lemma(loss, NonNegative(1), trace, 1.0, subgradient_bound=0.0)
+    direction_within_lemma(loss.gradient, NonNegative(1), trace, 1.0, subgradient_bound=0.0)
 
 
 def _root_of_log_below(k: float, exponent: float) -> Measures:
     return at_most("√(log k / k)", math.sqrt(math.log(k) / k), k**-exponent)
 
 
-@claim(
-    "thm-3.9-exponent", "√(log k / k) ≤ 1/k⁴", "Proof of Theorem 3.9", **_erratum("typo", "thm-3.9-exponent-repaired")
+@erratum(
+    "thm-3.9-exponent", "√(log k / k) ≤ 1/k⁴", "Proof of Theorem 3.9", fault="typo", repair="thm-3.9-exponent-repaired"
 )
 @for_all(examples=[{"k": 10}])
 def exponent_as_printed(k: float) -> None:

@@ -1,16 +1,39 @@
-"""Remarks on the paper that have evidence but no verdict, because no statement is false."""
+"""Remarks on the paper that have no verdict: they come from reading it, some with figures to illustrate them."""
 
-from typing import Any
+from collections.abc import Sequence
 
+import msgspec
 import numpy as np
 
 import spstorm
 
 from ..bounds.constants import Parameters
+from ..checking.evidence import Line
 from ..problems.quadratic import QuadraticStream
 
 
-def _drift_under_linear_draws() -> list[dict[str, Any]]:
+class Drift(Line, frozen=True):
+    draws: int
+    x: float
+    noise: float
+
+
+class Product(Line, frozen=True):
+    k: int
+    product: float
+    with_theta: float
+    as_printed: float
+
+
+class Remark(msgspec.Struct, frozen=True):
+    fault: str
+    place: str
+    title: str
+    text: str
+    rows: Sequence[Drift | Product] = ()
+
+
+def _drift_under_linear_draws() -> list[Drift]:
     """While every draw is −2x, the run is one on that linear function."""
     linear, counts = QuadraticStream(np.zeros((1, 1)), np.zeros(1), np.array([-2.0])), [10**2, 10**4, 10**6]
     method, penalty = spstorm.SPStorm(0.25, c=16, zeta=1), spstorm.GroupL1([0], 0.5)
@@ -19,59 +42,87 @@ def _drift_under_linear_draws() -> list[dict[str, Any]]:
         linear, penalty, method, iterations=steps[-1], batch_size=1, record=steps, history=False
     ).trace
     reached = trace.x[:, 0].tolist() if trace else []
-    return [{"linear draws in a row": n, "x": x, "‖∇ℓ − ∇f‖": x + 1} for n, x in zip(counts, reached, strict=False)]
+    return [Drift(n, x, x + 1) for n, x in zip(counts, reached, strict=False)]
 
 
-def _products_with_and_without_theta() -> list[dict[str, Any]]:
+def _products_with_and_without_theta() -> list[Product]:
     parameters, theta = Parameters(1.0, 1, c=4.0, zeta=1.0), 2
     first, rows = parameters.k_lower, []
     for k in (10, 100, 1000):
-        product = np.prod(1 - theta / parameters.c * parameters.beta_at(np.arange(first, k + 1)))
+        product = np.prod(1 - theta / parameters.c * parameters.beta_at(np.arange(first, k + 1.0)))
         ratio = (first + 2) / (k + 1)
-        rows.append({"k": k, "product": product, "bound with θ = 2": ratio**theta, "bound as printed": ratio})
+        rows.append(Product(k, float(product), ratio**theta, ratio))
     return rows
 
 
-def findings() -> list[dict[str, Any]]:
+def findings() -> list[Remark]:
     return [
-        {
-            "fault": "not automatic",
-            "place": "Assumption 3.2(3)",
-            "title": "Bounded noise along the iterates must be proved for each problem",
-            "text": r"Let $\ell$ be $x^2$ or $-2x$ with equal odds, "
+        Remark(
+            fault="not automatic",
+            place="Assumption 3.2(3)",
+            title="Bounded noise along the iterates must be shown for each problem",
+            text=r"Let $\ell$ be $x^2$ or $-2x$ with equal odds, "
             r"$r = |x|/2$, $\alpha = 1/4$, $c = 16$ and $\zeta = 1$. "
             "Assumption 3.1 holds, but any number of linear draws in a row can occur, and takes $x$, and "
-            r"the noise with it, past any bound. We prove $\sigma$ and $G_d$ for each problem before using the paper's "
-            "form, and the sharp forms need neither.",
-            "rows": _drift_under_linear_draws(),
-        },
-        {
-            "fault": "gap in the proof",
-            "place": "Proof of Theorem 3.9",
-            "title": "C₄₁ and C₄₂ depend on a random distance",
-            "text": r"They inherit $\|x_{\underline{k}} - x^*\|$ from Theorem 3.6, "
+            r"the noise with it, past any bound. We derive $\sigma$ and $G_d$ for each problem before using the "
+            "paper's form, and the sharp forms need neither.",
+            rows=_drift_under_linear_draws(),
+        ),
+        Remark(
+            fault="gap in the proof",
+            place="Proof of Theorem 3.9",
+            title="C₄₁ and C₄₂ depend on a random distance",
+            text=r"They inherit $\|x_{\underline{k}} - x^*\|$ from Theorem 3.6, "
             r"so as written $K$ is random. The gap "
             r"closes under the paper's own assumptions: $\|\epsilon_k\| \le G$ on every path, and so "
             r"$\|x_k - x^*\| \le \max\{ \|x_1 - x^*\|, G/\mu \}$. Our $C_{41}$ uses such a bound.",
-            "rows": [],
-        },
-        {
-            "fault": "typo",
-            "place": "Proof of Theorem 3.6",
-            "title": "C₃ drops a constant factor",
-            "text": r"The last display has $2 C^2 C_{34}$ in its first line "
+        ),
+        Remark(
+            fault="missing hypothesis",
+            place="Lemma A.5, part 2",
+            title="RDA's start must be stated",
+            text=r"The bound is claimed from $k = 1$, and $x_1$ is left open. With $f = 0$, "
+            r"$r = \frac{1}{2}(x - 1)^2$, $x_1 = 0$, $\alpha = G = 0.01$ and $D = 1$, it reads $1 \le 0.04$ at "
+            r"$k = 1$. Our check starts at zero with an $r$ that is least there.",
+        ),
+        Remark(
+            fault="gap in the proof",
+            place="Proof of Lemma A.5, part 3",
+            title="Theorem 3.8 is applied to a strongly convex r",
+            text=r"That theorem is stated for the group penalty, which is not strongly convex. Our check takes the "
+            r"group penalty plus $\frac{1}{2}\|x\|^2$, whose prox has the same zero groups.",
+        ),
+        Remark(
+            fault="typo",
+            place="Lemma A.2, part 1",
+            title="The filtration is off by one",
+            text=r"$S_{kt}$ depends on batch $t$, but $F_t$ holds only the batches before it. The sum is a martingale "
+            r"for $F_{t+1}$, and the proof shows just that.",
+        ),
+        Remark(
+            fault="typo",
+            place="Proof of Theorem 3.6",
+            title="C₃ drops a constant factor",
+            text=r"The last display has $2 C^2 C_{34}$ in its first line "
             r"and $C_{34}$ in its second, where $C$ is the "
             r"constant of Theorem 3.4. Setting $C_3 = 2 C^2 C_{34}$ mends it. The theorem says only that $C_3$ exists, "
             "and stands.",
-            "rows": [],
-        },
-        {
-            "fault": "typo",
-            "place": "Proof of Theorem 3.6",
-            "title": "An exponent θ is missing",
-            "text": r"After the bound on $\prod (1-\gamma_j)$, the factor "
+        ),
+        Remark(
+            fault="typo",
+            place="Proof of Theorem 3.6",
+            title="An exponent θ is missing",
+            text=r"After the bound on $\prod (1-\gamma_j)$, the factor "
             r"$(\underline{k}+2)/(k+1)$ appears without its "
             r"exponent $\theta$. The printed line is true but weaker than the later ones, which have the exponent.",
-            "rows": _products_with_and_without_theta(),
-        },
+            rows=_products_with_and_without_theta(),
+        ),
+        Remark(
+            fault="typo",
+            place="Appendices A and B",
+            title="Four slips that change nothing",
+            text=r"The proof of Theorem 3.8 has $<$ for $\le$ before $\lambda_i$. That of Theorem 3.9 writes $y_k$ "
+            r"with $\nabla f(x_k)$ for $d_k$. That of Lemma A.5 names its second event twice, for the third. And SAGA "
+            "runs out of memory on 40 instances in Section 4.1, and on 48 in Appendix B.1.",
+        ),
     ]

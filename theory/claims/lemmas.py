@@ -7,19 +7,18 @@ import numpy as np
 from hypothesis import strategies as st
 
 import spstorm
-from spstorm._checks import Array
-from spstorm._exact import gradient_mapping
-from spstorm._state import Trace
 
+from .._solver import Array, LinearLoss, Trace
 from ..bounds.constants import Parameters
 from ..bounds.paper import PaperBounds, increment_bounds, path_bounds, product_bound
-from ..problems.cases import solver_with
-from ..problems.planted import Recipe, plant
-from ..problems.problem import Problem
+from ..checking.claim import claim
+from ..checking.evidence import Inputs
+from ..checking.properties import Measures, at_most, for_all, require
+from ..problems.planting import Planted, Recipe, plant
+from ..problems.source import Gradient
 from ..problems.strategies import batch_sizes, between, magnitudes, recipes, seeds
 from ..runs.shipped import full_trace
-from .claim import claim
-from .properties import Measures, at_most, for_all
+from .prox import gradient_mapping
 
 norm = np.linalg.norm
 
@@ -40,33 +39,34 @@ def product_of_momenta(c: float, later: int, place: float) -> Measures:
     parameters = Parameters(1.0, 1, c, 1.0)
     k = parameters.k_lower + later
     i = 2 + round(place * (k - 2))
-    product = np.prod(1 - parameters.beta_at(np.arange(i, k + 1)))
+    product = np.prod(1 - parameters.beta_at(np.arange(i, k + 1.0)))
     return at_most("the product", product, product_bound(parameters, i, k), slack=1e-300)
 
 
-def _row_gradient(problem: Problem, row: int, x: Array) -> Array:
+def _row_gradient(problem: Planted, row: int, x: Array) -> Array:
     loss = problem.loss
+    assert isinstance(loss, LinearLoss)
     return loss._slopes(loss.X @ x)[row] * loss.X[row] + 2 * loss.ridge * x
 
 
-def _scripted(problem: Problem, rows: Sequence[int]) -> spstorm.Stream:
+def _scripted(problem: Planted, rows: Sequence[int]) -> spstorm.Stream:
     """The finite sum as a stream that draws these rows, one at each step."""
     script = iter(rows)
 
-    def draw(rng: np.random.Generator, batch_size: int) -> Any:
+    def draw(rng: np.random.Generator, batch_size: int) -> Gradient:
         row = next(script)
         return lambda x: _row_gradient(problem, row, x)
 
     return spstorm.Stream(draw, problem.loss.n_features)
 
 
-def _errors(problem: Problem, trace: Trace) -> Array:
-    return trace.d - problem.loss.gradient(trace.x)
+def _errors(problem: Planted, trace: Trace) -> Array:
+    return trace.d - problem.gradient(trace.x)
 
 
 def _weights(parameters: Parameters, k: int) -> Array:
     """∏_{j=i+1}^k (1 − β_j) for i = 1, …, k."""
-    return np.append(np.cumprod(1 - parameters.beta_at(np.arange(k, 1, -1)))[::-1], 1.0)
+    return np.append(np.cumprod(1 - parameters.beta_at(np.arange(k, 1.0, -1)))[::-1], 1.0)
 
 
 _scripts = st.lists(st.integers(0, 23), min_size=2, max_size=30)
@@ -74,33 +74,33 @@ _scripts = st.lists(st.integers(0, 23), min_size=2, max_size=30)
 
 @claim("lem-a.2", "The error's increments form a martingale", "Lemma A.2, part 1")
 @for_all(recipe=_finite_sums, rows=_scripts, **_schedule, effort=0.4)
-def martingale(recipe: dict[str, Any], rows: list[int], c: float, zeta: float) -> None:
+def martingale(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     r"""Given the past, $\epsilon_k - (1-\beta_k)\epsilon_{k-1}$ has mean zero. The mean is exact: the solver takes its
     last step once for each term of a finite sum."""
     problem, k = plant(Recipe(**recipe)), len(rows) + 1
     parameters = Parameters(1 / problem.constants.lipschitz, 1, c, zeta)
-    method = solver_with(parameters)
+    method = parameters.method
     past = spstorm.solve(_scripted(problem, rows), problem.penalty, method, iterations=k - 1, record=[k - 1])
     futures = [
         spstorm.solve(_scripted(problem, [row]), problem.penalty, method, iterations=1, start=past, record=[k])
-        for row in range(problem.loss.n_samples)
+        for row in range(problem.loss.n_samples or 0)
     ]
     before, *after = (_errors(problem, run.trace)[0] for run in (past, *futures) if run.trace)
     drift = np.mean(after, axis=0) - (1 - parameters.beta_at(k)) * before
-    at_most("the mean increment", norm(drift), _ROUNDING * (1 + problem.constants.noise))
+    at_most("the mean increment", norm(drift), _ROUNDING * (1 + problem.constants.noise_size))
 
 
 @claim("lem-a.2-sum", "The increments add up to the error", "Lemma A.2, part 2")
 @for_all(recipe=_finite_sums, rows=_scripts, **_schedule, effort=0.4)
-def decomposition(recipe: dict[str, Any], rows: list[int], c: float, zeta: float) -> None:
+def decomposition(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     r"""$\epsilon_k = \sum_i e_{ki}$, where $e_{ki} = (A_i + (1-\beta_i) B_i) \prod_{j=i+1}^k (1-\beta_j)$,
     $A_i = v_i - \nabla f(x_i)$, $B_i = \nabla f(x_{i-1}) - u_i$ and $B_1 = 0$."""
     problem, k = plant(Recipe(**recipe)), len(rows)
     parameters = Parameters(1 / problem.constants.lipschitz, 1, c, zeta)
-    trace = full_trace(_scripted(problem, rows), problem.penalty, solver_with(parameters), k)
+    trace = full_trace(_scripted(problem, rows), problem.penalty, parameters.method, k)
 
     def noise(row: int, x: Array) -> Array:
-        return _row_gradient(problem, row, x) - problem.loss.gradient(x)
+        return _row_gradient(problem, row, x) - problem.gradient(x)
 
     terms = [noise(rows[0], trace.x[0])]
     for i in range(2, k + 1):
@@ -108,25 +108,23 @@ def decomposition(recipe: dict[str, Any], rows: list[int], c: float, zeta: float
             noise(rows[i - 1], trace.x[i - 1]) - (1 - parameters.beta_at(i)) * noise(rows[i - 1], trace.x[i - 2])
         )
     residual = _weights(parameters, k) @ np.array(terms) - _errors(problem, trace)[-1]
-    at_most("‖Σ e_ki − ε_k‖", norm(residual), _ROUNDING * (1 + problem.constants.noise))
+    at_most("‖Σ e_ki − ε_k‖", norm(residual), _ROUNDING * (1 + problem.constants.noise_size))
 
 
-def _increments(recipe: dict[str, Any], c: float, zeta: float, later: int, seed: int) -> tuple[PaperBounds, int, Array]:
+def _increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> tuple[PaperBounds, int, Array]:
     """‖e_ki‖ for i = 1, …, k, read off a run with single samples."""
     problem = plant(Recipe(**recipe))
     parameters = Parameters(1 / problem.constants.smoothness, 1, c, zeta)
     path, k = path_bounds(problem.constants, parameters), parameters.k_lower + later
     assert path is not None
-    errors = _errors(
-        problem, full_trace(problem.loss, problem.penalty, solver_with(parameters), k, batch_size=1, seed=seed)
-    )
-    errors[1:] -= (1 - parameters.beta_at(np.arange(2, k + 1)))[:, None] * errors[:-1]
+    errors = _errors(problem, full_trace(problem.loss, problem.penalty, parameters.method, k, batch_size=1, seed=seed))
+    errors[1:] -= (1 - parameters.beta_at(np.arange(2.0, k + 1)))[:, None] * errors[:-1]
     return PaperBounds(problem.constants, parameters, path), k, _weights(parameters, k) * norm(errors, axis=1)
 
 
 @claim("lem-a.2-increments", "Each increment is bounded", "Lemma A.2, part 3")
 @for_all(recipe=_tame_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
-def bounded_increments(recipe: dict[str, Any], c: float, zeta: float, later: int, seed: int) -> Measures:
+def bounded_increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\|e_{ki}\| \le 2G (c/i) ((i+1)/(k+2))^c$ for $i > \underline{k}$, and
     $\|e_{ki}\| \le G e^{-(\underline{k}-i)/2} ((\underline{k}+1)/(k+2))^c$ for $2 \le i \le \underline{k}$. For
     $i = 1$ the bound is that of $i = 2$ with $\sigma$ in place of $G$."""
@@ -138,29 +136,31 @@ def bounded_increments(recipe: dict[str, Any], c: float, zeta: float, later: int
 
 @claim("lem-a.3", "The squared increments have a small sum", "Lemma A.3")
 @for_all(recipe=_tame_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
-def sum_of_squares(recipe: dict[str, Any], c: float, zeta: float, later: int, seed: int) -> Measures:
+def sum_of_squares(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\sum_i \|e_{ki}\|^2 \le C_1 G^2 \max\{ ((\underline{k}+1)/(k+2))^{2c}, c^2/(k+2) \}$ for
     $k \ge \underline{k}$. We take $C_1 = C^2/2$, with the $C$ of Theorem 3.4 for single samples."""
     paper, k, lengths = _increments(recipe, c, zeta, later, seed)
-    return at_most("Σ‖e_ki‖²", lengths @ lengths, (paper.C * paper.G * paper.decay(k)) ** 2 / 2)
+    return at_most("Σ‖e_ki‖²", float(lengths @ lengths), (paper.C * paper.G * paper.decay(k)) ** 2 / 2)
 
 
-def direction_within_lemma(loss: Any, penalty: Any, trace: Trace, step: float, subgradient_bound: float) -> Measures:
+def direction_within_lemma(
+    gradient: Gradient, penalty: spstorm.Penalty, trace: Trace, step: float, subgradient_bound: float
+) -> Measures:
     """Lemma A.4's constant, G_d = G_r + c_α + c_e, along one run."""
-    residual = max(gradient_mapping(loss, penalty, x, step) for x in trace.x)
-    error = norm(trace.d - loss.gradient(trace.x), axis=1).max()
+    residual = max(gradient_mapping(gradient, penalty, x, step) for x in trace.x)
+    error = norm(trace.d - gradient(trace.x), axis=1).max()
     bound = subgradient_bound + residual + error
     return at_most("‖d_k‖", norm(trace.d, axis=1).max(), bound, _ROUNDING * bound)
 
 
 @claim("lem-a.4", "The direction is bounded", "Lemma A.4")
 @for_all(recipe=recipes(), batch_size=batch_sizes, seed=seeds, **_schedule, effort=0.5)
-def bounded_direction(recipe: dict[str, Any], c: float, zeta: float, batch_size: int, seed: int) -> Measures:
+def bounded_direction(recipe: Inputs, c: float, zeta: float, batch_size: int, seed: int) -> Measures:
     r"""If $\|\epsilon_k\| \le c_e$ and $\chi(x_k; \alpha) \le c_\alpha$, then $\|d_k\| \le G_r + c_\alpha + c_e$. Here
     $G_r$ bounds the subgradients of $r$ at the prox points too, as it does everywhere for the group penalty."""
     problem = plant(Recipe(**recipe))
     parameters = Parameters(1 / problem.constants.lipschitz, batch_size, c, zeta)
-    trace = full_trace(problem.loss, problem.penalty, solver_with(parameters), 20, batch_size=batch_size, seed=seed)
-    return direction_within_lemma(
-        problem.loss, problem.penalty, trace, parameters.step, problem.constants.subgradient_bound
-    )
+    trace = full_trace(problem.loss, problem.penalty, parameters.method, 20, batch_size=batch_size, seed=seed)
+    idle = not trace.d.any() and problem.solution.any()
+    require(np.isfinite(trace[1:]).all() and not idle, "the solver's d_k is not finite, or always zero")
+    return direction_within_lemma(problem.gradient, problem.penalty, trace, parameters.step, problem.subgradient_bound)

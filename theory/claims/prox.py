@@ -1,21 +1,20 @@
 """The prox and its dual"""
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 from hypothesis import strategies as st
 
 import spstorm
-from spstorm._checks import Array
-from spstorm._exact import gradient_mapping
 
+from .._solver import Array
 from ..bounds.constants import contraction
-from ..problems.planted import Recipe, plant
+from ..checking.claim import claim
+from ..checking.evidence import Inputs
+from ..checking.properties import Undecided, at_most, for_all, require
+from ..checking.reference import ROUNDING, UnitProx, group_norms, group_penalty, solve
+from ..problems.planting import Recipe, plant
+from ..problems.source import Gradient
 from ..problems.strategies import between, magnitudes, prox_inputs, recipes, seeds
-from .claim import claim
-from .oracle import ROUNDING, UnitProx, group_norms, group_penalty, solve
-from .properties import Undecided, at_most, for_all, require
 
 norm = np.linalg.norm
 
@@ -28,7 +27,7 @@ def _ours(labels: list[int], lambdas: list[float], z: list[float], step: float) 
 
 @claim("prox", "The prox solves the prox problem", "Section 3.3")
 @for_all(inputs=prox_inputs())
-def prox_is_optimal(inputs: dict[str, Any]) -> None:
+def prox_is_optimal(inputs: Inputs) -> None:
     r"""Shrinking each group of $z$ towards zero by $\alpha\lambda_g$ minimises $\|x - z\|^2/(2\alpha) + r(x)$, where
     $r(x) = \sum_g \lambda_g \|x_g\|$. The result must be within $\sqrt{2 \cdot \mathrm{gap}}$ of cvxpy's, where the
     gap is that between cvxpy's own primal and dual values, and its objective no worse."""
@@ -42,7 +41,7 @@ def prox_is_optimal(inputs: dict[str, Any]) -> None:
 
 @claim("prox-dual", "The dual has the stated solution, and no gap", "Section 3.3")
 @for_all(inputs=prox_inputs())
-def dual_is_optimal(inputs: dict[str, Any]) -> None:
+def dual_is_optimal(inputs: Inputs) -> None:
     r"""The dual maximises $-\alpha\|\omega\|^2/2 - \omega^T z$ subject to $\|\omega_g\| \le \lambda_g$. Its solution
     is $\omega_g = -\min\{ 1/\alpha, \lambda_g/\|z_g\| \} z_g$, and its value equals the prox problem's."""
     problem, x, omega = _ours(**inputs)
@@ -53,26 +52,27 @@ def dual_is_optimal(inputs: dict[str, Any]) -> None:
 
 @claim("prox-link", "Primal and dual solutions are linked", "Section 3.3")
 @for_all(inputs=prox_inputs(), recipe=recipes(), step=magnitudes(-2, 2))
-def linking_equation(inputs: dict[str, Any], recipe: dict[str, Any], step: float) -> None:
+def linking_equation(inputs: Inputs, recipe: Inputs, step: float) -> None:
     r"""The two solutions satisfy $x = \alpha\omega + z$. At $z^* = x^* - \alpha\nabla f(x^*)$ they are $x^*$ and
     $\omega^* = \nabla f(x^*)$."""
     problem, x, omega = _ours(**inputs)
     at_most("‖x − αω − z‖", norm(x - omega - problem.z), ROUNDING)
     at_most("‖x − αω − z‖ with cvxpy's ω", norm(x - problem.answer.omega - problem.z), problem.answer.radius)
     planted = plant(Recipe(**recipe))
-    z, gradient = planted.forward_point(step), planted.loss.gradient(planted.solution)
-    rounding = 100 * ROUNDING * (norm(z) + step * (planted.constants.noise + planted.constants.subgradient_bound))
+    z, gradient = planted.forward_point(step), planted.gradient(planted.solution)
+    rounding = 100 * ROUNDING * (norm(z) + step * (planted.constants.noise_size + planted.subgradient_bound))
     at_most("‖prox(z*) − x*‖", norm(planted.penalty.prox(z, step) - planted.solution), rounding)
     at_most("‖ω* − ∇f(x*)‖", norm(planted.penalty.dual(z, step) - gradient), rounding / step)
 
 
 @claim("prox-support", "The dual solution tells the support", "Section 3.3")
 @for_all(inputs=prox_inputs())
-def support_from_dual(inputs: dict[str, Any]) -> None:
+def support_from_dual(inputs: Inputs) -> None:
     r"""A group with $\|\omega_g\| < \lambda_g$ is exactly zero in $\mathrm{prox}(z)$. A group with
     $\|z_g\| > \alpha\lambda_g$ is not, however small the excess."""
     problem, x, omega = _ours(**inputs)
     kept, limits = group_norms(problem.labels, x) > 0, problem.thresholds
+    require(np.isfinite([x, omega]).all(), "the prox or its dual is not finite")
     inside = group_norms(problem.labels, omega) < limits - ROUNDING
     inside |= group_norms(problem.labels, problem.answer.omega) < limits - problem.answer.radius
     require(not (kept & inside).any(), "a group whose ω is inside its ball is not exactly zero")
@@ -83,7 +83,7 @@ def support_from_dual(inputs: dict[str, Any]) -> None:
 
 @claim("prox-moreau", "The Moreau decomposition", "Used in Section 3.3")
 @for_all(inputs=prox_inputs())
-def moreau(inputs: dict[str, Any]) -> None:
+def moreau(inputs: Inputs) -> None:
     r"""$z = \mathrm{prox}_{\alpha r}(z) + \alpha P(z/\alpha)$, where $P$ projects each group onto the ball of radius
     $\lambda_g$."""
     problem, x, _ = _ours(**inputs)
@@ -92,7 +92,7 @@ def moreau(inputs: dict[str, Any]) -> None:
 
 @claim("prox-nonexpansive", "The prox is firmly non-expansive", "Used in the proof of Theorem 3.6")
 @for_all(inputs=prox_inputs(), apart=magnitudes(-6, 0.5), seed=seeds)
-def firmly_nonexpansive(inputs: dict[str, Any], apart: float, seed: int) -> None:
+def firmly_nonexpansive(inputs: Inputs, apart: float, seed: int) -> None:
     r"""If $x$ and $x'$ are the prox of $z$ and $z'$, then $\|x - x'\|^2 \le (x - x')^T (z - z')$."""
     problem, x, _ = _ours(**inputs)
     shift = apart * np.random.default_rng(seed).standard_normal(len(x))
@@ -101,26 +101,31 @@ def firmly_nonexpansive(inputs: dict[str, Any], apart: float, seed: int) -> None
     at_most("‖x − x′‖²", change @ change, change @ shift, ROUNDING * norm(shift) * (1 + norm(shift)))
 
 
+def gradient_mapping(gradient: Gradient, penalty: spstorm.Penalty, x: Array, step: float) -> float:
+    """χ(x; α), which is zero at solutions and nowhere else."""
+    return float(norm(penalty.prox(x - step * gradient(x), step) - x)) / step
+
+
 @claim("gradient-mapping", "The gradient mapping measures optimality", "Equation (3)")
 @for_all(recipe=recipes(), share=between(0.05, 1.9), apart=magnitudes(-3, 1), seed=seeds)
-def gradient_mapping_measures_optimality(recipe: dict[str, Any], share: float, apart: float, seed: int) -> None:
+def gradient_mapping_measures_optimality(recipe: Inputs, share: float, apart: float, seed: int) -> None:
     r"""$\chi(x; \alpha) = \|\mathrm{prox}_{\alpha r}(x - \alpha\nabla f(x)) - x\| / \alpha$ agrees with cvxpy's step.
     It vanishes at $x^*$ and nowhere else: $\alpha\chi \ge (1-q) \|x - x^*\|$."""
     planted = plant(Recipe(**recipe))
-    loss, penalty, step = planted.loss, planted.penalty, share / planted.constants.smoothness
-    x = planted.solution + apart * np.random.default_rng(seed).standard_normal(loss.n_features)
-    length = step * gradient_mapping(loss, penalty, x, step)
-    problem = UnitProx(penalty._partition.labels, penalty.lambdas, x - step * loss.gradient(x), step)
+    gradient, penalty, step = planted.gradient, planted.penalty, share / planted.constants.smoothness
+    x = planted.solution + apart * np.random.default_rng(seed).standard_normal(penalty.n_features)
+    length = step * gradient_mapping(gradient, penalty, x, step)
+    problem = UnitProx(penalty._partition.labels, penalty.lambdas, x - step * gradient(x), step)
     error = abs(length - norm(problem.answer.x * problem.unit - x))
     at_most("the difference from cvxpy's αχ", error, problem.answer.radius * problem.unit.max(), ROUNDING * norm(x))
-    rounding = 100 * ROUNDING * (norm(x) + step * (planted.constants.noise + planted.constants.subgradient_bound))
-    at_most("αχ(x*)", step * gradient_mapping(loss, penalty, planted.solution, step), rounding)
+    rounding = 100 * ROUNDING * (norm(x) + step * (planted.constants.noise_size + planted.subgradient_bound))
+    at_most("αχ(x*)", step * gradient_mapping(gradient, penalty, planted.solution, step), rounding)
     at_most(
         "(1 − q)‖x − x*‖", (1 - contraction(planted.constants, step)) * norm(x - planted.solution), length, rounding
     )
 
 
-_MARGIN = 0.02  # wide enough that the fall in the objective stands clear of the oracle's accuracy
+_MARGIN = 0.02  # wide enough that the fall in the objective stands clear of cvxpy's accuracy
 
 
 @claim("lambda-max", "Λ_min is where the solution becomes zero", "Section 4.1")

@@ -1,34 +1,33 @@
 """Rates"""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from spstorm._checks import Array
-
+from .._solver import Array
 from ..bounds import assumptions as needs
-from ..problems.cases import QUADRATIC, Case
-from ..problems.planted import Recipe
-from ..runs.observer import Study
-from ..runs.shipped import seed_for, wrong_iterations
-from .binomial import TEST_LEVEL
-from .claim import CONFIDENCE, Budget, Evidence, Row, Verdict, claim
-from .on_runs import on_runs
+from ..bounds.constants import Parameters
+from ..checking.binomial import CONFIDENCE, TEST_LEVEL
+from ..checking.claim import Budget, claim
+from ..checking.evidence import Evidence, Finding, Growth, Verdict
+from ..checking.on_runs import on_runs
+from ..problems.planting import Recipe, plant
+from ..runs.case import Case
+from ..runs.shipped import Shipped
+from ..runs.study import Measure, Study
 
 _MARGINS = (0.2, 0.1, 0.05, 0.025)
 _SWEEP_STEPS = 24_000
 PAPER_EXPONENT = 4
 
 
-def judge_exponent(exponents: Array, allowed: float) -> Row:
+def judge_exponent(exponents: Array, allowed: float) -> Finding:
     """Whether the mean of independent estimates is at most `allowed`, by Student's t."""
     if not np.isfinite(exponents).all():
-        return {"verdict": Verdict.REFUTED, "note": "runs gave NaN, infinity or exactly zero"}
-    mean, error = float(exponents.mean()), float(stats.sem(exponents))
-    half, far = (error * stats.t.isf(level, len(exponents) - 1) for level in ((1 - CONFIDENCE) / 2, TEST_LEVEL))
+        return Finding(verdict=Verdict.REFUTED, note="runs gave NaN, infinity or exactly zero")
+    mean, error = float(exponents.mean()), float(exponents.std(ddof=1) / np.sqrt(len(exponents)))
+    half, far = -error * special.stdtrit(len(exponents) - 1, [(1 - CONFIDENCE) / 2, TEST_LEVEL])
     verdict = (
         Verdict.SUPPORTED
         if mean + half <= allowed
@@ -37,14 +36,9 @@ def judge_exponent(exponents: Array, allowed: float) -> Row:
         else Verdict.INCONCLUSIVE
     )
     note = f"exponent {mean:.3f} ± {half:.3f} (99%), and the paper allows {allowed:.3g}".replace("-", "−")
-    return {
-        "verdict": verdict,
-        "exponent": mean,
-        "from": mean - half,
-        "to": mean + half,
-        "paper": allowed,
-        "note": note,
-    }
+    return Finding(
+        verdict=verdict, exponent=mean, exponent_low=mean - half, exponent_high=mean + half, allowed=allowed, note=note
+    )
 
 
 def _slopes(x: Array, ys: Array) -> Array:
@@ -54,54 +48,45 @@ def _slopes(x: Array, ys: Array) -> Array:
         return np.log(ys) @ centred / (centred @ centred)
 
 
-def _decay(study: Study, quantity: str) -> Iterator[Row]:
-    late = study.yardstick.grid >= study.case.horizon / 64
-    k = study.yardstick.grid[late].astype(float)
-    yield judge_exponent(_slopes(k, study.seen[quantity][:, late]), float(_slopes(k, np.sqrt(np.log(k) / k))))
-
-
-def _is_long_and_noisy(case: Case) -> bool:
-    return case.recipe == QUADRATIC.recipe
+def _decay(study: Study, measure: Measure) -> Finding:
+    late = study.case.grid >= study.case.horizon / 64
+    k = study.case.grid[late].astype(float)
+    return judge_exponent(_slopes(k, measure.on_grid[:, late]), float(_slopes(k, np.sqrt(np.log(k) / k))))
 
 
 @claim("rate-error", "The gradient error falls like 1/√k", "Theorem 3.4")
-@on_runs(needs.SHARP, _is_long_and_noisy)
-def error_rate(study: Study) -> Iterator[Row]:
+@on_runs(needs.SHARP, lambda case: case.judges_rates)
+def error_rate(study: Study) -> Finding:
     r"""$\|\epsilon_k\|$ falls at least as fast as $\sqrt{\log k / k}$. Each run gives the slope of a line on
     logarithmic axes, from a 64th of the horizon on. The paper's figure is the slope of its rate over the same
     range."""
-    return _decay(study, "error")
+    return _decay(study, study.error)
 
 
 @claim("rate-distance", "The distance falls like 1/√k", "Theorem 3.6")
-@on_runs(needs.SHARP, _is_long_and_noisy)
-def distance_rate(study: Study) -> Iterator[Row]:
+@on_runs(needs.SHARP, lambda case: case.judges_rates)
+def distance_rate(study: Study) -> Finding:
     r"""$\|x_k - x^*\|$ falls at least as fast as $\sqrt{\log k / k}$, measured in the same way."""
-    return _decay(study, "distance")
+    return _decay(study, study.distance)
 
 
 def _identification_times(case: Case, seed: int, runs: int) -> Array:
-    wrong = (wrong_iterations(case, case.solver, _SWEEP_STEPS, seed_for(seed, case.name, run)) for run in range(runs))
+    wrong = (Shipped().wrong_iterations(case, seed, run) for run in range(runs))
     return np.array([np.flatnonzero(each).max(initial=-1) + 2.0 for each in wrong])
 
 
 def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int) -> Evidence:
-    cases = [Case(f"{symbol} {place}", "", recipe, batch_size) for place, recipe in enumerate(recipes)]
-    times = np.array([_identification_times(case, budget.seed, 12 if budget.quick else 64) for case in cases])
-    rows: list[Row] = [
-        {
-            symbol: margin,
-            **dict(zip(["10%", "median", "90%"], np.quantile(each, [0.1, 0.5, 0.9]), strict=True)),
-            "latest": each.max(),
-            "sharp K": case.K,
-            "paper's K": case.paper.identification_time if case.path else math.inf,
-        }
-        for margin, each, case in zip(_MARGINS, times, cases, strict=True)
-    ]
+    rows, times = [], np.empty((len(recipes), 12 if budget.quick else 64))
+    for place, problem in enumerate(map(plant, recipes)):
+        method = Parameters.of_theorem(problem.constants, batch_size).method
+        case = Case(f"{symbol} {place}", problem, method, batch_size, iterations=_SWEEP_STEPS)
+        times[place] = _identification_times(case, budget.seed, times.shape[1])
+        early, median, late, latest = np.quantile(times[place], [0.1, 0.5, 0.9, 1]).tolist()
+        rows.append(Growth(_MARGINS[place], early, median, late, latest, case.bounds.K, case.paper.K))
     if np.quantile(times, 0.9, axis=1).max() > _SWEEP_STEPS / 2:
         return Evidence(Verdict.INCONCLUSIVE, f"runs have not settled on the support by k = {_SWEEP_STEPS:,}", rows)
     fit = judge_exponent(_slopes(1 / np.array(_MARGINS), times.T), PAPER_EXPONENT)
-    return Evidence(fit["verdict"], fit["note"], rows)
+    return Evidence(fit.verdict, fit.note or "", rows)
 
 
 @claim("rate-dual-margin", "The time to identify grows no faster than 1/δ*⁴", "Theorem 3.9")

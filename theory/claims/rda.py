@@ -2,28 +2,27 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 import spstorm
-from spstorm._checks import Array
 
+from .._solver import Array
+from ..checking.binomial import CONFIDENCE, TEST_LEVEL, judge_rate
+from ..checking.claim import Budget, claim, erratum
+from ..checking.evidence import Evidence, Finding, Inputs, Verdict
+from ..checking.properties import for_all, require
+from ..checking.reference import UnitProx
 from ..problems.penalties import ElasticGroupL1
-from ..problems.planted import Recipe, plant
+from ..problems.planting import Recipe, plant
 from ..problems.quadratic import QuadraticStream
 from ..problems.strategies import magnitudes, prox_inputs
 from ..runs.shipped import seed_for
-from .binomial import TEST_LEVEL, judge_rate
-from .claim import CONFIDENCE, Budget, Evidence, Row, Verdict, claim
-from .oracle import UnitProx
-from .properties import for_all, require
 
 _PART_1 = "Lemma A.5, part 1"
 
 
-def _update_is_the_argmin(inputs: dict[str, Any], k: int, alpha: float, quadratic: float) -> None:
+def _update_is_the_argmin(inputs: Inputs, k: int, alpha: float, quadratic: float) -> None:
     """Run k steps of RDA on a constant gradient d, and compare with argmin dᵀx + r(x) + quadratic·(ρ_k/k)·‖x‖²."""
     d = -np.array(inputs["z"]) / inputs["step"]
     loss = QuadraticStream(np.zeros((len(d), len(d))), np.zeros(len(d)), d)
@@ -39,16 +38,11 @@ def _update_is_the_argmin(inputs: dict[str, Any], k: int, alpha: float, quadrati
 _SIMPLEST = {"inputs": {"labels": [0], "lambdas": [1.0], "z": [3.0], "step": 1.0}, "k": 1, "alpha": 1.0}
 
 
-@claim(
-    "lem-a.5",
-    "RDA's update as a prox step, as printed",
-    _PART_1,
-    expected=Verdict.REFUTED,
-    fault="false as printed",
-    repair="lem-a.5-repaired",
+@erratum(
+    "lem-a.5", "RDA's update as a prox step, as printed", _PART_1, fault="false as printed", repair="lem-a.5-repaired"
 )
 @for_all(examples=[_SIMPLEST])
-def update_as_printed(inputs: dict[str, Any], k: int, alpha: float) -> None:
+def update_as_printed(inputs: Inputs, k: int, alpha: float) -> None:
     r"""With $\rho_k = \alpha\sqrt{k}$ and $\alpha_k = \sqrt{k}/\alpha$, the minimiser of
     $d_k^T x + r(x) + \frac{\rho_k}{k} \|x\|^2$ is $\mathrm{prox}_{\alpha_k r}(-\alpha_k d_k)$. This is off by a factor
     of two, as $d = -3$, $r = |x|$ and $k = \alpha = 1$ show. Only the meaning of RDA's tuning constant is affected."""
@@ -57,42 +51,51 @@ def update_as_printed(inputs: dict[str, Any], k: int, alpha: float) -> None:
 
 @claim("lem-a.5-repaired", "RDA's update as a prox step, with a factor ½", _PART_1)
 @for_all(examples=[_SIMPLEST], inputs=prox_inputs(), k=magnitudes(0, 2).map(round), alpha=magnitudes(-2, 2), effort=0.4)
-def update_repaired(inputs: dict[str, Any], k: int, alpha: float) -> None:
+def update_repaired(inputs: Inputs, k: int, alpha: float) -> None:
     r"""The minimiser of $d_k^T x + r(x) + \frac{\rho_k}{2k} \|x\|^2$ is $\mathrm{prox}_{\alpha_k r}(-\alpha_k d_k)$,
     which is the step that the solver's RDA takes."""
     _update_is_the_argmin(inputs, k, alpha, quadratic=0.5)
 
 
-@dataclass(frozen=True)
 class _Setting:
     """A planted stream with the penalty r + ½‖x‖², and the lemma's constants for it."""
 
     convexity = 1.0
-    planted = plant(Recipe(active=1, weight=0.15, dual_margin=0.15, mu=0.004, noise=0.3, noise_lipschitz=0.0))
-    constants = planted.constants
-    loss = replace(planted.loss, slope=planted.loss.slope - convexity * planted.solution)
-    D = constants.distance
-    # ‖x_k‖ ≤ G/μ_r, since d_k is a mean of gradients; so G ≤ ‖∇f(x*)‖ + σ + L(G/μ_r + D).
-    G = (np.linalg.norm(loss.slope) + constants.noise + constants.lipschitz * D) / (1 - constants.lipschitz / convexity)
-    alpha = G / D  # which makes the bound smallest
+
+    def __init__(self) -> None:
+        self.planted = plant(Recipe(active=1, weight=0.15, dual_margin=0.15, mu=0.004, noise=0.3, noise_lipschitz=0.0))
+        stream, constants = self.planted.loss, self.planted.constants
+        assert isinstance(stream, QuadraticStream)
+        slope = stream.slope - self.convexity * stream.centre
+        self.loss, self.D = QuadraticStream(stream.hessian, stream.centre, slope, stream.noise), constants.distance
+        # ‖x_k‖ ≤ G/μ_r, since d_k is a mean of gradients; so G ≤ ‖∇f(x*)‖ + σ + L(G/μ_r + D).
+        at_zero = float(np.linalg.norm(slope)) + constants.noise_size + constants.lipschitz * self.D
+        self.G = at_zero / (1 - constants.lipschitz / self.convexity)
+        self.alpha = self.G / self.D  # which makes the bound smallest
+
+
+_setting = functools.cache(_Setting)
 
 
 def mean_square_bound(k: int) -> float:
-    setting = _Setting
+    setting = _setting()
     return float(2 * (setting.alpha * setting.D**2 + setting.G**2 / setting.alpha) / (setting.convexity * math.sqrt(k)))
 
 
 def wrong_support_bound(k: int) -> float:
-    constants, spread = _Setting.constants, math.sqrt(mean_square_bound(k))
-    mean_error = constants.noise / math.sqrt(k) + 4 / 3 * constants.lipschitz * spread
+    constants, spread = _setting().planted.constants, math.sqrt(mean_square_bound(k))
+    mean_error = constants.noise_size / math.sqrt(k) + 4 / 3 * constants.lipschitz * spread
     return mean_error / constants.dual_margin + spread / constants.primal_margin
 
 
 def _final_points(budget: Budget, steps: int, runs: int) -> Array:
     """x_{steps + 1} in each run. The lemma's quadratic has no factor ½, which doubles γ."""
-    penalty, method = ElasticGroupL1(_Setting.planted.penalty, _Setting.convexity), spstorm.RDA(2 * _Setting.alpha)
+    penalty, method = (
+        ElasticGroupL1(_setting().planted.penalty, _setting().convexity),
+        spstorm.RDA(2 * _setting().alpha),
+    )
     solve = functools.partial(
-        spstorm.solve, _Setting.loss, penalty, method, iterations=steps, batch_size=1, history=False
+        spstorm.solve, _setting().loss, penalty, method, iterations=steps, batch_size=1, history=False
     )
     return np.array([solve(seed=seed_for(budget.seed, "rda", steps, run)).x for run in range(runs)])
 
@@ -104,8 +107,8 @@ def rda_distance(budget: Budget) -> Evidence:
     inequality. The mean is bounded by Hoeffding's inequality, at an iteration late enough that a method which stayed
     at its start would fail."""
     k, runs = 1024, 1000 if budget.quick else 4000
-    squares = np.sum((_final_points(budget, k - 1, runs) - _Setting.planted.solution) ** 2, axis=1)
-    span, bound = (_Setting.G / _Setting.convexity + _Setting.D) ** 2, mean_square_bound(k)
+    squares = np.sum((_final_points(budget, k - 1, runs) - _setting().planted.solution) ** 2, axis=1)
+    span, bound = (_setting().G / _setting().convexity + _setting().D) ** 2, mean_square_bound(k)
     mean = float(np.minimum(squares, span).mean())
     upper, lower = (
         mean + sign * span * math.sqrt(-math.log(level) / (2 * runs))
@@ -118,7 +121,7 @@ def rda_distance(budget: Budget) -> Evidence:
         if upper <= bound
         else Verdict.INCONCLUSIVE
     )
-    row = {"verdict": verdict, "at k": k, "runs": runs, "mean": mean, "99% bound on the mean": upper, "allowed": bound}
+    row = Finding(verdict=verdict, at_k=k, runs=runs, mean=mean, upper_bound=upper, allowed=bound)
     summary = f"mean {mean:.2g} in {runs:,} runs at k = {k:,}, against a bound of {bound:.2g}"
     return Evidence(verdict, summary, [row], (bound / mean, bound / mean))
 
@@ -128,8 +131,8 @@ def rda_support(budget: Budget) -> Evidence:
     r"""If $f$ is strongly convex too, $x_{k+1}$ has a wrong support with probability
     $O(k^{-1/4} / \min\{ \delta^*, \Delta^* \})$. With $A_k$ the root of the bound in part 2, Markov's inequality makes
     that $(\sigma/\sqrt{k} + \frac{4}{3} L A_k)/\delta^* + A_k/\Delta^*$."""
-    k, runs, planted = 16384, 40 if budget.quick else 200, _Setting.planted
-    wrong = planted.has_wrong_support(_final_points(budget, k, runs))
-    row: Row = judge_rate(int(wrong.sum()), runs, wrong_support_bound(k)) | {"at k": k}
-    summary = f"{row['failed']} of {runs} runs wrong at k = {k:,}, where {row['allowed']:.0%} may be"
-    return Evidence(row["verdict"], summary, [row])
+    k, runs, planted = 16384, 40 if budget.quick else 200, _setting().planted
+    wrong = planted._has_wrong_support(_final_points(budget, k, runs))
+    row = judge_rate(int(wrong.sum()), runs, wrong_support_bound(k)).but(at_k=k)
+    summary = f"{row.failed} of {runs} runs wrong at k = {k:,}, where {row.allowed:.0%} may be"
+    return Evidence(row.verdict, summary, [row])

@@ -1,19 +1,19 @@
 """One step in the worst case"""
 
-import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
 
-from ..bounds import paper, sharp
+from ..bounds import paper, steps
 from ..bounds.constants import Constants, contraction
-from .claim import Budget, Evidence, Row, Verdict, claim
-from .oracle import solve
-from .properties import Undecided
+from ..checking.claim import Budget, claim
+from ..checking.evidence import Evidence, Verdict, WorstCase
+from ..checking.programs import Exact, Program
+from ..checking.properties import Undecided
 
-_ACCURACY = 1e-6  # relative; the programs are solved to 1e-9
+_ACCURACY = Fraction(1, 10**6)  # relative; the programs are solved to 1e-9
 
 
 class Setting(NamedTuple):
@@ -26,7 +26,12 @@ class Setting(NamedTuple):
 
     @property
     def q(self) -> float:
-        return contraction(Constants(1.0, self.smoothness, self.smoothness, 0, 0, 1, 1, 1), self.step)
+        return contraction(
+            Constants(
+                mu=1, lipschitz=self.smoothness, noise=0, noise_lipschitz=0, distance=1, dual_margin=1, primal_margin=1
+            ),
+            self.step,
+        )
 
     @property
     def short(self) -> bool:
@@ -43,64 +48,39 @@ SETTINGS = (
 )
 
 
-class Program:
-    """A performance-estimation problem (Drori and Teboulle, 2014). Vectors are known only by their Gram matrix, so
-    the maximum is over every dimension, every function of the class and every convex penalty at once."""
-
-    def __init__(self, vectors: int) -> None:
-        self.basis, self._gram = np.eye(vectors), cp.Variable((vectors, vectors), PSD=True)
-        self._constraints: list[Any] = []
-
-    def acute(self, u: Any, v: Any) -> None:
-        self._constraints.append(u @ self._gram @ v >= 0)
-
-    def within(self, u: Any, radius: float) -> None:
-        self._constraints.append(u @ self._gram @ u <= radius**2)
-
-    def longest(self, u: Any) -> float:
-        problem = cp.Problem(cp.Maximize(u @ self._gram @ u), self._constraints)
-        solve(problem)
-        if problem.status != cp.OPTIMAL:
-            raise Undecided
-        return math.sqrt(problem.value)
-
-
-def _prox_gradient_step(setting: Setting, share: float = 1.0) -> tuple[Program, Any, Any, Any]:
+def _prox_gradient_step(setting: Setting, share: float = 1.0) -> tuple[Program, Exact, Exact, Exact]:
     """Two steps, from points `share`·x apart with ‖x‖ ≤ 1. Returns x, and the differences of their z and their y."""
-    program = Program(4 if setting.error else 3)
+    program, (smoothness, step, _, radius) = Program(4 if setting.error else 3), map(Fraction, setting)
     x, gradient, y, *error = program.basis
-    z = share * (x - setting.step * gradient) - setting.step * sum(error)
-    program.within(x, 1.0)
-    program.acute(gradient - x, setting.smoothness * x - gradient)  # all that two points reveal about f
+    z = Fraction(share) * (x - step * gradient) - step * sum(error)
+    program.within(x, Fraction(1))
+    program.acute(gradient - x, smoothness * x - gradient)  # all that two points reveal about f
     program.acute(z - y, y)  # and about r
     if error:
-        program.within(error[0], setting.error)
+        program.within(error[0], radius)
     return program, x, z, y
 
 
-def _row(setting: Setting, quantity: str, worst: float, bound: float, tight: bool) -> Row:
-    holds, attained = worst <= bound * (1 + _ACCURACY), worst >= bound * (1 - _ACCURACY)
-    return {
-        "verdict": Verdict.SUPPORTED if holds and (attained or not tight) else Verdict.REFUTED,
-        "quantity": quantity,
-        **dict(zip(["L/μ", "αμ", "τ", "‖ε‖"], setting, strict=True)),
-        "worst case": worst,
-        "bound": bound,
-        "claimed tight": tight,
-    }
+def _row(setting: Setting, quantity: str, program: Program, u: Exact, bound: float, tight: bool) -> WorstCase:
+    """The solver's word is taken for a refutation and for tightness. That the bound holds takes a certificate."""
+    worst, allowed = program.longest(u), Fraction(bound) * (1 + _ACCURACY)
+    holds = worst <= allowed and (worst >= bound * (1 - _ACCURACY) or not tight)
+    if holds and not program.proves(u, allowed, program.multipliers(u, allowed)):
+        raise Undecided
+    return WorstCase(Verdict.SUPPORTED if holds else Verdict.REFUTED, quantity, *setting, worst, bound, tight)
 
 
-def _evidence(rows_of: Callable[[Setting], Iterator[Row]]) -> Evidence:
+def _evidence(rows_of: Callable[[Setting], Iterator[WorstCase]]) -> Evidence:
     try:
         rows = [row for setting in SETTINGS for row in rows_of(setting)]
     except Undecided:
         return Evidence(Verdict.INCONCLUSIVE, "a semidefinite program was not solved accurately")
     for row in rows:
-        if row["verdict"] is Verdict.REFUTED:
-            summary = f"{row['quantity']} reaches {row['worst case']:.6g}, and its bound is {row['bound']:.6g}"
+        if row.verdict is Verdict.REFUTED:
+            summary = f"{row.quantity} reaches {row.worst:.6g}, and its bound is {row.bound:.6g}"
             return Evidence(Verdict.REFUTED, summary, rows)
-    ratios, tight = [row["bound"] / row["worst case"] for row in rows], sum(row["claimed tight"] for row in rows)
-    summary = f"holds in {len(rows)} semidefinite programs, with equality in the {tight} where it is tight"
+    ratios, tight = [row.bound / row.worst for row in rows], sum(row.tight for row in rows)
+    summary = f"certified to a millionth in {len(rows)} semidefinite programs, and attained in the {tight} tight ones"
     return Evidence(Verdict.SUPPORTED, summary, rows, (min(ratios), float(np.median(ratios))))
 
 
@@ -109,12 +89,13 @@ def contraction_is_exact(budget: Budget) -> Evidence:
     r"""$\|y - x^*\| \le q \|x - x^*\| + \alpha\|\epsilon\|$, and some problem attains it. The paper's own one-step
     inequality is shown beside it. The worst case over all problems is computed as a semidefinite program."""
 
-    def rows(setting: Setting) -> Iterator[Row]:
+    def rows(setting: Setting) -> Iterator[WorstCase]:
         program, _, _, y = _prox_gradient_step(setting)
-        worst = program.longest(y)
-        yield _row(setting, "‖y − x*‖", worst, sharp.forward_radius(setting.q, setting.step, 1.0, setting.error), True)
+        yield _row(
+            setting, "‖y − x*‖", program, y, steps.forward_radius(setting.q, setting.step, 1.0, setting.error), True
+        )
         printed = paper.one_step_distance(1.0, setting.smoothness, setting.step, 1.0, setting.error)
-        yield _row(setting, "‖y − x*‖, paper's bound", worst, printed, False)
+        yield _row(setting, "‖y − x*‖, paper's bound", program, y, printed, False)
 
     return _evidence(rows)
 
@@ -125,20 +106,13 @@ def stabilised_step_is_exact(budget: Budget) -> Evidence:
     $\|y^+ - x^+\| \le (1 - \tau(1-q)) \|y - x\| + \alpha\|\epsilon^+ - \epsilon\|$. Both are attained when
     $\alpha \le 2/(\mu + L)$."""
 
-    def rows(setting: Setting) -> Iterator[Row]:
-        numbers, tau = (setting.q, setting.step, setting.tau, 1.0, setting.error), setting.tau
+    def rows(setting: Setting) -> Iterator[WorstCase]:
+        numbers, tau = (setting.q, setting.step, setting.tau, 1.0, setting.error), Fraction(setting.tau)
         program, x, _, y = _prox_gradient_step(setting)
-        yield _row(
-            setting, "‖x⁺ − x*‖", program.longest((1 - tau) * x + tau * y), sharp.next_distance(*numbers), setting.short
-        )
-        program, stride, _, change = _prox_gradient_step(setting, share=tau)
-        yield _row(
-            setting,
-            "‖y⁺ − x⁺‖",
-            program.longest((1 - tau) * stride + change),
-            sharp.next_stride(*numbers),
-            setting.short,
-        )
+        yield _row(setting, "‖x⁺ − x*‖", program, (1 - tau) * x + tau * y, steps.next_distance(*numbers), setting.short)
+        program, stride, _, change = _prox_gradient_step(setting, share=setting.tau)
+        following = (1 - tau) * stride + change
+        yield _row(setting, "‖y⁺ − x⁺‖", program, following, steps.next_stride(*numbers), setting.short)
 
     return _evidence(rows)
 
@@ -149,16 +123,16 @@ def radius_is_exact(budget: Budget) -> Evidence:
     \alpha\|\epsilon\|$, where the paper uses $(1 + \alpha L) \|x - x^*\| + \alpha\|\epsilon\|$. And the radius
     $\alpha\delta^*$ cannot be widened: from that far, $\|z_g\|$ reaches the threshold $\alpha\lambda_g$."""
 
-    def rows(setting: Setting) -> Iterator[Row]:
+    def rows(setting: Setting) -> Iterator[WorstCase]:
         program, _, z, _ = _prox_gradient_step(setting)
-        worst, step = program.longest(z), setting.step
-        yield _row(setting, "‖z − z*‖", worst, sharp.forward_radius(setting.q, step, 1.0, setting.error), True)
+        step = setting.step
+        yield _row(setting, "‖z − z*‖", program, z, steps.forward_radius(setting.q, step, 1.0, setting.error), True)
         printed = step * (paper.forward_gain(setting.smoothness, step) + setting.error)
-        yield _row(setting, "‖z − z*‖, paper's bound", worst, printed, False)
-        program, margin = Program(2), 0.25
+        yield _row(setting, "‖z − z*‖, paper's bound", program, z, printed, False)
+        program, margin = Program(2), Fraction(1, 4)
         pull, offset = program.basis
         program.within(pull, 1 - margin)
-        program.within(offset, sharp.safe_radius(step, margin, primal_margin=math.inf))
-        yield _row(setting, "‖z_g‖ at λ = 1, δ* = ¼", program.longest(offset - step * pull), step, True)
+        program.within(offset, Fraction(steps.safe_radius(step, float(margin))))
+        yield _row(setting, "‖z_g‖ at λ = 1, δ* = ¼", program, offset - Fraction(step) * pull, step, True)
 
     return _evidence(rows)

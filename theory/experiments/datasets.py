@@ -1,14 +1,17 @@
 """From what the user typed to a checked file: a path, a name in a folder, or a download."""
 
+import math
 import sys
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from spstorm import InputError
 
 from .download import cache_folder, download
 from .grid import Dataset
-from .loading import checksum, load
+from .loading import Data, checksum, load
 
 LIBSVM_SITE = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/binary/"
 _COMPRESSIONS = (".bz2", ".gz", ".xz")
@@ -18,15 +21,24 @@ class Entry(NamedTuple):
     file_name: str
     rows: int
     features: int
+    signal: float | None = None  # ‖Xᵀy‖/N, where we have measured it. It ties the labels to the rows, in any order
 
-    def fits(self, shape: tuple[int, int]) -> bool:
-        """A LIBSVM file does not show its last columns if they are empty."""
-        return shape[0] == self.rows and 0.999 * self.features <= shape[1] <= self.features
+    def mismatch(self, data: Data) -> str | None:
+        """How the data differ from the paper's. A LIBSVM file does not show its last columns if they are empty."""
+        rows, features = data.X.shape
+        if rows != self.rows or not 0.999 * self.features <= features <= self.features:
+            shapes = f"{rows:,} rows and {features:,} features", f"{self.rows:,} and {self.features:,}"
+            return "has {}, but the paper's data set has {}".format(*shapes)
+        if data.classes != 2:
+            return f"has {data.classes} classes, but the paper's data set, {self.file_name}, has two"
+        if self.signal and not math.isclose(np.linalg.norm(data.y @ data.X) / rows, self.signal, rel_tol=1e-9):
+            return "has the shape of the paper's data set, but other labels or values"
+        return None
 
 
 # The paper's Table 2.
 CATALOGUE = {
-    "a9a": Entry("a9a", 32_561, 123),
+    "a9a": Entry("a9a", 32_561, 123, 0.362508472206),
     "avazu-app.tr": Entry("avazu-app.tr.bz2", 12_642_186, 1_000_000),
     "covtype": Entry("covtype.libsvm.binary.bz2", 581_012, 54),
     "kdd2010": Entry("kdda.bz2", 8_407_752, 20_216_830),
@@ -35,7 +47,7 @@ CATALOGUE = {
     "rcv1": Entry("rcv1_train.binary.bz2", 20_242, 47_236),
     "real-sim": Entry("real-sim.bz2", 72_309, 20_958),
     "url": Entry("url_combined_normalized.bz2", 2_396_130, 3_231_961),
-    "w8a": Entry("w8a", 49_749, 300),
+    "w8a": Entry("w8a", 49_749, 300, 0.296812298701),
 }
 
 
@@ -83,24 +95,18 @@ def _first_file(names: list[str], data_dir: Path | None) -> Path | None:
 
 def _checked(path: Path, entry: Entry, remedy: str) -> Dataset:
     dataset = _describe(path)
-    if not dataset.in_paper:
-        raise InputError(
-            f"{path} has {dataset.rows:,} rows and {dataset.features:,} features, but the paper's data set has "
-            f"{entry.rows:,} and {entry.features:,}. {remedy}"
-        )
+    if mismatch := entry.mismatch(load(path, dataset.sha256)):
+        raise InputError(f"{path} {mismatch}. {remedy}")
     return dataset
 
 
 def _describe(path: Path) -> Dataset:
     sha256, stem = checksum(path), _stem(path.name)
     data = load(path, sha256)
-    matches = [
-        name for name, entry in CATALOGUE.items() if stem in (name, _stem(entry.file_name)) and entry.fits(data.X.shape)
-    ]
+    named = [name for name, entry in CATALOGUE.items() if stem in (name, _stem(entry.file_name))]
+    known = next((name for name in named if not CATALOGUE[name].mismatch(data)), None)
     rows, features = data.X.shape
-    return Dataset(
-        matches[0] if matches else stem, str(path.absolute()), sha256, rows, features, bool(matches), data.notes
-    )
+    return Dataset(known or stem, str(path.absolute()), sha256, rows, features, bool(known), data.notes)
 
 
 def _stem(file_name: str) -> str:

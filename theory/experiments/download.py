@@ -7,7 +7,8 @@ from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
 
 from spstorm import InputError
-from spstorm._files import prepare_folder
+
+from .._solver import prepare_folder
 
 _TIMEOUT_SECONDS = 30
 

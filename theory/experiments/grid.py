@@ -1,11 +1,15 @@
 """What is run: the methods, the two protocols and the instances."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Literal
+
+from msgspec import Struct
 
 import spstorm
 
-METHODS = {"svrg": "ProxSVRG", "saga": "SAGA", "rda": "RDA", "pstorm": "PStorm", "spstorm": "S-PStorm"}
+from .._solver import Method
+
+Name = Literal["svrg", "saga", "rda", "pstorm", "spstorm"]
+METHODS: dict[Name, str] = {"svrg": "ProxSVRG", "saga": "SAGA", "rda": "RDA", "pstorm": "PStorm", "spstorm": "S-PStorm"}
 STRENGTHS = (0.1, 0.01)  # Λ, as a share of lambda_max
 GROUP_RATIOS = (0.25, 0.5, 0.75, 1.0)
 BATCH_SIZE = 256
@@ -13,8 +17,7 @@ LIPSCHITZ = 0.25  # of the logistic loss on rows of unit norm
 STEP = 0.1 / LIPSCHITZ
 
 
-@dataclass(frozen=True)
-class Protocol:
+class Protocol(Struct, frozen=True):
     """The settings in which the paper's prose differs from the code behind its tables."""
 
     ridge: float
@@ -24,14 +27,18 @@ class Protocol:
     support_of_x: bool  # S-PStorm's support is read from x_k, not y_k. In the other methods x_{k+1} is y_k
     svrg_passes: int  # epochs charged for one of ProxSVRG's, whose full gradient is a second pass over the data
 
-    def method(self, name: str) -> Any:
-        return {
+    def storm(self) -> spstorm.SPStorm:
+        return spstorm.SPStorm(STEP, lagged=self.lagged)
+
+    def method(self, name: Name) -> Method:
+        methods: dict[Name, Method] = {
             "svrg": spstorm.ProxSVRG(STEP),
             "saga": spstorm.SAGA(STEP),
             "rda": spstorm.RDA(gamma=0.01),
             "pstorm": spstorm.PStorm(LIPSCHITZ),
-            "spstorm": spstorm.SPStorm(STEP, lagged=self.lagged),
-        }[name]
+            "spstorm": self.storm(),
+        }
+        return methods[name]
 
 
 PROTOCOLS = {
@@ -40,19 +47,17 @@ PROTOCOLS = {
 }
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(Struct, frozen=True):
     protocol: str
-    methods: tuple[str, ...]
+    methods: tuple[Name, ...]
     epochs: int
     runs: int
     seed: int
     time_limit: float
 
 
-@dataclass(frozen=True)
-class Dataset:
-    """A file that has been read and checked. `in_paper` says that it is one of the paper's ten, by name and shape."""
+class Dataset(Struct, frozen=True):
+    """A file that has been read and checked. `in_paper` says that it is one of the paper's ten."""
 
     name: str
     path: str
@@ -63,8 +68,7 @@ class Dataset:
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Instance:
+class Instance(Struct, frozen=True):
     dataset: Dataset
     protocol: str
     strength: float

@@ -3,21 +3,24 @@
 import hashlib
 import threading
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from sklearn.preprocessing import normalize
 
 from spstorm import InputError
-from spstorm._read.libsvm import read_libsvm
+
+from .._solver import read_libsvm
 
 _MAX_CLASSES = 100
 
 
 class Data(NamedTuple):
-    X: Any
+    X: csr_array
     y: NDArray[np.float64]
+    classes: int
     notes: tuple[str, ...]
 
 
@@ -34,7 +37,7 @@ def checksum(path: Path) -> str:
 
 
 def load(path: Path, sha256: str) -> Data:
-    """The file's rows, scaled to unit norm, and its labels as ±1. All threads share one copy."""
+    """All threads share one copy."""
     with _lock:
         if sha256 not in _loaded:
             if not path.is_file():
@@ -42,10 +45,7 @@ def load(path: Path, sha256: str) -> Data:
             if checksum(path) != sha256:
                 raise InputError(f"{path} is not the file that the sweep began with. Restore it, or start again.")
             file = read_libsvm(path)
-            y, notes = _signs(path, file.y)
-            if not file.X.data.any():
-                raise InputError(f"{path} has labels, but no feature that is not zero.")
-            _loaded[sha256] = Data(normalize(file.X, copy=False), y, (*file.notes, *notes))
+            _loaded[sha256] = prepare(path, file.X, file.y, tuple(file.notes))
         return _loaded[sha256]
 
 
@@ -54,7 +54,8 @@ def forget() -> None:
         _loaded.clear()
 
 
-def _signs(path: Path, labels: NDArray[np.float64]) -> tuple[NDArray[np.float64], list[str]]:
+def prepare(path: Path, X: csr_array, labels: NDArray[np.float64], notes: tuple[str, ...] = ()) -> Data:
+    """The rows scaled to unit norm, and the labels as ±1."""
     classes = np.unique(labels)
     if len(classes) == 1:
         raise InputError(f"Every row of {path} has the label {classes[0]:g}. The experiments need two classes.")
@@ -62,6 +63,9 @@ def _signs(path: Path, labels: NDArray[np.float64]) -> tuple[NDArray[np.float64]
         raise InputError(
             f"{path} has {len(classes):,} different labels, as for a regression. The experiments need two classes."
         )
+    if not X.data.any():
+        raise InputError(f"{path} has labels, but no feature that is not zero.")
     lower, upper = np.split(classes, [len(classes) // 2])
-    note = f"Of {len(classes)} classes, those up to {lower[-1]:g} are set against those from {upper[0]:g} on."
-    return np.where(labels >= upper[0], 1.0, -1.0), [note] * (len(classes) > 2)
+    if len(classes) > 2:
+        notes += (f"Of {len(classes)} classes, those up to {lower[-1]:g} are set against those from {upper[0]:g} on.",)
+    return Data(normalize(X, copy=False), np.where(labels >= upper[0], 1.0, -1.0), len(classes), notes)

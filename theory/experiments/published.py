@@ -4,7 +4,9 @@ import csv
 import functools
 from importlib import resources
 
-TABLES = {3: "total_identifications", 4: "first_identification", 5: "consistent_identification", 6: "zero_groups"}
+from .grid import Name
+from .results import TABLES, Tabled
+
 EPOCHS = 1000
 RELATIVE_SLACK, EPOCH_SLACK = 0.05, 2
 
@@ -21,7 +23,7 @@ def reference_zero_groups(instance: str) -> int | None:
     return int(row["reference"]) if row else None
 
 
-def figures(instance: str, method: str) -> dict[str, int | None]:
+def figures(instance: str, method: Name) -> dict[Tabled, int | None]:
     """The published metrics of an instance of the paper's grid. None means that the method never identified.
 
     The tables leave out the instances on which no method identified, so only Table 6 is silent about those.
@@ -30,7 +32,7 @@ def figures(instance: str, method: str) -> dict[str, int | None]:
     return {metric: int(cell) if cell else None for metric, cell in cells.items() if cell or metric != "zero_groups"}
 
 
-def agrees(metric: str, measured: float | None, published: int | None, epochs: int) -> bool | None:
+def agrees(metric: Tabled, measured: float | None, published: int | None, epochs: int) -> bool | None:
     """Whether a measurement over `epochs` epochs agrees, or None where such a run cannot tell."""
     if epochs != EPOCHS:
         if metric != "first_identification":

@@ -1,126 +1,209 @@
-"""Everything that the report shows, as one JSON object."""
+"""results.json: everything that the report shows."""
 
-import platform
-from collections import defaultdict
-from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
-from statistics import median
-from typing import Any
+from typing import Literal, get_args
 
-import joblib
+import msgspec
+from msgspec import Struct
 
-from . import published
-from .conclusions import conclusions
-from .datasets import CATALOGUE
-from .grid import BATCH_SIZE, PROTOCOLS, STEP, Dataset, Instance, Settings
-from .metrics import LARGER_IS_BETTER, normalised_scores
-from .rows import METRICS, Row, instance_rows, timing
-from .sweep import Sweep
-from .tasks import Outcome, code_checksum
+from spstorm import InputError
+
+from .forecasting import Outlook
+from .grid import Name, Settings
+from .tasks import Ending, Failure
 
 FORMAT = 1
-_TIE_DECIMALS = 12  # objectives that differ by less differ by rounding
+Metric = Literal["total_identifications", "first_identification", "consistent_identification", "support_recovery"]
+Measure = Literal[Metric, "objective_gap", "seconds_to_identify"]
+Tabled = Literal["total_identifications", "first_identification", "consistent_identification", "zero_groups"]
+Verdict = Literal["borne out", "in part", "not borne out", "not tested"]
+Scores = dict[Measure, dict[Name, float]]
+METRICS: tuple[Metric, ...] = get_args(Metric)
+TABLES: dict[int, Tabled] = dict(enumerate(get_args(Tabled), 3))  # by the paper's numbers
 
 
-def collect(datasets: list[Dataset], settings: Settings, sweep: Sweep, workers: str) -> dict[str, Any]:
-    rows: list[Row] = []
-    timings: list[Row] = []
-    for instance, reference in sweep.references.items():
-        runs = {method: sweep.runs.get((instance, method), {}) for method in settings.methods}
-        for row in instance_rows(instance, settings, reference, runs):
-            rows.append(row)
-            timings.append(timing(row, runs[row["method"]]))
-    instances = [_instance(instance, reference) for instance, reference in sweep.references.items()]
-    scores = {name: _scores(rows, name) for name in (*METRICS, "objective_gap")}
-    scores["seconds_to_identify"] = _scores(timings, "seconds_to_identify")
-    described = [_dataset(dataset) for dataset in datasets]
-    outcomes = [*sweep.references.values(), *(run for runs in sweep.runs.values() for run in runs.values())]
-    return {
-        "format": FORMAT,
-        "settings": asdict(settings) | asdict(PROTOCOLS[settings.protocol]) | {"step": STEP, "batch_size": BATCH_SIZE},
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in ("spstorm", "numpy", "scipy", "numba")},
-        "code_sha256": code_checksum(),
-        "sweep": {
-            "workers": workers,
-            "machine": f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores",
-            "computed": sweep.computed,
-            "reused": sweep.reused,
-            "wall_seconds": sweep.wall_seconds,
-            "cpu_seconds": sum(outcome["cpu_seconds"] for outcome in outcomes),
-            "busy": _was_busy(outcomes),
-        },
-        "datasets": described,
-        "not_run": sorted(CATALOGUE.keys() - {dataset.name for dataset in datasets if dataset.in_paper}),
-        "failures": sweep.failures,
-        "agreement": _agreement(instances, rows, settings.methods),
-        "scores": scores,
-        "published_scores": _published_scores(rows),
-        "conclusions": conclusions(rows, scores, described),
-        "speed": {method: _speed(timings, method) for method in settings.methods},
-        "instances": instances,
-        "rows": rows,
-        "timings": timings,
-    }
+class FullSettings(Settings, frozen=True):
+    ridge: float
+    group_rule: str
+    sampling: str
+    lagged: bool
+    support_of_x: bool
+    svrg_passes: int
+    step: float
+    batch_size: int
 
 
-def _was_busy(outcomes: list[Outcome]) -> bool:
-    """Whether runs waited for a core: their steps alone took longer than all of their CPU time."""
-    runs = [outcome for outcome in outcomes if outcome.get("seconds")]
-    return sum(run["seconds"][-1] for run in runs) > sum(run["cpu_seconds"] for run in runs)
+class Effort(Struct):
+    workers: str
+    machine: str
+    computed: int
+    reused: int
+    wall_seconds: float
+    cpu_seconds: float
+    busy: bool
 
 
-def _dataset(dataset: Dataset) -> dict[str, Any]:
-    """Without its folder: results are for sharing."""
-    fields = asdict(dataset)
-    return {"file": Path(fields.pop("path")).name} | fields
+class DataFile(Struct):
+    file: str  # without its folder: results are for sharing
+    name: str
+    sha256: str
+    rows: int
+    features: int
+    in_paper: bool
+    notes: tuple[str, ...]
 
 
-def _instance(instance: Instance, reference: Outcome) -> dict[str, Any]:
-    printed = published.reference_zero_groups(instance.name) if instance.dataset.in_paper else None
-    return {
-        "instance": instance.name,
-        "dataset": instance.dataset.name,
-        "strength": instance.strength,
-        "group_ratio": instance.group_ratio,
-        "groups": instance.n_groups,
-        **{name: reference[name] for name in ("objective", "gradient_mapping", "zero_groups", "dual_margin")},
-        "published_zero_groups": printed,
-        "agrees": None if printed is None else printed == reference["zero_groups"],
-    }
+class Tally(Struct):
+    agree: int
+    compared: int
 
 
-def _scores(rows: list[Row], measure: str) -> dict[str, float]:
-    by_instance: dict[str, dict[str, float | None]] = defaultdict(dict)
-    for row in rows:
-        value = row[measure]
-        by_instance[row["instance"]][row["method"]] = None if value is None else round(value, _TIE_DECIMALS)
-    return normalised_scores(by_instance.values(), measure in LARGER_IS_BETTER)
+class Agreement(Struct):
+    reference: Tally
+    total_identifications: dict[Name, Tally]
+    first_identification: dict[Name, Tally]
+    consistent_identification: dict[Name, Tally]
+    zero_groups: dict[Name, Tally]
 
 
-def _published_scores(rows: list[Row]) -> dict[str, dict[str, float]]:
-    """The same rule applied to Tables 3 to 5, on the same instances and methods."""
-    printed = [row | row["published"] for row in rows if row["published"]]
-    return {name: _scores(printed, name) for name in METRICS[:3]} if printed else {}
+class Conclusion(Struct):
+    claim: str
+    place: str
+    verdict: Verdict
+    evidence: str
 
 
-def _agreement(instances: list[Row], rows: list[Row], methods: tuple[str, ...]) -> dict[str, Any]:
-    def tally(verdicts: list[bool | None]) -> dict[str, int]:
-        return {"agree": verdicts.count(True), "compared": len(verdicts) - verdicts.count(None)}
-
-    return {"reference": tally([instance["agrees"] for instance in instances])} | {
-        metric: {
-            method: tally([row["agrees"].get(metric) for row in rows if row["method"] == method]) for method in methods
-        }
-        for metric in published.TABLES.values()
-    }
+class Speed(Struct):
+    instances_identified: int
+    median_seconds_per_epoch: float | None
 
 
-def _speed(timings: list[Row], method: str) -> dict[str, float | None]:
-    own = [row for row in timings if row["method"] == method]
-    per_epoch = [row["seconds_per_epoch"] for row in own if row["seconds_per_epoch"] is not None]
-    return {
-        "instances_identified": sum(row["seconds_to_identify"] is not None for row in own),
-        "median_seconds_per_epoch": median(per_epoch) if per_epoch else None,
-    }
+class Solved(Struct):
+    """An instance, with its reference solution."""
+
+    instance: str
+    dataset: str
+    strength: float
+    group_ratio: float
+    groups: int
+    objective: float
+    gradient_mapping: float
+    zero_groups: int
+    dual_margin: float | None
+    published_zero_groups: int | None
+    agrees: bool | None
+
+
+class SingleRun(Struct):
+    seed: int
+    status: Ending
+    epochs: int
+    total_identifications: int
+    first_identification: int | None
+    consistent_identification: int | None
+    support_recovery: float | None
+    zero_groups: int | None
+    best_objective: float | None
+
+
+class Curve(Struct):
+    epoch: list[int]
+    iteration: list[int]
+    distance: list[float]
+    gradient_error: list[float]
+    zero_groups: list[float]
+
+    def __post_init__(self) -> None:
+        if any(len(values) != len(self.epoch) for values in msgspec.structs.astuple(self)):
+            raise ValueError("Expected lists of one length")
+
+
+class Row(Struct):
+    """A method on an instance, averaged over its runs. It holds no timing, so is the same however a sweep was run."""
+
+    instance: str
+    method: Name
+    status: Literal[Ending, "failed"]
+    reference_zero_groups: int
+    total_identifications: float | None
+    first_identification: float | None
+    consistent_identification: float | None
+    support_recovery: float | None
+    zero_groups: float | None
+    best_objective: float | None
+    published: dict[Tabled, int | None]
+    agrees: dict[Tabled, bool | None]
+    runs: list[SingleRun]
+    curve: Curve
+    objective_gap: float | None
+
+
+class Timing(Struct):
+    """Seconds of stepping, which leave out compilation and all measuring."""
+
+    instance: str
+    method: Name
+    seconds_to_identify: float | None
+    seconds_per_epoch: float | None
+
+
+class Foreseen(Struct):
+    """S-PStorm's forecast, beside the median of the epochs from which its runs keep the support."""
+
+    instance: str
+    outlook: Outlook
+    observed: float | None
+    agrees: bool | None
+
+
+class Results(Struct):
+    format: int
+    settings: FullSettings
+    versions: dict[str, str]
+    code_sha256: str
+    sweep: Effort
+    datasets: list[DataFile]
+    not_run: list[str]
+    failures: list[Failure]
+    agreement: Agreement
+    scores: Scores
+    published_scores: Scores
+    conclusions: list[Conclusion]
+    speed: dict[Name, Speed]
+    instances: list[Solved]
+    rows: list[Row]
+    timings: list[Timing]
+    forecasts: list[Foreseen] = []
+
+    def __post_init__(self) -> None:
+        methods = set(self.settings.methods)
+        if not methods:
+            raise ValueError("Expected a method - at `$.settings.methods`")
+        grid = [(solved.instance, method) for solved in self.instances for method in self.settings.methods]
+        for field, rows in ("rows", self.rows), ("timings", self.timings):
+            if [(row.instance, row.method) for row in rows] != grid:
+                raise ValueError(f"Expected an entry for each instance and method - at `$.{field}`")
+        ran = {row.instance for row in self.rows if row.method == "spstorm" and row.runs}
+        if any(each.instance not in ran for each in self.forecasts):
+            raise ValueError("Expected runs of S-PStorm for each entry - at `$.forecasts`")
+        covered = {f"agreement.{name}": set(getattr(self.agreement, name)) for name in TABLES.values()}
+        covered |= {f"scores.{name}": set(self.scores.get(name, ())) for name in get_args(Measure) if grid}
+        for field, found in (covered | {"speed": set(self.speed)}).items():
+            if found != methods:
+                raise ValueError(f"Expected an entry for each method - at `$.{field}`")
+
+
+class _Versioned(Struct):
+    format: int
+
+
+def read_results(path: Path) -> Results:
+    try:
+        text = path.read_bytes()
+        if (version := msgspec.json.decode(text, type=_Versioned).format) > FORMAT:
+            raise InputError(f"{path} has format {version}, from a newer spstorm. Upgrade to read it.")
+        return msgspec.json.decode(text, type=Results)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, or is not a results.json of `reproduce`. {error}.") from None

@@ -1,94 +1,124 @@
-"""The units of work: the reference solution of an instance, and one run of one method on it."""
+"""The units of work, with their outcomes: an instance's reference solution, its forecast, and one run of a method."""
 
 import functools
 import hashlib
-import json
 import threading
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal, cast
 
 import numpy as np
-from scipy import sparse
+from msgspec import Meta, Struct
 
 import spstorm
-from spstorm._checks import Array
 
-from .grid import BATCH_SIZE, PROTOCOLS, Instance
-from .loading import load
+from .._solver import Array
+from .forecasting import Outlook, outlook
+from .grid import BATCH_SIZE, PROTOCOLS, Instance, Name
+from .loading import Data, load
 
-Outcome = dict[str, Any]
+Ending = Literal["completed", "time-limit", "diverged"]
 _REFERENCE_ACCURACY = 1e-8  # the paper's. The solver is asked for a hundred times better
 _CURVE_POINTS = 40
 
 
-@functools.cache
-def code_checksum() -> str:
-    """Of all code that an outcome depends on, so that a changed algorithm is never shown with old results."""
-    sources = sorted(Path(spstorm.__file__).parent.rglob("*.py"))
-    sources += [Path(__file__).with_name(name) for name in ("grid.py", "loading.py", "tasks.py")]
-    return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()
+class Reference(Struct):
+    objective: float
+    gradient_mapping: float
+    zero_groups: int
+    dual_margin: float | None
+    features: list[Annotated[int, Meta(ge=0)]]
+    values: list[float]
+    cpu_seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        if len(self.features) != len(self.values):
+            raise ValueError("Expected `features` and `values` of one length")
 
 
-code_checksum()  # read with the imports: an edit made later must not label code that was loaded before it
+class Point(Struct):
+    epoch: int
+    iteration: int
+    distance: float
+    gradient_error: float
+    zero_groups: int
 
 
-@dataclass(frozen=True)
-class ReferenceTask:
+class Course(Struct):
+    """How a run went. The first two lists have an entry for each epoch."""
+
+    wrong_groups: list[int]
+    seconds: list[float]
+    status: Ending
+    zero_groups: int | None
+    best_objective: float | None
+    curve: list[Point]
+    cpu_seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        if len(self.wrong_groups) != len(self.seconds):
+            raise ValueError("Expected `wrong_groups` and `seconds` of one length")
+
+
+class Failure(Struct):
+    task: str
+    error: str
+
+
+class ReferenceTask(Struct, frozen=True):
     instance: Instance
 
     @property
     def label(self) -> str:
         return f"{self.instance.name}, reference solution"
 
-    @property
-    def key(self) -> str:
-        return _key(self.instance)
-
-    def run(self, stop: threading.Event) -> Outcome:
-        loss, penalty = _problem(self.instance)
+    def run(self, data: Data, stop: threading.Event) -> Reference:
+        loss, penalty = problem(self.instance, data)
         best = spstorm.solve_exact(loss, penalty)
-        if not best.history[-1]["gradient_mapping"] <= _REFERENCE_ACCURACY:
+        mapping = best.history[-1]["gradient_mapping"]
+        if best.objective is None or not mapping <= _REFERENCE_ACCURACY:
             raise ArithmeticError(best.message)
         zero = penalty.norms(best.x) == 0
         slack = (penalty.lambdas - penalty.norms(loss.gradient(best.x)))[zero]
-        return {
-            "objective": best.objective,
-            "gradient_mapping": best.history[-1]["gradient_mapping"],
-            "zero_groups": int(zero.sum()),
-            "dual_margin": float(slack.min()) if zero.any() else None,
-            "features": np.flatnonzero(best.x).tolist(),
-            "values": best.x[best.x != 0].tolist(),
-        }
+        margin, kept = float(slack.min()) if zero.any() else None, np.flatnonzero(best.x)
+        values = best.x[kept].tolist()
+        return Reference(float(best.objective), float(mapping), int(zero.sum()), margin, kept.tolist(), values)
 
 
-@dataclass(frozen=True)
-class RunTask:
+class RunTask(Struct, frozen=True):
     instance: Instance
-    method: str
+    method: Name
     seed: int
     epochs: int
     time_limit: float
-    reference: Outcome = field(compare=False, repr=False)
+    reference: Reference
 
     @property
     def label(self) -> str:
         return f"{self.instance.name}, {self.method}, seed {self.seed}"
 
-    @property
-    def key(self) -> str:
-        return _key(self.instance, self.method, self.seed, self.epochs, self.time_limit)
-
-    def run(self, stop: threading.Event) -> Outcome:
-        protocol = PROTOCOLS[self.instance.protocol]
-        loss, penalty = _problem(self.instance)
+    def run(self, data: Data, stop: threading.Event, kernel: str = "auto") -> Course:
+        protocol, (loss, penalty) = PROTOCOLS[self.instance.protocol], problem(self.instance, data)
         solution = np.zeros(loss.n_features)
-        solution[self.reference["features"]] = self.reference["values"]
+        solution[self.reference.features] = self.reference.values
         passes = protocol.svrg_passes if self.method == "svrg" else 1
-        epochs = -(-self.epochs // passes)
-        watch = _Watch(loss, penalty, solution, epochs, protocol.support_of_x and self.method == "spstorm", stop)
+        epochs, of_x = -(-self.epochs // passes), protocol.support_of_x and self.method == "spstorm"
+        due = set(np.geomspace(1, epochs, _CURVE_POINTS).round().astype(int).tolist())
+        zero_at_solution = penalty.norms(solution) == 0
+        wrong_groups, zero_groups, curve = [], [], []
+
+        def watch(k: int, x: Array, d: Array, y: Array) -> bool:
+            """The support after every epoch, and the errors, which cost a full gradient, on a log grid."""
+            zero = penalty.norms(x if of_x else y) == 0
+            zero_groups.append(int(zero.sum()))
+            wrong_groups.append(int((zero != zero_at_solution).sum()))
+            if (epoch := len(wrong_groups)) in due:
+                with np.errstate(over="ignore", invalid="ignore"):  # in a run that is about to be called diverged
+                    distance, error = float(np.linalg.norm(x - solution)), float(np.linalg.norm(d - loss.gradient(x)))
+                if np.isfinite(distance + error):
+                    curve.append(Point(min(epoch * passes, self.epochs), k, distance, error, zero_groups[-1]))
+            return stop.is_set()
+
         run = spstorm.solve(
             loss,
             penalty,
@@ -99,78 +129,81 @@ class RunTask:
             seed=self.seed,
             callback=watch,
             time_limit=self.time_limit,
+            kernel=kernel,
         )
-        objectives = [row["objective"] for row in run.history if np.isfinite(row["objective"])]
         # An epoch that is charged as two fills both places in the tables, 2e − 1 and 2e.
-        return {
-            "wrong_groups": np.repeat(watch.wrong_groups, passes)[: self.epochs].tolist(),
-            "seconds": np.repeat([round(row["seconds"], 6) for row in run.history], passes)[: self.epochs].tolist(),
-            "status": run.status.value,
-            "zero_groups": watch.zero_groups,
-            "best_objective": min(objectives, default=None),
-            "curve": [point | {"epoch": min(point["epoch"] * passes, self.epochs)} for point in watch.curve],
-        }
+        return Course(
+            wrong_groups=np.repeat(wrong_groups, passes)[: self.epochs].tolist(),
+            seconds=np.repeat([round(row["seconds"], 6) for row in run.history], passes)[: self.epochs].tolist(),
+            status=cast(Ending, run.status.value),  # a run is stopped only once nobody waits for it
+            zero_groups=zero_groups[-1] if zero_groups else None,
+            best_objective=min(
+                (row["objective"] for row in run.history if np.isfinite(row["objective"])), default=None
+            ),
+            curve=curve,
+        )
 
 
-Task = ReferenceTask | RunTask
+class ForecastTask(Struct, frozen=True):
+    instance: Instance
+    epochs: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.instance.name}, forecast"
+
+    def run(self, data: Data, stop: threading.Event) -> Outlook:
+        return outlook(*problem(self.instance, data), PROTOCOLS[self.instance.protocol], self.epochs)
 
 
-def attempt(task: Task, code: str, stop: threading.Event | None = None) -> Outcome:
-    """Run a task. A failure comes back as {"error": ...}, so that the rest of the sweep goes on."""
-    began = time.thread_time()
-    try:
-        if code != code_checksum():
-            raise spstorm.InputError("A worker has another version of spstorm. Install the same one everywhere.")
-        return task.run(stop or threading.Event()) | {"cpu_seconds": time.thread_time() - began}
-    except Exception as error:
-        return failure(error)
+Task = ReferenceTask | RunTask | ForecastTask
+Outcome = Reference | Course | Outlook
 
 
-def compile_kernels(tasks: Sequence[Task]) -> None:
-    """Compiling holds the GIL, so in the middle of a sweep it would slow the runs that other threads are timing."""
-    loss, penalty = spstorm.Logistic(sparse.eye_array(2), [-1, 1]), spstorm.GroupL1([0, 1])
-    for method in {task.method for task in tasks if isinstance(task, RunTask)}:
-        spstorm.solve(loss, penalty, PROTOCOLS["tables"].method(method), epochs=1)
-
-
-def failure(error: BaseException) -> Outcome:
-    return {"error": str(error) if isinstance(error, spstorm.InputError) else f"{type(error).__name__}: {error}"}
-
-
-class _Watch:
-    """Follows a run: its support after every epoch, and its errors, which cost a full gradient, on a log grid."""
-
-    def __init__(
-        self, loss: Any, penalty: Any, solution: Array, epochs: int, support_of_x: bool, stop: threading.Event
-    ) -> None:
-        self._loss, self._penalty, self._solution, self._stop = loss, penalty, solution, stop
-        self._support_of_x, self._zero = support_of_x, penalty.norms(solution) == 0
-        self._due = set(np.geomspace(1, epochs, _CURVE_POINTS).round().astype(int).tolist())
-        self.wrong_groups: list[int] = []
-        self.curve: list[dict[str, Any]] = []
-        self.zero_groups: int | None = None
-
-    def __call__(self, k: int, x: Array, d: Array, y: Array) -> bool:
-        zero = self._penalty.norms(x if self._support_of_x else y) == 0
-        self.zero_groups = int(zero.sum())
-        self.wrong_groups.append(int((zero != self._zero).sum()))
-        if (epoch := len(self.wrong_groups)) in self._due:
-            with np.errstate(over="ignore", invalid="ignore"):  # in a run that is about to be called diverged
-                distance = float(np.linalg.norm(x - self._solution))
-                error = float(np.linalg.norm(d - self._loss.gradient(x)))
-            if np.isfinite(distance + error):
-                point = {"epoch": epoch, "iteration": k, "distance": distance, "gradient_error": error}
-                self.curve.append(point | {"zero_groups": self.zero_groups})
-        return self._stop.is_set()
-
-
-def _problem(instance: Instance) -> tuple[Any, Any]:
-    protocol, data = PROTOCOLS[instance.protocol], load(Path(instance.dataset.path), instance.dataset.sha256)
+def problem(instance: Instance, data: Data) -> tuple[spstorm.Logistic, spstorm.GroupL1]:
+    protocol = PROTOCOLS[instance.protocol]
     loss = spstorm.Logistic(data.X, data.y, protocol.ridge)
     groups = spstorm.split_groups(loss.n_features, instance.n_groups, protocol.group_rule)
     return loss, spstorm.GroupL1(groups, instance.strength * spstorm.lambda_max(loss, groups))
 
 
-def _key(instance: Instance, *settings: Any) -> str:
-    problem = instance.dataset.sha256, instance.protocol, instance.strength, instance.group_ratio
-    return hashlib.sha256(json.dumps([code_checksum(), *problem, *settings]).encode()).hexdigest()[:32]
+def attempt(task: Task, code: str, stop: threading.Event | None = None) -> Outcome | Failure:
+    """Run a task. A failure is returned, so that the rest of the sweep goes on."""
+    began, dataset = time.thread_time(), task.instance.dataset
+    try:
+        if code != code_checksum():
+            raise spstorm.InputError("A worker has another version of spstorm. Install the same one everywhere.")
+        outcome = task.run(load(Path(dataset.path), dataset.sha256), stop or threading.Event())
+    except Exception as error:
+        return failure(task, error)
+    outcome.cpu_seconds = time.thread_time() - began
+    return outcome
+
+
+def failure(task: Task, error: BaseException) -> Failure:
+    return Failure(
+        task.label, str(error) if isinstance(error, spstorm.InputError) else f"{type(error).__name__}: {error}"
+    )
+
+
+@functools.cache
+def code_checksum() -> str:
+    """Of all code that an outcome depends on. The machines of a cluster must agree on it."""
+    sources = sorted(Path(spstorm.__file__).parent.rglob("*.py"))
+    sources += [Path(__file__).with_name(name) for name in ("grid.py", "loading.py", "tasks.py")]
+    return _checksum(sources, forecast_checksum())
+
+
+@functools.cache
+def forecast_checksum() -> str:
+    """Of the code behind a forecast, but for the reference solver."""
+    here = Path(__file__).parent
+    sources = [path for layer in ("law", "problems", "bounds") for path in sorted((here.parent / layer).glob("*.py"))]
+    return _checksum([*sources, here / "forecasting.py", here / "grid.py"])
+
+
+def _checksum(sources: list[Path], start: str = "") -> str:
+    return hashlib.sha256((start + "".join(path.read_text("utf-8") for path in sources)).encode()).hexdigest()
+
+
+code_checksum()  # read with the imports: an edit made later must not label code that was loaded before it

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spstorm import GroupL1
-from spstorm._checks import Array
-from spstorm._compile import compiled, record
-from spstorm._penalties import GroupShrinkage
-from spstorm._state import scale
+
+from .._solver import Array, GroupShrinkage, compiled, record, scale
 
 
 @record
@@ -26,8 +24,17 @@ class ElasticGroupL1:
     """A group penalty plus (convexity/2)·‖x‖², which makes it strongly convex."""
 
     def __init__(self, groups: GroupL1, convexity: float) -> None:
-        self.n_features, self.support = groups.n_features, groups.support
+        self._groups, self._convexity, self.n_features = groups, convexity, groups.n_features
         self._operator = ElasticShrinkage(groups._operator, float(convexity))
+
+    def value(self, x: Array) -> float:
+        return self._groups.value(x) + self._convexity / 2 * float(x @ x)
+
+    def prox(self, z: Array, step: float) -> Array:
+        return self._groups.prox(z, step) / (1 + step * self._convexity)
+
+    def support(self, x: Array) -> frozenset[int]:
+        return self._groups.support(x)
 
 
 @record
@@ -47,6 +54,9 @@ class NonNegative:
 
     def __init__(self, n_features: int) -> None:
         self.n_features = n_features
+
+    def value(self, x: Array) -> float:
+        return 0.0 if (x >= 0).all() else np.inf
 
     def prox(self, z: Array, step: float) -> Array:
         return np.maximum(z, 0.0)

@@ -1,42 +1,113 @@
-"""The stream ℓ(x; ξ) = ½(x − x*)ᵀ(H + ρΣ)(x − x*) + (g* + w)ᵀ(x − x*), with random signs in Σ and w."""
+"""The stream ℓ(x; ξ) = ½(x − x*)ᵀ(H + ρΣ)(x − x*) + (g* + w)ᵀ(x − x*), with random w and diagonal signs Σ."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spstorm._batches import Sampling, random_bits
-from spstorm._checks import Array
-from spstorm._compile import compiled, record
+from spstorm import Stream
+
+from .._solver import Array, Oracle, Sampling, compiled, random_bits, record
+from ..bounds.noise import ROOT_LOG_2
+from .source import Blocks, Cost, Draw, Gradient, LossConstants
 
 
-@dataclass(frozen=True, eq=False)
-class QuadraticStream:
-    hessian: Array
-    centre: Array  # x*
-    slope: Array  # g* = ∇f(x*)
-    noise: float = 0.0  # ‖w‖
-    noise_lipschitz: float = 0.0  # ρ
+class QuadraticStream(Stream):
+    """`slope` is g* = ∇f(x*), `noise` is √E‖w‖², and `noise_lipschitz` is ρ. H has its eigenvalues within `spectrum`.
 
-    n_samples = None
-    ridge = 0.0
+    The entries of w are independent, and `gaussian` or else random signs. Either way its covariance is jitter²·I.
+    """
+
+    def __init__(
+        self,
+        hessian: Array,
+        centre: Array,
+        slope: Array,
+        noise: float = 0.0,
+        noise_lipschitz: float = 0.0,
+        spectrum: tuple[float, float] | None = None,
+        gaussian: bool = False,
+    ) -> None:
+        self.hessian, self.centre, self.slope = hessian, centre, slope
+        self.noise, self.noise_lipschitz = float(noise), float(noise_lipschitz)
+        self.gaussian = gaussian
+        self.spectrum = spectrum or tuple(np.linalg.eigvalsh(hessian)[[0, -1]].tolist())
+        super().__init__(self._draw, len(centre))
+
+    def __repr__(self) -> str:
+        return f"a quadratic stream of {self.n_features:,} features"
 
     @property
-    def n_features(self) -> int:
-        return len(self.centre)
+    def lipschitz(self) -> float:
+        return self.spectrum[1] + self.noise_lipschitz
 
     @property
     def jitter(self) -> float:
-        """The size of one entry of w."""
+        """The standard deviation of one entry of w."""
         return self.noise / math.sqrt(self.n_features)
 
-    def gradient(self, x: Array) -> Array:
-        return (x - self.centre) @ self.hessian + self.slope
+    def gradient(self, points: Array) -> Array:
+        return (points - self.centre) @ self.hessian + self.slope
 
-    def _oracle(self, sampling: Sampling, first_iteration: int = 1) -> "QuadraticOracle":
+    def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
+        shape = 2, runs, self.n_features
+
+        def draw() -> Gradient:
+            if skew or batch_size > 62:
+                heads = rng.binomial(batch_size, (1 + skew) / 2, shape)
+            else:
+                heads = np.bitwise_count(rng.integers(1 << batch_size, size=shape))  # much the quicker
+            curvature, shift = heads * (2 / batch_size) - 1
+            if self.gaussian:
+                shift = rng.normal(skew, 1 / math.sqrt(batch_size), shift.shape)
+            curvature, shift = self.noise_lipschitz * curvature, self.slope + self.jitter * shift
+
+            def gradient(x: Array) -> Array:
+                offset = x - self.centre
+                return offset @ self.hessian + curvature * offset + shift
+
+            return gradient
+
+        return draw
+
+    def constants(self, solution: Array) -> LossConstants:
+        """Under another penalty than the planted one, the solution is off the centre, and noisier."""
+        reach = float(self._reach(np.array(self.n_features), np.linalg.norm(solution - self.centre)))
+        noise, subgaussian = (None, reach) if self.gaussian else (reach, None)
+        return LossConstants(
+            self.spectrum[0], self.lipschitz, self.spectrum[1], noise, self.noise_lipschitz, subgaussian
+        )
+
+    def block_noise(self, solution: Array, blocks: Blocks) -> Array:
+        sizes, offsets = blocks.members.sum(axis=1), np.sqrt(blocks.members @ (solution - self.centre) ** 2)
+        reach, extra = self._reach(sizes, offsets), self.noise_lipschitz * offsets
+        line_reach = self._reach(np.ones_like(sizes), offsets) if self.gaussian else reach
+        spreads = np.hypot(self.jitter * np.sqrt(sizes), extra), np.hypot(self.jitter, extra)
+        return np.column_stack([sizes, reach, line_reach, *spreads, *np.full((2, len(sizes)), self.noise_lipschitz)])
+
+    def _reach(self, sizes: Array, offsets: ArrayLike) -> Array:
+        """b or κ for blocks of these sizes. d standard normals have E exp(‖n‖²/κ²) = (1 − 2/κ²)^(−d/2)."""
+        extra = self.noise_lipschitz * np.asarray(offsets)
+        if self.gaussian:
+            return self.jitter * np.sqrt(-2 / np.expm1(-math.log(4) / sizes)) + extra / ROOT_LOG_2
+        return self.noise * np.sqrt(sizes / self.n_features) + extra
+
+    def cost(self, batch_size: int) -> Cost:
+        return Cost(self.n_features * (self.n_features / 2 + 20 * math.ceil(batch_size / 64)), self.n_features**2 / 8)
+
+    def _draw(self, rng: np.random.Generator, batch_size: int) -> Gradient:
+        gradient = self.batches(rng, 1, batch_size, 0.0)()
+        return lambda x: gradient(x)[0]
+
+    def _oracle(self, sampling: Sampling, first_iteration: int = 1) -> Oracle:
+        return self._compiled(sampling)
+
+    def _compiled(self, sampling: Sampling) -> "QuadraticOracle":
         arrays = self.hessian, self.centre, self.slope, np.empty(self.n_features)
-        return QuadraticOracle(*arrays, self.jitter, float(self.noise_lipschitz), sampling.batch_size, sampling.key)
+        return QuadraticOracle(
+            *arrays, self.jitter, self.noise_lipschitz, self.gaussian, sampling.batch_size, sampling.key
+        )
 
 
 @compiled
@@ -52,6 +123,19 @@ def _mean_sign(key: np.uint64, counter: int, count: int) -> float:
     return 2 * ones / count - 1
 
 
+@compiled
+def uniform(bits: np.uint64) -> float:
+    """A number in (0, 1)."""
+    return float(np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@compiled
+def _mean_normal(key: np.uint64, counter: int, count: int) -> float:
+    """The mean of `count` standard normals, by Box and Muller, from the first word that the signs would have used."""
+    bits = random_bits(key, counter * ((count + 63) >> 6))
+    return math.sqrt(-2 * math.log(uniform(bits)) / count) * math.cos(2 * math.pi * uniform(random_bits(bits, 1)))
+
+
 @record
 class QuadraticOracle(NamedTuple):
     hessian: Array
@@ -60,6 +144,7 @@ class QuadraticOracle(NamedTuple):
     scratch: Array
     jitter: float
     noise_lipschitz: float
+    gaussian: bool
     batch_size: int
     key: np.uint64
 
@@ -74,7 +159,11 @@ class QuadraticOracle(NamedTuple):
             self.scratch[i] = x[i] - self.centre[i] + weight * (other[i] - self.centre[i])
         for i in range(n):
             counter = 2 * (k * n + i)
-            total = (1.0 + weight) * (self.slope[i] + self.jitter * _mean_sign(self.key, counter, self.batch_size))
+            if self.gaussian:
+                shift = _mean_normal(self.key, counter, self.batch_size)
+            else:
+                shift = _mean_sign(self.key, counter, self.batch_size)
+            total = (1.0 + weight) * (self.slope[i] + self.jitter * shift)
             total += self.noise_lipschitz * _mean_sign(self.key, counter + 1, self.batch_size) * self.scratch[i]
             for j in range(n):
                 total += self.hessian[i, j] * self.scratch[j]

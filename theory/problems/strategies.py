@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from .planted import FAMILIES
+from .planting import FAMILIES
 
 seeds = st.integers(0, 2**20)
 batch_sizes = st.sampled_from([1, 2, 3, 8, 64, 100])

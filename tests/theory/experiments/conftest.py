@@ -44,12 +44,14 @@ def reproduce(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
-    def call(*words, figures=False):
+    def call(*words, figures=False, forecasts=False):
         defaults = ["--epochs", "5", "--runs", "1", "--out", "out", "--mirror", "http://127.0.0.1:0"]
         with monkeypatch.context() as patch:
             patch.setattr(sys, "argv", ["spstorm-theory", "reproduce", *defaults, *map(str, words)])
             if not figures:  # drawing takes longer than a small sweep
-                patch.setattr("theory.experiments.figures.draw", lambda results: {"summary": [], "curves": []})
+                patch.setattr("theory.report.style.Picture.image", lambda picture, format: b"")
+            if not forecasts:  # and so does forecasting
+                patch.setattr("theory.experiments.sweep.Sweep._forecast", lambda sweep, settings: None)
             with pytest.raises(SystemExit) as stop:
                 main()
         return Call(stop.value.code, *capsys.readouterr())

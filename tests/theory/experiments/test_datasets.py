@@ -2,9 +2,11 @@ import bz2
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import numpy as np
 import pytest
 
 from theory.experiments.datasets import CATALOGUE
+from theory.experiments.loading import checksum, forget, load
 
 QUICK = "--methods", "saga", "--epochs", 1, "--json"
 
@@ -12,7 +14,7 @@ QUICK = "--methods", "saga", "--epochs", 1, "--json"
 @pytest.fixture(scope="module")
 def phishing(tmp_path_factory, write_data):
     """Generated data in the shape of the paper's smallest set."""
-    _, rows, features = CATALOGUE["phishing"]
+    _, rows, features, _ = CATALOGUE["phishing"]
     return write_data(tmp_path_factory.mktemp("data") / "phishing", rows, features).read_bytes()
 
 
@@ -83,6 +85,25 @@ def test_other_data_under_a_name_of_the_paper_are_kept_and_not_compared(reproduc
     results = reproduce(impostor, *QUICK).results
     assert not any(row["published"] for row in results["rows"])
     assert "a9a" in results["not_run"]
+
+
+def test_more_classes_in_the_shape_of_the_paper_are_not_its_data(reproduce, phishing, tmp_path):
+    """LIBSVM has a covtype of seven classes, in the shape of the binary one."""
+    lines = [b"%d %s" % (row % 7, line.partition(b" ")[2]) for row, line in enumerate(phishing.splitlines())]
+    (tmp_path / "phishing").write_bytes(b"\n".join(lines))
+    refused = reproduce("phishing", *QUICK)
+    assert refused.status == 2
+    assert "has 7 classes, but the paper's data set, phishing, has two" in refused.err
+    assert not reproduce(tmp_path / "phishing", *QUICK).results["datasets"][0]["in_paper"]
+
+
+@pytest.mark.parametrize("name", ["a9a", "w8a"])
+def test_the_labels_must_belong_to_the_rows(data_dir, name):
+    data, entry = load(data_dir / name, checksum(data_dir / name)), CATALOGUE[name]
+    forget()
+    assert entry.mismatch(data._replace(X=data.X[::-1], y=-data.y[::-1])) is None
+    for labels in data.y[::-1], np.r_[-data.y[0], data.y[1:]]:
+        assert "other labels" in entry.mismatch(data._replace(y=labels))
 
 
 def test_several_classes_are_split_in_two_and_that_is_said(reproduce, tmp_path):

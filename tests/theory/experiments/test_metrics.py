@@ -1,3 +1,5 @@
+from types import SimpleNamespace as Record
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,7 @@ from theory.experiments.metrics import identification, mean_of_all, normalised_s
     ],
 )
 def test_the_four_metrics(wrong_groups, expected):
-    assert tuple(identification(wrong_groups, support_size=4).values()) == expected
+    assert identification(wrong_groups, support_size=4) == expected
 
 
 def test_a_run_that_never_identifies_is_not_averaged_away():
@@ -82,10 +84,10 @@ def test_a_slower_rate_is_told_from_the_claimed_one():
 def test_verdicts_follow_the_scores(score, verdict):
     measures = [*list(published.TABLES.values())[:3], "support_recovery", "objective_gap"]
     rows = [
-        {"instance": "url-0.1-0.5", "method": method, "objective_gap": gap, "curve": {"epoch": []}, "runs": [{}]}
+        Record(instance="url-0.1-0.5", method=method, objective_gap=gap, curve=Record(epoch=[]), runs=[Record()])
         for method, gap in {"spstorm": 1e-6, "pstorm": 1e-3, "rda": 1e-4, "saga": 0}.items()
     ]
     scores = {measure: {"spstorm": score, "saga": 1 - score} for measure in measures}
-    verdicts = [entry["verdict"] for entry in conclusions(rows, scores, [{"name": "url", "in_paper": True}])]
+    verdicts = [entry.verdict for entry in conclusions(rows, scores, [Record(name="url", in_paper=True)])]
     assert verdicts[:5] == [verdict] * 5
     assert verdicts[5:] == ["borne out", "borne out", "not borne out", "not tested", "not tested", "not borne out"]

@@ -1,15 +1,17 @@
 import csv
-import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from sklearn.datasets import load_svmlight_file
 from sklearn.preprocessing import normalize
 
 import spstorm
-from theory.experiments.report import write_report
+from theory.experiments.report import redrawn, write_report
+from theory.experiments.results import read_results
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,10 @@ def test_the_early_identifications_of_table_4_are_reproduced(reproduce, data_dir
     results = reproduce("a9a", "--data-dir", data_dir, *methods, "--epochs", 40, "--json").results
     tallies = results["agreement"]["first_identification"]
     assert tallies == {name: {"agree": n, "compared": n} for name, n in {"svrg": 1, "saga": 3, "spstorm": 3}.items()}
-    assert "| a9a-0.1-0.25 | 26 (26) |" in (tmp_path / "out" / "README.md").read_text()
+    markdown = (tmp_path / "out" / "README.md").read_text()
+    assert "| a9a-0.1-0.25 | 26 (26) |" in markdown
+    first_table = markdown[markdown.index("|") :].partition("\n\n")[0]
+    assert "| Table 4 | First epoch with the right support | 1 of 1 | 3 of 3 | 3 of 3 |" in first_table
 
 
 def test_rda_passes_the_published_count_with_the_wrong_support(data_dir):
@@ -75,32 +80,59 @@ def test_rda_passes_the_published_count_with_the_wrong_support(data_dir):
 def test_the_report_comes_from_results_alone_and_reads_on_a_phone(reproduce, toy, tmp_path, browser_page):
     name = "=<img src=x onerror=alert(1)>|*$^$"
     toy.rename(tmp_path / name)
-    call = reproduce(name, "--epochs", 100)
+    call = reproduce(name, "--epochs", 100, forecasts=True)
     assert call.out.endswith("Report: out/index.html\n")
-    results = json.loads((tmp_path / "out" / "results.json").read_text())
-    assert str(tmp_path) not in json.dumps(results)
-    results["rows"][0] |= {"published": {"first_identification": 777}, "agrees": {"first_identification": False}}
+    assert str(tmp_path) not in (tmp_path / "out" / "results.json").read_text()
+    results = read_results(tmp_path / "out" / "results.json")
+    results.rows[0].published, results.rows[0].agrees = {"first_identification": 777}, {"first_identification": False}
     folder = tmp_path / "again"
     page = write_report(results, folder)
 
     browser_page.set_viewport_size({"width": 360, "height": 740})
     browser_page.goto(page.as_uri())
     assert browser_page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert browser_page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+    assert browser_page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+    assert not [
+        each for each in Axe().run(browser_page).response["violations"] if each["impact"] in ("serious", "critical")
+    ]
     assert name in browser_page.inner_text("body")
-    first = results["rows"][0]["first_identification"]
-    assert browser_page.locator("td.warn").all_text_contents() == [f"≠ {first:g} (777)"]
+    first = results.rows[0].first_identification
+    assert browser_page.locator("details td:has(.warn)").all_text_contents() == [f"≠ {first:g} (777)"]
 
     markdown = (folder / "README.md").read_text()
     assert r"| =\<img src=x onerror=alert(1)\>\|\*\$^\$-0.1-0.25 |" in markdown
     assert f"**≠ {first:g}** (777)" in markdown
-    assert all(f"(figures/{figure.name})" in markdown for figure in (folder / "figures").iterdir())
+    assert all(f'"figures/{figure.name}"' in markdown for figure in (folder / "figures").iterdir())
     with (folder / "results.csv").open() as file:
         lines = list(csv.DictReader(file))
     assert len(lines) == 40
     assert (lines[0]["instance"], float(lines[0]["first_identification"])) == (f"'{name}-0.1-0.25", first)
 
 
+def test_figures_fit_a_column_and_tables_are_exported(reproduce, toy, tmp_path, monkeypatch):
+    monkeypatch.setattr("theory.experiments.grid.GROUP_RATIOS", (0.5,))
+    reproduce(toy.rename(tmp_path / "=a&b"), "--methods", "saga,spstorm", "--epochs", 20, forecasts=True)
+    document = redrawn(tmp_path / "out" / "results.json")
+    assert {picture.draw().get_figwidth() for picture in document.pictures} == {3.25}
+    lines = next(each for each in document.pictures if each.name == "distance-1").draw().axes[0].lines
+    assert len({(line.get_linestyle(), line.get_marker()) for line in lines}) == len(lines) == 4  # so, in grey
+    document.export(tmp_path / "paper", "pdf")
+    assert (tmp_path / "paper" / "figures" / "forecast.pdf").read_bytes().startswith(b"%PDF")
+    with (tmp_path / "paper" / "tables" / "table-5.csv").open(encoding="utf-8-sig") as file:
+        line = next(csv.DictReader(file))
+    row = read_results(tmp_path / "out" / "results.json").rows[1]
+    assert (line["instance"], float(line["S-PStorm"])) == ("'=a&b-0.1-0.5", row.consistent_identification)
+    assert r"=a\&b" in (tmp_path / "paper" / "tables" / "forecast.tex").read_text()
+
+
+def test_the_committed_report_is_drawn_from_its_results(tmp_path, monkeypatch):
+    monkeypatch.setattr("theory.report.style.Picture.image", lambda picture, format: b"")
+    committed = Path(__file__).parents[3] / "reports" / "experiments"
+    write_report(read_results(committed / "results.json"), tmp_path)
+    for name in "README.md", "results.csv", "results.json":
+        assert (tmp_path / name).read_bytes() == (committed / name).read_bytes()
+
+
 def test_the_command_loads_nothing_heavy_until_it_runs():
-    probe = "import sys, theory.experiments.command; print({'numpy', 'numba', 'joblib'} & set(sys.modules))"
+    probe = "import sys, theory._cli.reproduce; print({'numpy', 'numba', 'joblib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"

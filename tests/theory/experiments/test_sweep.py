@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,7 +20,11 @@ REFERENCES, LONG_TASKS = 8, 8 + 8 * 5 * 2
 
 @contextmanager
 def running(*words):
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+    # A background job ignores SIGINT, and its children would too. A handler, though, is reset to the default in them.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, before)
+    with process:
         try:
             yield process
         finally:
@@ -97,6 +102,43 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(reproduce, toy, tmp_p
     assert call.results["rows"] == serial_rows
 
 
+@pytest.mark.parametrize("loss", [signal.SIGKILL, signal.SIGSTOP], ids=["dead", "silent"])
+def test_a_lost_scheduler_is_named_and_the_sweep_resumes(reproduce, toy, tmp_path, serial_rows, monkeypatch, loss):
+    distributed = pytest.importorskip("distributed")
+    card, ended = tmp_path / "scheduler.json", threading.Event()
+    dask = sys.executable, "-m", "dask"
+    loopback = "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard", f"--scheduler-file={card}"
+
+    def lose_the_scheduler():
+        wait_until(lambda: stored(tmp_path / "out") > REFERENCES + 5 or ended.is_set())
+        # Only now: a scheduler that is still importing is silent too, and on a busy machine for longer than this.
+        monkeypatch.setattr(workers, "_SILENT_SECONDS", 3)
+        monkeypatch.setattr(workers, "_CONNECT_SECONDS", 3)
+        scheduler.send_signal(loss)
+        return not ended.is_set()
+
+    with (
+        running(*dask, "scheduler", "--port=0", *loopback) as scheduler,
+        running(*dask, "worker", "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}", *loopback),
+        ThreadPoolExecutor(1) as background,
+    ):
+        with distributed.Client(scheduler_file=card, timeout=300) as client:
+            client.wait_for_workers(1, timeout=300)
+            address = client.scheduler.address
+        lost_in_mid_sweep = background.submit(lose_the_scheduler)
+        call = reproduce(toy, *LONG, "--scheduler", address, "--json")
+        ended.set()
+    assert lost_in_mid_sweep.result()
+    assert (call.status, call.out) == (2, "")
+    assert f"The Dask scheduler at {address} was lost" in call.err
+    assert "Failed" not in call.err
+    assert "Traceback" not in call.err
+    kept = stored(tmp_path / "out")
+    assert REFERENCES < kept < LONG_TASKS
+    results = reproduce(toy, *LONG, "--json").results
+    assert (results["sweep"]["reused"], results["rows"]) == (kept, serial_rows)
+
+
 def test_an_absent_scheduler_is_named(reproduce, toy, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
@@ -111,36 +153,11 @@ def test_a_worker_with_other_code_or_data_refuses(toy):
         task = tasks.ReferenceTask(grid.Instance(dataset, "tables", 0.1, 0.5))
         return tasks.attempt(task, code or tasks.code_checksum())
 
-    assert "another version of spstorm" in attempt(code="other")["error"]
-    assert "not the file that the sweep began with" in attempt(sha256="other")["error"]
-    assert "at that same path" in attempt(path="elsewhere")["error"]
-    assert attempt()["gradient_mapping"] <= 1e-10
+    assert "another version of spstorm" in attempt(code="other").error
+    assert "not the file that the sweep began with" in attempt(sha256="other").error
+    assert "at that same path" in attempt(path="elsewhere").error
+    assert attempt().gradient_mapping <= 1e-10
     loading.forget()
-
-
-def test_only_the_same_data_settings_and_code_are_reused(reproduce, toy, write_data, monkeypatch):
-    def reused(*words):
-        return reproduce(toy, "--methods", "saga", "--json", *words).results["sweep"]["reused"]
-
-    assert (reused(), reused(), reused("--runs", 2)) == (0, 16, 16)
-    for change in ("--epochs", 6), ("--seed", 7), ("--time-limit", 100):
-        assert reused(*change) == REFERENCES
-    assert reused("--protocol", "text") == 0
-    write_data(toy, seed=1)
-    assert reused() == 0
-    monkeypatch.setattr(tasks, "code_checksum", lambda: "edited")
-    monkeypatch.setattr(workers, "code_checksum", lambda: "edited")
-    assert reused() == 0
-
-
-def test_damaged_stored_runs_are_computed_again(reproduce, toy, tmp_path):
-    rows = reproduce(toy, "--json").results["rows"]
-    files = sorted(tmp_path.glob("out/runs/*.json"))
-    newer = json.dumps(json.loads(files[3].read_text()) | {"format": 2})
-    for file, content in zip(files, ["", "[1]", files[-1].read_text(), newer], strict=False):
-        file.write_text(content)
-    results = reproduce(toy, "--json").results
-    assert (results["sweep"]["computed"], results["rows"]) == (4, rows)
 
 
 def test_the_threads_share_one_reading_of_the_data(reproduce, toy):
@@ -152,10 +169,10 @@ def test_the_threads_share_one_reading_of_the_data(reproduce, toy):
 def test_a_failed_run_is_reported_and_tried_again(reproduce, toy, tmp_path):
     run = tasks.RunTask.run
 
-    def fail_once(task, stop):
+    def fail_once(task, *arguments):
         if task.label == "toy-0.1-0.5, saga, seed 0":
             raise MemoryError("no room")
-        return run(task, stop)
+        return run(task, *arguments)
 
     with mock.patch.object(tasks.RunTask, "run", fail_once):
         call = reproduce(toy, "--json", figures=True)

@@ -1,0 +1,1 @@
+"""Readers for LIBSVM and CSV files. `training.py` puts them together."""

@@ -1,0 +1,1 @@
+"""Checks on arguments, files, progress, and what both command lines share."""

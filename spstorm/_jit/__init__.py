@@ -1,0 +1,1 @@
+"""Numba: compiling, caching, and what it lacks."""

@@ -1,0 +1,74 @@
+"""Machine code on disk: one file for each kernel, named by its fingerprint and sealed by a checksum.
+
+A file is written whole or not at all, and processes that write the same name write the same kernel, so they need no
+lock. Whatever goes wrong here costs a compilation and no more.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.misc.appdirs import AppDirs
+
+Kernel: TypeAlias = Any  # Numba's CompileResult, which does not declare its fields
+
+_SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
+_SEAL = hashlib.sha256().digest_size
+
+
+def toolchain() -> str:
+    """All that decides machine code besides its source."""
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return repr((numba.__version__, llvmlite.__version__, np.__version__, processor, settings))
+
+
+def load(name: str, source_file: str) -> Kernel | None:
+    for folder in _folders(source_file):
+        with contextlib.suppress(Exception):
+            content = (folder / name).read_bytes()
+            if content[:_SEAL] == _seal(name, content[_SEAL:]):  # damaged machine code would crash, not raise
+                rtsys.initialize(cpu_target.target_context)
+                return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content[_SEAL:]))
+    return None
+
+
+def save(name: str, source_file: str, result: Kernel) -> None:
+    if result.library.has_dynamic_globals:  # it holds addresses of this process
+        return
+    for folder in _folders(source_file):
+        draft = folder / f".{uuid.uuid4().hex}.part"
+        try:
+            content = serialize.dumps(result._reduce())
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(_seal(name, content) + content)
+            draft.replace(folder / name)
+            return
+        except (OSError, pickle.PicklingError):
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _seal(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()
+
+
+def _folders(source_file: str) -> Iterator[Path]:
+    if chosen := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+        yield Path(chosen) / "spstorm"
+        return
+    if os.path.isfile(source_file):
+        yield Path(source_file).parent / "__pycache__"
+    yield Path(AppDirs(appname="numba", appauthor=False).user_cache_dir) / "spstorm"

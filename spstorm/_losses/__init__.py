@@ -1,0 +1,1 @@
+"""The losses, and the batch gradients that kernels ask of them."""

@@ -1,0 +1,125 @@
+"""Takes in a loss and a penalty, ours or a user's, and gives each the form that kernels call."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+
+from ._base.checks import Array, InputError, whole_number
+from ._base.indexes import check_column_order
+from ._base.returns import returned_point
+from ._losses.batches import Batches, Sampling
+from ._losses.interpreted import InterpretedOracle
+from ._losses.linear import LinearLoss
+from ._losses.stream import Stream
+from ._penalties import GroupL1
+from ._protocols import Loss, Oracle, Penalty, ReadyPenalty
+
+# A compiled form stands for these very functions, and not for whatever has since taken their place.
+_COMPILED = {"gradient": LinearLoss.gradient, "prox": GroupL1.prox}
+_HUGE = 1e100  # a run that gets this far has diverged, and a prox may overflow with no fault of its own
+
+
+def check_parts(loss: Loss | Stream, penalty: Penalty) -> None:
+    """Raise unless these are a loss and a penalty of one width."""
+    if not _brings(loss, "_oracle"):
+        _check_members(loss, "loss", ("n_features", "n_samples"), {"value": ["x"], "gradient": ["x"]})
+        if not _takes_rows(cast(Loss, loss)):
+            raise InputError(f"{type(loss).__name__}.gradient must take (x, rows=None), to give a batch's gradient.")
+    if not _brings(penalty, "_operator"):
+        _check_members(penalty, "penalty", ("n_features",), {"value": ["x"], "prox": ["z", "step"], "support": ["x"]})
+    if loss.n_features != penalty.n_features:
+        covers = "groups covers" if isinstance(penalty, GroupL1) else "the penalty has"
+        advice = (
+            "Put every feature in exactly one group of the penalty."
+            if isinstance(penalty, GroupL1)
+            else "Make them agree."
+        )
+        raise InputError(f"The loss has {loss.n_features} features, but {covers} {penalty.n_features}. {advice}")
+    if isinstance(loss, LinearLoss):
+        loss._check_unchanged()
+        if isinstance(penalty, GroupL1) and penalty._series_index is not None:
+            check_column_order(penalty._series_index, loss._frame_columns)
+
+
+def is_built_in(part: object) -> bool:
+    """Whether this is one of our linear losses with its own gradient, or a GroupL1 with its own prox."""
+    if not isinstance(part, LinearLoss | GroupL1):
+        return False
+    name = "prox" if isinstance(part, GroupL1) else "gradient"
+    return inspect.getattr_static(part, name) is _COMPILED[name]
+
+
+def oracle_of(loss: Loss | Stream, sampling: Sampling, first_iteration: int) -> Oracle:
+    if is_built_in(loss) if isinstance(loss, LinearLoss) else _brings(loss, "_oracle"):
+        return cast(LinearLoss | Stream, loss)._oracle(sampling, first_iteration)
+    loss = cast(Loss, loss)
+    whole = not _takes_rows(loss)
+    if whole:
+        message = f"{type(loss).__name__}.gradient takes no `rows`, so every step uses all rows. Add rows=None to it."
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    return InterpretedOracle(loss, Batches.of(loss.n_samples, sampling, first_iteration), whole)
+
+
+def ready(penalty: Penalty) -> ReadyPenalty:
+    if is_built_in(penalty) if isinstance(penalty, GroupL1) else _brings(penalty, "_operator"):
+        return cast(ReadyPenalty, penalty)
+    return InterpretedPenalty(penalty)
+
+
+class InterpretedPenalty:
+    """A penalty that is written in Python, as its own operator."""
+
+    def __init__(self, penalty: Penalty) -> None:
+        self.n_features, self._name = penalty.n_features, f"{type(penalty).__name__}.prox(z, step)"
+        self.value, self.prox, self.support = penalty.value, penalty.prox, penalty.support
+
+    @property
+    def _operator(self) -> "InterpretedPenalty":
+        return self
+
+    def shrink(self, z: Array, step: float) -> None:
+        size = np.abs(z).max()
+        if np.isfinite(size):  # otherwise the run has diverged, as the next checkpoint will say
+            z[:] = returned_point(self._name, self.prox(z.copy(), step), z)
+            if size < _HUGE and not np.isfinite(z).all():
+                raise InputError(f"{self._name} is NaN or infinite at a finite z. Does it divide by a norm of zero?")
+
+
+def _brings(part: object, compiled_form: str) -> bool:
+    """Looked up statically: a wrapper that forwards to one of our parts has not made that part's kernels its own."""
+    is_stream = getattr(part, "n_samples", 0) is None  # it has no gradient that a wrapper could have replaced
+    find = getattr if is_stream else inspect.getattr_static
+    return not isinstance(part, type) and find(part, compiled_form, None) is not None
+
+
+def _check_members(part: object, kind: str, sizes: tuple[str, ...], functions: dict[str, list[str]]) -> None:
+    name = part.__name__ if isinstance(part, type) else type(part).__name__
+    missing = [member for member in (*sizes, *functions) if getattr(part, member, None) is None]
+    if missing or isinstance(part, type):
+        fault = f"The {kind} is the class {name} itself" if isinstance(part, type) else f"The {kind}, a {name}, lacks "
+        raise InputError(
+            "Pass a loss, such as Logistic(X, y), and then a penalty, such as GroupL1(groups, alpha). "
+            f"{fault}{'' if isinstance(part, type) else ', '.join(missing)}: see help(spstorm.{kind.title()})."
+        )
+    for size in sizes:
+        whole_number(f"{name}.{size}", getattr(part, size))
+    for function, arguments in functions.items():
+        if not _accepts(getattr(part, function), *arguments):
+            raise InputError(f"{name}.{function} must be a function of ({', '.join(arguments)}).")
+
+
+def _takes_rows(loss: Loss) -> bool:
+    return _accepts(loss.gradient, "x", rows=None)
+
+
+def _accepts(function: Callable[..., object], *arguments: object, **keywords: object) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    except ValueError:  # written in C, with no signature to read
+        pass
+    return True

@@ -1,0 +1,69 @@
+"""The forecast and the two-sided claims against many runs. With -s this prints the figures of docs/forecast.md."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import spstorm
+import theory
+from tests.benchmarks.workloads import instance
+from tests.theory.law.generated import close, generated, quantile
+from theory.checking.on_law import RUNS
+from theory.experiments.grid import GROUP_RATIOS, PROTOCOLS, STRENGTHS
+from theory.runs.law_cases import law_cases
+from theory.suite.subtle import LAWS
+
+METHOD = PROTOCOLS["tables"].method("spstorm")
+
+
+def epoch_of_identification(problem, epochs, seed):
+    epoch = -(-problem.loss.n_samples // 256)
+    ends = epoch * np.arange(1, epochs + 1)
+    run = spstorm.solve(problem.loss, problem.penalty, METHOD, epochs=epochs, seed=seed, record=ends, history=False)
+    time = np.flatnonzero(problem._has_wrong_support(run.trace.y)).max(initial=-1) + 2
+    return time if time <= epochs else np.inf
+
+
+@pytest.mark.parametrize("group_ratio", GROUP_RATIOS)
+@pytest.mark.parametrize("strength", STRENGTHS)
+@pytest.mark.parametrize("name", ["a9a", "w8a"])
+def test_the_papers_instances_with_iid_batches(data_dir, name, strength, group_ratio):
+    problem = theory.Problem(*instance(data_dir, name, strength, group_ratio))
+    law, epoch = theory.forecast(problem, METHOD, epochs=1000), -(-problem.loss.n_samples // 256)
+    median, late = (law.identification(level) / epoch for level in (0.5, 0.9))
+    epochs = int(min(1000, 2.5 * late))
+    times = sorted(epoch_of_identification(problem, epochs, seed) for seed in range(9))
+    print(f"\n{name}-{strength}-{group_ratio}: {median:g} / {late:g}, chance {law.chance:.0%}", *law.warnings)
+    print(f"  runs of {epochs} epochs:", *times)
+    assert law.warnings or (median < np.inf and close(median, np.median(times), steps=0))
+
+
+def test_generated_problems():
+    good = {False: [], True: []}
+    for seed in range(1000, 1100):
+        setting = generated(seed)
+        law = setting.forecast()
+        times, errors, _ = setting.observe(300)
+        pairs = (law.error(1000), np.median(errors)), (law.identification(0.9), quantile(times, 0.9))
+        good[bool(law.warnings)].append(close(*pairs[0], steps=1e-13) and close(*pairs[1]))
+        print(seed, good[bool(law.warnings)][-1], np.ravel(pairs), *(each[:45] for each in law.warnings), flush=True)
+    for warned, found in good.items():
+        print(f"{'With' if warned else 'Without'} a warning, {sum(found)} of {len(found)} are close.")
+    assert np.mean(good[False]) >= 0.9
+
+
+def test_the_claims_statistics_have_their_stated_law():
+    """The tests of one sample are correlated, so the least chance of each sample is looked at too."""
+    samples = [
+        # The test of the support is no statistic: its chance is 0 or 1.
+        np.array([test.chance for family in claim.tests(law, None, seed, RUNS) for test in family if test.chance != 1])
+        for seed, law, claim in itertools.product(range(1, 21), law_cases(True), LAWS.values())
+    ]
+    chances, least = np.concatenate(samples), np.array([each.min() * len(each) for each in samples])
+    print(f"\n{len(chances):,} tests in {len(samples)} samples. The least chance is {chances.min():.1e}.")
+    for level in 0.5, 0.1, 0.01, 0.001:
+        print(f"Below {level}: {np.mean(chances < level):.2%}; samples, by Bonferroni: {np.mean(least < level):.1%}")
+        assert stats.binom.sf(np.sum(least < level) - 1, len(least), level) > 0.001
+    assert stats.kstest(chances, "uniform").statistic < 0.03

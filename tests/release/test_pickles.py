@@ -1,0 +1,88 @@
+"""What release 0.1.0 pickled opens, and does what it did there. Its manual's private imports still work."""
+
+import importlib
+import json
+import pickle
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+
+import spstorm
+from spstorm._compat import MOVES, forward
+from tests.release.objects import FOLDER, LABELS, X, Y, behaviour
+
+EXPECTED = json.loads((FOLDER / "behaviour.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+def stored(name):
+    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_an_object_does_what_it_did_and_pickles_again(name):
+    thing = stored(name)
+    for copy in [thing, pickle.loads(pickle.dumps(thing))]:
+        expected = EXPECTED[name]
+        assert behaviour(copy) == (expected if isinstance(expected, str) else pytest.approx(expected, rel=1e-9))
+        assert repr(copy)
+
+
+def test_a_users_own_attribute_survives():
+    assert stored("least-squares").note.startswith("its constant is")
+
+
+@pytest.mark.parametrize("name", ["regressor", "streamed-regressor", "classifier", "streamed-classifier"])
+def test_an_estimator_carries_on_towards_the_fit(name):
+    model, y = stored(name), Y if "regressor" in name else LABELS
+    best = stored(name).fit(X, y).coef_
+    np.testing.assert_allclose(best, stored(name.removeprefix("streamed-")).coef_, atol=1e-3)
+    for _ in range(300):
+        model.partial_fit(X, y)
+    np.testing.assert_allclose(model.coef_, best, atol=0.05 * np.abs(best).max())
+
+
+def test_a_pickle_opens_in_a_process_that_has_imported_nothing():
+    code = f"import pickle; print(pickle.load(open({str(FOLDER / 'logistic.pickle')!r}, 'rb')))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).startswith("Logistic(24 rows")
+
+
+def test_every_forwarded_name_leads_somewhere():
+    for module, homes in MOVES.items():
+        for name in (name for names in homes.values() for name in names):
+            assert getattr(importlib.import_module(module), name).__name__ == name
+
+
+def test_forwarding_adds_to_modules_that_are_gone_or_loaded_and_hides_nothing(monkeypatch):
+    monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
+    monkeypatch.setattr(spstorm, "__getattr__", spstorm.__getattr__)
+    forward({"spstorm": {"math": ["Old=pi"]}, "spstorm._gone": {}, "spstorm._gone.deeper": {"math": ["e"]}})
+    assert (spstorm.Old, importlib.import_module("spstorm._gone.deeper").e) == (np.pi, np.e)
+    assert spstorm.__getattr__("solve") is spstorm.solve
+    with pytest.raises(ImportError):
+        from spstorm._gone.deeper import pi  # noqa: F401
+
+
+def test_a_method_written_from_the_manual_runs():
+    from spstorm._state import descend, move, scale
+
+    def sgd_steps(oracle, penalty, state, first, last, trace):
+        x, previous, d, y = state
+        row = 0
+        for k in range(first, last + 1):
+            scale(d, 0.0)
+            oracle.add_gradient(k, d, x, 1.0)
+            descend(y, x, d, 1 / k)
+            penalty.shrink(y, 1 / k)
+            row = trace.keep(row, k, x, d, y)
+            move(x, previous, y, 1.0)
+
+    class SGD:
+        def _start(self, loss, penalty, oracle, state, lazy):
+            return partial(sgd_steps, oracle, penalty._operator, state)
+
+    loss, penalty = spstorm.LeastSquares(2**0.5 * np.eye(2), [3.0, 0.1]), spstorm.GroupL1([0, 1], 0.5)
+    assert spstorm.solve(loss, penalty, SGD(), iterations=100).support == {0}

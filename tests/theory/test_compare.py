@@ -1,0 +1,48 @@
+import json
+from pathlib import Path
+
+import pytest
+
+EXAMPLE = (Path(__file__).parents[2] / "examples" / "storm.py").read_text()
+NARROW = "import theory\nproblem = theory.planted(features=12, groups=12, condition=1.2, dual_margin=0.01)\n"
+FLAGS = "--problem mine.py:problem --step 0.5 --batch-size 16 --iterations 3000 --runs 40 --json"
+
+
+def compared(run, methods, code=EXAMPLE):
+    Path("mine.py").write_text(code + NARROW)
+    status, out, errors = run(f"compare {methods} {FLAGS}")
+    assert status == 0, errors
+    found = json.loads(out)
+    return {row["method"]: row for row in found["rows"]}, found
+
+
+def test_it_tells_pstorm_from_spstorm_and_not_a_copy(run):
+    rows, found = compared(run, "spstorm pstorm mine.py:storm saga")
+    assert rows["pstorm"]["kept_interval"][1] < 0.5 < rows["spstorm"]["kept_interval"][0]
+    assert rows["pstorm"]["identification"] is rows["pstorm"]["gradients"] is None
+    assert found["ties"] == [{"problem": "problem", "first": "spstorm", "second": "mine.py:storm"}]
+    assert found["notices"] == ["saga needs stored rows, and did not run on the stream problem."]
+    assert json.loads(Path("reports/latest/comparison/results.json").read_text()) == found
+
+
+def test_a_generators_gradients_are_counted(run):
+    rows, _ = compared(run, "mine.py:storm", EXAMPLE.replace("v = gradient(x)", "v = (gradient(x) + gradient(x)) / 2"))
+    row = rows["mine.py:storm"]
+    assert row["gradients"] == 16 * (3 * row["identification"] - 1)  # the first step has no previous point
+
+
+@pytest.mark.parametrize(
+    "y", ["0 * x", "prox(x - step * d, step) * (float('nan') if k > 9 else 1)"], ids=["does nothing", "returns NaN"]
+)
+def test_no_run_keeps_the_support_with_a_method_that(run, y):
+    rows, _ = compared(run, "mine.py:storm", EXAMPLE.replace("prox(x - step * d, step)", y))
+    assert (rows["mine.py:storm"]["kept"], rows["mine.py:storm"]["identification"]) == (0, None)
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [("adam", "spstorm, pstorm"), ("spstorm --step 1", "--problem"), ("absent.py:storm", "not a file")],
+)
+def test_a_wrong_call_exits_with_2(run, line, named):
+    status, out, errors = run(f"compare {line}")
+    assert (status, out, named in errors) == (2, "", True)

@@ -1,0 +1,1 @@
+"""How a claim is judged: verdicts, statistics, searches, and cvxpy as the independent reference."""

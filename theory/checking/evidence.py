@@ -1,0 +1,133 @@
+"""What checking a claim yields: a verdict, and the rows of numbers behind it. The report gives them their labels."""
+
+from collections.abc import Iterable, Sequence
+from enum import Enum, StrEnum, auto
+from typing import Any, NamedTuple
+
+import msgspec
+
+Inputs = dict[str, Any]  # a statement's arguments, as JSON holds them
+Number = float | None  # stored as None where it is infinite or undefined
+
+
+class Verdict(StrEnum):
+    SUPPORTED = "supported"
+    REFUTED = "refuted"
+    INCONCLUSIVE = "inconclusive"
+    NOT_APPLICABLE = "not-applicable"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+    @classmethod
+    def of_all(cls, verdicts: Iterable["Verdict"]) -> "Verdict":
+        found = set(verdicts)
+        return next(
+            (each for each in (cls.REFUTED, cls.INCONCLUSIVE, cls.SUPPORTED) if each in found), cls.NOT_APPLICABLE
+        )
+
+
+class Line(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="kind", tag=str.lower):
+    """A line of a table. Its class is stored beside its fields."""
+
+
+class Finding(Line, frozen=True, kw_only=True):
+    """One statistical test on runs. It fills in the fields that bear on it."""
+
+    case: str | None = None
+    verdict: Verdict
+    failed: int | None = None
+    runs: int | None = None
+    mean: Number = None
+    upper_bound: Number = None  # at 99% confidence, on the failure rate or on the mean
+    allowed: Number = None
+    at_k: int | None = None
+    up_to_k: int | None = None
+    first_failure: int | None = None  # the earliest k at which any run fails
+    closest: Number = None  # the largest share of its bound that any run reached
+    K: Number = None
+    right_from: int | None = None  # the k from which every run has the support
+    decided_by: Number = None  # the k by which the median run has certified every group
+    looseness: Number = None  # the bound over what was observed
+    exponent: Number = None
+    exponent_low: Number = None
+    exponent_high: Number = None
+    note: str | None = None
+
+    def but(self, **changes: object) -> "Finding":
+        return msgspec.structs.replace(self, **changes)
+
+
+class Share(Line, frozen=True):
+    """How close a search drove a quantity to its bound."""
+
+    quantity: str
+    share: Number
+
+
+class Growth(Line, frozen=True):
+    """The time to identify at one margin: the runs' 10%, 50% and 90% quantiles and their latest, against each K."""
+
+    margin: float
+    early: float
+    median: float
+    late: float
+    latest: float
+    sharp_K: Number
+    paper_K: Number
+
+
+class Decided(Line, frozen=True):
+    """The shares of zero and non-zero groups that a gap decides, without a ridge and with one."""
+
+    gap: float
+    zero: Number
+    non_zero: Number
+    ridge_zero: Number
+    ridge_non_zero: Number
+
+
+class WorstCase(Line, frozen=True):
+    verdict: Verdict
+    quantity: str
+    smoothness: float
+    step: float
+    tau: float
+    error: float
+    worst: float
+    bound: float
+    tight: bool
+
+
+Row = Finding | Share | Growth | Decided | WorstCase
+
+
+class Answer(Enum):
+    PROVED = auto()
+    FALSE = auto()  # the conclusion does not follow: there is a counter-model
+    EMPTY = auto()  # the hypotheses cannot all be met, or the twin was proved too
+    UNDECIDED = auto()
+
+
+class Attempt(NamedTuple):
+    """To prove one step. `detail` is the counter-model, or why there is no answer."""
+
+    answer: Answer
+    detail: str = ""
+
+
+class Proof(msgspec.Struct, frozen=True):
+    """The steps of a claim that a machine proved, by name, and what stays on paper."""
+
+    steps: list[str]
+    on_paper: list[str]
+
+
+class Evidence(msgspec.Struct, frozen=True):
+    verdict: Verdict
+    summary: str
+    rows: Sequence[Row] = ()
+    looseness: tuple[Number, Number] | None = None  # the bound over what was seen: the least, and the median
+    counterexample: Inputs | None = None
+    crashed: bool = False
+    proof: Proof | None = None

@@ -1,0 +1,138 @@
+"""Claims of the form "for all inputs": Hypothesis looks for a counterexample and shrinks it."""
+
+import json
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+from unittest import mock
+
+import hypothesis
+import numpy as np
+from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
+
+from ..runs.shipped import seed_for
+from .claim import Budget
+from .evidence import Evidence, Inputs, Share, Verdict
+
+Size = float | np.floating
+Measures = dict[str, float]
+Statement = Callable[..., Measures | None]
+
+_MOST_SHRINKS = 300
+
+
+class Violation(Exception):
+    """The statement is false for these inputs."""
+
+
+class Undecided(Exception):
+    """The reference solver was not accurate enough to say."""
+
+
+def require(condition: object, message: str) -> None:
+    """Not `assert`: `python -O` would strip that, and a crash could pass for a refutation."""
+    if not condition:
+        raise Violation(message)
+
+
+def at_most(name: str, value: Size, bound: Size, slack: Size = 0.0) -> Measures:
+    """Require value ≤ bound + slack, and return how close it came."""
+    require(value <= bound + slack, f"{name} is {value:.6g}, above its bound of {bound:.6g}")
+    return {name: float(value / (bound + slack)) if bound + slack > 0 else 0.0}
+
+
+class Property:
+    """A statement, and the inputs to try it on. It may return ratios to bounds; the search then drives them up."""
+
+    def __init__(
+        self, statement: Statement, inputs: st.SearchStrategy[Inputs] | None, examples: Sequence[Inputs], effort: float
+    ) -> None:
+        self.statement, self._inputs, self._examples, self._effort = statement, inputs, examples, effort
+        self.__doc__ = statement.__doc__
+
+    def __call__(self, budget: Budget) -> Evidence:
+        search = _Search(self.statement)
+        try:
+            for example in self._examples:
+                search.attempt(example)
+            if self._inputs is not None:
+                search.generate(self._inputs, round(budget.cases * self._effort), budget.seed)
+        except Violation as violation:
+            return Evidence(Verdict.REFUTED, f"{violation}", counterexample=search.latest)
+        rows = [Share(name, ratio) for name, ratio in sorted(search.largest.items())]
+        if search.undecided:
+            return Evidence(Verdict.INCONCLUSIVE, f"cvxpy fell short in {search.undecided} cases", rows)
+        if not search.passed:
+            return Evidence(Verdict.INCONCLUSIVE, "no case was tried")
+        closest = f"; the closest reached {max(search.largest.values()):.2f} of its bound" if rows else ""
+        return Evidence(Verdict.SUPPORTED, f"no counterexample in {search.passed:,} cases{closest}", rows)
+
+
+def for_all(
+    examples: Sequence[Inputs] = (), effort: float = 1.0, **inputs: st.SearchStrategy[Any]
+) -> Callable[[Statement], Property]:
+    """Try `examples` first, then generated `inputs`: `effort` times the budget's number of them."""
+    return lambda statement: Property(statement, st.fixed_dictionaries(inputs) if inputs else None, examples, effort)
+
+
+class _Search:
+    def __init__(self, statement: Statement) -> None:
+        self._statement, self._failures, self._shrinks = statement, set[str](), 0
+        self.passed = self.undecided = 0
+        self.largest: Measures = {}
+        self.latest: Inputs | None = None
+
+    def attempt(self, inputs: Inputs) -> Measures:
+        text = json.dumps(inputs)
+        self._shrinks += bool(self._failures)
+        if self._shrinks > _MOST_SHRINKS and text not in self._failures:
+            return {}  # enough: settle for the smallest failure so far
+        self.latest = json.loads(text)
+        try:
+            measures = self._statement(**json.loads(text)) or {}  # exactly what a replay will be given
+        except Undecided:
+            self.undecided += 1
+            return {}
+        except Violation:
+            self._failures.add(text)
+            raise
+        self.passed += 1
+        self.largest |= {name: max(ratio, self.largest.get(name, 0.0)) for name, ratio in measures.items()}
+        return measures
+
+    def generate(self, inputs: st.SearchStrategy[Inputs], count: int, seed: int) -> None:
+        @hypothesis.seed(seed_for(seed, self._statement.__name__))
+        @hypothesis.settings(
+            max_examples=count,
+            database=None,
+            deadline=None,
+            derandomize=False,
+            phases=[hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink],
+            report_multiple_bugs=False,
+            suppress_health_check=list(hypothesis.HealthCheck),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        @hypothesis.given(inputs)
+        def run(generated: Inputs) -> None:
+            for name, ratio in self.attempt(generated).items():
+                hypothesis.target(ratio, label=name)
+
+        with _isolated():
+            run()
+
+
+@contextmanager
+def _isolated() -> Iterator[None]:
+    """Keep Hypothesis out of the user's folder. Also stop it from borrowing constants from whichever modules this
+    worker has loaded, which would make the cases depend on more than the seed."""
+    with (
+        tempfile.TemporaryDirectory() as home,
+        mock.patch.object(providers, "is_local_module_file", return_value=False),
+    ):
+        hypothesis.configuration.set_hypothesis_home_dir(home)
+        try:
+            yield
+        finally:
+            hypothesis.configuration.set_hypothesis_home_dir(None)

@@ -1,1 +1,0 @@
-"""What makes `verify` a gate: wrong solvers, harmless variants and the baseline."""

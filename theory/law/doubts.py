@@ -1,0 +1,82 @@
+"""When a forecast should not be trusted. docs/forecast.md gives the evidence for each threshold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._solver import Array
+from ..problems.problem import Problem
+from .noise import Model
+from .paths import Paths
+from .strides import Plan
+
+_SURE = 0.95  # a chance of identifying below this is quoted
+_FAR_FROM_GAUSSIAN = 0.2  # the excess kurtosis of the gradient error
+_FEWEST_SAMPLES = 10
+_STRONG_SCATTER = 0.5  # of the noise
+_STRONG_BIAS = 0.2  # of a margin
+
+
+def doubts(problem: Problem, plan: Plan, model: Model, paths: Paths, times: Array) -> Iterator[str]:
+    """`times` has each path's identification time."""
+    if problem._doubt:
+        yield f"The solution is not exact, so its support is in doubt. {problem._doubt}"
+    if paths.diverged_at is not None:
+        yield f"Runs are forecast to diverge by iteration {paths.diverged_at:,}. Use a shorter step, or scale the data."
+        return
+    yield from _out_of_budget(paths, float(np.isfinite(times).mean()))
+    late = min(float(np.quantile(times, 0.9, method="higher")), plan.iterations)
+    at_risk = ~problem._active | (paths.support.last_wrong.max(axis=1) >= late / 2) | problem._active.all()
+    yield from _few_samples(problem, plan, model, int(late), at_risk)
+    yield from _strong_bias(problem, plan, paths)
+    if strong := [k for k, share in paths.scatter if share > _STRONG_SCATTER]:
+        yield (
+            f"Up to iteration {strong[-1]:,}, most of the noise comes from the iterates' own scatter, and its tails "
+            "are heavier than forecast. Use a shorter step or a larger batch."
+        )
+
+
+def _out_of_budget(paths: Paths, chance: float) -> Iterator[str]:
+    group, clearance = int(paths.support.clearance.argmin()), paths.support.clearance.min()
+    if chance >= _SURE:
+        return
+    if chance <= 1 - _SURE:
+        yield f"Runs are forecast not to identify the support within the budget: the chance is {chance:.0%}."
+    else:
+        yield (
+            f"The time is a lottery: a run ends with the right support with a chance of {chance:.0%}, because group "
+            f"{group} is then only {abs(clearance):.1f} deviations from its threshold. Go by the chance, not by a time."
+        )
+    if paths.flow.is_flat_at_solution():
+        yield "The solution is not unique, so runs may settle on one with other groups. A ridge makes it unique."
+
+
+def _strong_bias(problem: Problem, plan: Plan, paths: Paths) -> Iterator[str]:
+    flow = paths.flow
+    margins = flow.lambdas[:, 0] - flow.norms(problem.gradient(problem.solution))
+    biases = plan.tau(plan.iterations) * flow.norms(paths.bias[:, 0])
+    shares = np.where(problem._active, 0.0, biases / np.maximum(margins, 1e-300))
+    if shares[group := int(shares.argmax())] > _STRONG_BIAS:
+        yield (
+            f"Reshuffling leaves a lasting bias in the gradient error, {biases[group]:.1e} in group {group} against a "
+            f"margin of {margins[group]:.1e}, so the time is uncertain. A larger batch or a shorter step lessens it."
+        )
+
+
+def _few_samples(problem: Problem, plan: Plan, model: Model, time: int, at_risk: NDArray[np.bool_]) -> Iterator[str]:
+    """The noise is taken for Gaussian, which needs many samples in ε for each rare large one."""
+    kurtosis = np.where(at_risk, model.kurtosis(problem.solution), 0.0)
+    group = int(kurtosis.argmax())
+    epoch_end = min(-(-time // plan.epoch) * plan.epoch, plan.iterations)  # where a short batch counts most
+    samples = min(plan.samples(time), plan.samples(epoch_end))
+    if (kurtosis[group] - 3) / samples > _FAR_FROM_GAUSSIAN:
+        why = f"group {group}'s noise comes from rare large samples (kurtosis {kurtosis[group]:.3g})"
+    elif samples < _FEWEST_SAMPLES and time > 2:
+        why = "their own shape matters"
+    else:
+        return
+    yield (
+        f"At iteration {time:,} the gradient error is a mean of only about {samples:,.0f} samples, and {why}. "
+        "Runs may differ from the forecast until there are many more. A larger batch helps."
+    )

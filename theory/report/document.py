@@ -1,0 +1,101 @@
+"""What the reports of verify, compare and reproduce share: a page, its Markdown, and their figures and tables."""
+
+import base64
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
+
+from .._solver import write_atomically
+from . import numbers, typeset
+from .export import as_csv, as_latex
+from .style import Picture
+from .tables import Table
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+
+@dataclass(frozen=True)
+class Document:
+    """`template` is the path of an .html and an .md without their ending, and both see `fields`."""
+
+    template: Path
+    fields: Mapping[str, object]
+    pictures: Sequence[Picture]
+    tables: Sequence[Table]
+    markdown_name: str = "report.md"
+
+    def write(self, folder: Path) -> list[Path]:
+        """The page, which stands alone, and the Markdown with the figures that it shows."""
+        page = environment(self.template.parent).get_template(f"{self.template.name}.html").render(self.fields)
+        markdown, linked = self.markdown()
+        files: dict[str, str | bytes] = {name: picture.svg for name, picture in linked.items()}
+        return _written(folder, files | {self.markdown_name: markdown, "index.html": page})
+
+    def markdown(self) -> tuple[str, dict[str, Picture]]:
+        """And the figures that it links to, by their paths."""
+        names = dict(zip(self.pictures, file_names(each.name for each in self.pictures), strict=True))
+        linked: dict[str, Picture] = {}
+
+        def link(picture: Picture) -> str:
+            linked[path := f"figures/{names[picture]}.svg"] = picture
+            return path
+
+        templates = environment(self.template.parent)
+        templates.filters["link"] = link
+        return re.sub(r"\n{3,}", "\n\n", templates.get_template(f"{self.template.name}.md").render(self.fields)), linked
+
+    def export(self, folder: Path, format: str) -> list[Path]:
+        """Every figure in `format`, and every table as CSV and as LaTeX."""
+        files: dict[str, str | bytes] = {}
+        for name, picture in zip(file_names(each.name for each in self.pictures), self.pictures, strict=True):
+            files[f"figures/{name}.{format}"] = picture.svg if format == "svg" else picture.image(format)
+        tables = [table for table in self.tables if table.lines]
+        for name, table in zip(file_names(each.name for each in tables), tables, strict=True):
+            files |= {f"tables/{name}.csv": as_csv(table), f"tables/{name}.tex": as_latex(table)}
+        return _written(folder, files)
+
+
+def _written(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return [folder / name for name in files]
+
+
+def file_names(names: Iterable[str]) -> list[str]:
+    """Distinct, and safe on any system and in LaTeX, whatever a user called things."""
+    chosen: list[str] = []
+    for name in names:
+        stem = candidate = re.sub(r"[^a-z0-9]+", "-", name.lower())[-80:].strip("-") or "unnamed"
+        while candidate in chosen:
+            candidate = f"{stem}-{len(chosen)}" if candidate == stem else f"{candidate}x"
+        chosen.append(candidate)
+    return chosen
+
+
+def environment(*folders: Path) -> Environment:
+    """HTML is escaped. In Markdown, text must pass through `md`, `md_prose` or `md_code`."""
+    templates = Environment(
+        loader=FileSystemLoader([*folders, TEMPLATES]),
+        autoescape=select_autoescape(["html"]),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {
+        "show": numbers.show,
+        "times": numbers.times,
+        "counted": numbers.counted,
+        "listed": numbers.listed,
+        "prose": typeset.prose,
+        "math": typeset.with_mathml,
+        "md": typeset.markdown_text,
+        "md_prose": typeset.markdown_prose,
+        "md_math": typeset.markdown_math,
+        "md_code": typeset.markdown_code,
+        "data_uri": lambda picture: "data:image/svg+xml;base64," + base64.b64encode(picture.svg).decode(),
+    }
+    return templates

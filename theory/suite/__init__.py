@@ -1,0 +1,1 @@
+"""Holds claims against cases, and the suite itself against wrong solvers and a baseline."""

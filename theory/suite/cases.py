@@ -1,0 +1,109 @@
+"""The problems and parameters on which the probability bounds are held against runs."""
+
+from dataclasses import replace
+from functools import cache
+
+from spstorm import SPStorm
+
+from ..bounds.constants import Parameters
+from ..problems.planting import Recipe, plant
+from ..problems.problem import Problem
+from ..problems.real_data import breast_cancer
+from ..runs.case import SHORTEST_HORIZON, Case
+
+LOGISTIC = Recipe("logistic", (1, 3, 2, 4, 2), weight=0.1, signal=0.1, primal_margin=0.1, dual_margin=0.025, noise=0.5)
+SPARSE = Recipe("sparse", (2,) * 12, weight=0.1, signal=0.1, primal_margin=0.1, dual_margin=0.06, noise=0.3)
+
+# These stay as they are whatever becomes of K, so that stored baselines remain comparable. Any other case that is
+# judged on its K runs a tenth past it.
+_HORIZONS = {
+    "quadratic": 39_020,
+    "quadratic-experiments": 7590,
+    "logistic": 4286,
+    "sparse": 4736,
+    "sparse-experiments": 2066,
+    "sparse-lazy": 4736,
+    "sparse-lazy-experiments": 2066,
+}
+
+
+def theorem_method(problem: Problem, theta: float = 2.0, zeta: float = 1.0) -> SPStorm:
+    assert problem.constants is not None
+    return Parameters.of_theorem(problem.constants, 1, theta, zeta).method
+
+
+def _by_theorem(name: str, problem: Problem, batch_size: int, about: str) -> Case:
+    return Case(name, problem, theorem_method(problem), batch_size, about=about, iterations=_HORIZONS.get(name))
+
+
+def _twin(case: Case) -> Case:
+    """The same step on the schedule of the paper's experiments."""
+    name, method = f"{case.name}-experiments", SPStorm(case.method.step)
+    twin = replace(case, name=name, method=method, about=f"As {case.name}, on the schedule of the paper's experiments.")
+    return replace(twin, iterations=_HORIZONS.get(name), featured=False, reads_support_of_x=False)
+
+
+def _easy_cases() -> list[Case]:
+    about = "A stream in 8 dimensions. One batch's noise is well above δ*, so only averaging finds the support."
+    quadratic = _by_theorem("quadratic", plant(Recipe()), 16, about)
+    quadratic = replace(quadratic, judges_rates=True, reads_support_of_x=True, featured=True)
+    about = "Little noise at the solution and more away from it, so an error in the correction term stands out."
+    quiet = _by_theorem("quiet", plant(Recipe(noise=0.001, noise_lipschitz=0.05)), 16, about)
+    about = "Exact gradients: the gradient error must be zero to rounding."
+    noiseless = _by_theorem("noiseless", plant(Recipe(noise=0.0, noise_lipschitz=0.0)), 16, about)
+    about = "A finite sum of 24 dense logistic terms, with groups of unequal size."
+    logistic = _by_theorem("logistic", plant(LOGISTIC), 16, about)
+    about = "A finite sum of 48 sparse least-squares terms. A batch touches few of the zero groups."
+    sparse = _by_theorem("sparse", plant(SPARSE), 4, about)
+    return [*(each for case in (quadratic, quiet, logistic, sparse) for each in (case, _twin(case))), noiseless]
+
+
+def _stabilisation_cases() -> list[Case]:
+    about = "A step that suits f but is too long for single samples. Only the stabilisation keeps runs bounded."
+    problem = plant(Recipe(condition=1.0, noise=0.1, noise_lipschitz=1.5, dual_margin=0.5))
+    long_step = Case("long-step", problem, SPStorm(1.0, c=4.0, zeta=0.5), 1, about=about)
+    about = "A solution close to the start, and single samples. Unstabilised, the first steps throw x_k too far."
+    faint = _by_theorem("faint", plant(Recipe(signal=0.01, primal_margin=0.01)), 1, about)
+    return [replace(case, iterations=SHORTEST_HORIZON, judges_K=False) for case in (long_step, faint)]
+
+
+def _hard_cases() -> list[Case]:
+    """All on the schedule of the paper's experiments."""
+
+    def case(name: str, recipe: Recipe, step: float, batch_size: int, about: str) -> Case:
+        return Case(name, plant(recipe), SPStorm(step), batch_size, about=about, hard=True)
+
+    about = "A stream of 12 single features. Its zero ones are so close to entering that a run needs 1,000 iterations."
+    narrow = case(
+        "narrow", Recipe(sizes=(1,) * 12, dual_margin=0.004, condition=1.2, noise_lipschitz=0.05), 0.5, 16, about
+    )
+    about = "The sparse finite sum with a δ* that is 30 times smaller."
+    narrow_sparse = case("narrow-sparse", replace(SPARSE, dual_margin=0.002), 0.5, 4, about)
+    about = "The stream in 8 dimensions with Gaussian noise, which is unbounded."
+    gaussian = case("gaussian", Recipe(gaussian=True, dual_margin=0.05), 0.5, 16, about)
+    about = "The stream in 8 dimensions with L/μ = 50."
+    ill_conditioned = case("ill-conditioned", Recipe(condition=50), 0.038, 16, about)
+    about = "A sparse finite sum of 200 features in 50 groups, of which 48 are close to entering."
+    wide = case("wide", replace(SPARSE, sizes=(4,) * 50, dual_margin=0.0015), 0.5, 4, about)
+    return [
+        replace(narrow, featured=True),
+        narrow_sparse,
+        gaussian,
+        replace(ill_conditioned, dear=True),
+        replace(wide, dear=True),
+    ]
+
+
+@cache
+def planted_cases() -> dict[str, Case]:
+    """Each planted problem once: a method written as a generator has no kernels to choose from."""
+    return {case.name: case for case in (*_easy_cases(), *_stabilisation_cases(), *_hard_cases())}
+
+
+@cache
+def all_cases() -> dict[str, Case]:
+    about = "The sparse problem again, through the lazy kernel."
+    lazy = replace(planted_cases()["sparse"], name="sparse-lazy", about=about, kernel="lazy")
+    about = "Real data: 569 rows of the Wisconsin diagnostic set, logistic loss with ridge 0.5, ten groups."
+    real = _by_theorem("breast-cancer", breast_cancer(), 256, about)
+    return planted_cases() | {case.name: case for case in (lazy, _twin(lazy), real)}

@@ -1,0 +1,82 @@
+"""Saving a shrunk counterexample, and replaying it."""
+
+from pathlib import Path
+
+import msgspec
+
+from spstorm import InputError
+
+from .._solver import write_atomically
+from ..checking.conjectures import Conjectured
+from ..checking.evidence import Inputs, Verdict
+from ..checking.properties import Property, Undecided, Violation
+from ..claims.ledger import CLAIMS
+from ..runs.user_code import Named
+from ..runs.user_method import runner_for
+from .results import Results
+from .search import Setting, judged, load_conjecture
+from .storage import as_text, read
+
+FORMAT = 1
+
+
+class Counterexample(msgspec.Struct, frozen=True):
+    format: int
+    claim: str
+    inputs: Inputs
+
+
+class Replay(msgspec.Struct, frozen=True):
+    claim: str
+    inputs: Inputs
+    verdict: Verdict
+    summary: str
+
+
+def counterexample_path(folder: Path, id: str) -> Path:
+    return folder / "counterexamples" / f"{id}.json"
+
+
+def save_all(results: Results, folder: Path) -> None:
+    """Files of earlier failures stay, so that a fix can be tried against them."""
+    for each in results.claims:
+        if each.counterexample is not None:
+            content = as_text(Counterexample(FORMAT, each.id, each.counterexample))
+            write_atomically(counterexample_path(folder, each.id), content)
+
+
+def replay(path: Path, conjecture: str | None = None, method: str | None = None) -> Replay:
+    stored = read(path, Counterexample, "a file from verify's counterexamples folder", FORMAT)
+    claim = CLAIMS.get(stored.claim)
+    if claim is None and "planted" in stored.inputs:
+        return _replay_conjecture(path, stored, conjecture, method)
+    if claim is None or not isinstance(claim.check, Property):
+        raise InputError(
+            f"{path} names no claim that can be replayed. Use a file from verify's counterexamples folder."
+        )
+    verdict, summary = Verdict.SUPPORTED, "the statement holds for these inputs"
+    try:
+        claim.check.statement(**stored.inputs)
+    except Violation as violation:
+        verdict, summary = Verdict.REFUTED, str(violation)
+    except Undecided:
+        verdict, summary = Verdict.INCONCLUSIVE, "cvxpy fell short"
+    except (TypeError, LookupError, ValueError) as error:
+        raise InputError(f"The inputs in {path} do not fit {claim.id}: {error}") from None
+    return Replay(claim.id, stored.inputs, verdict, summary)
+
+
+def _replay_conjecture(path: Path, stored: Counterexample, conjecture: str | None, method: str | None) -> Replay:
+    try:
+        setting = msgspec.convert(stored.inputs, Setting)
+    except msgspec.ValidationError as error:
+        raise InputError(f"The inputs in {path} are damaged: {error}.") from None
+    conjecture, method = conjecture or setting.conjecture, method or setting.method
+    for flag, source in ("--conjecture", conjecture or ""), ("--method", method):
+        if source is not None and not Path(source.rpartition(":")[0]).is_file():
+            raise InputError(f"The code that {path} refutes is not at hand. Say where it is: {flag} FILE.py:NAME.")
+    check = load_conjecture(Named.parse(conjecture or "", "--conjecture")).check
+    assert isinstance(check, Conjectured)
+    found = judged(check, setting, runner_for(method and Named.parse(method, "--method")), thorough=True)
+    summary = f"{found.failed} of {found.runs} runs fail" if found.failed is not None else ""
+    return Replay(stored.claim, stored.inputs, found.verdict, "; ".join(filter(None, [summary, found.note])))

@@ -1,0 +1,161 @@
+"""What the theory says about a user's own data."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from spstorm import InputError, SPStorm
+
+from .._solver import Array, progress_bar
+from ..bounds import assumptions as needs
+from ..bounds.constants import chosen_method
+from ..bounds.interface import Bounds
+from ..bounds.summary import finite_or_none
+from ..checking.evidence import Number
+from ..law.forecast import LONGEST
+from .data_file import DataProblem
+from .observed_runs import Observed, observe
+from .outlook import Outlook, Setting, outlook
+
+_NEARLY_DEGENERATE = 0.01  # a margin below this share of its natural scale
+_REACHABLE_ROWS = 1e10  # row gradients: some minutes of one core
+
+
+class CloseGroup(msgspec.Struct, frozen=True):
+    group: str
+    state: str
+    margin: float
+
+
+class LateGroup(CloseGroup, frozen=True):
+    """The iteration from which the group is right: the forecast median, and each run's."""
+
+    forecast: Number
+    observed: list[Number]
+
+
+class Inspection(msgspec.Struct, frozen=True):
+    rows: int
+    features: int
+    groups: int
+    active_groups: int
+    loss: str
+    ridge: float
+    alpha: float
+    objective: float
+    mu: float
+    lipschitz: float
+    primal_margin: float
+    dual_margin: float
+    k_lower: int | None
+    K: int | None
+    paper_K: float | None
+    assumptions: list[needs.Assumption]
+    nearly_degenerate: list[CloseGroup]
+    observed: Observed
+    conclusion: str
+    notes: list[str]
+    bounds_step: float  # with `bounds_c`, what K and the assumptions are for
+    bounds_c: float
+    sampling: str
+    forecast: Outlook | None
+    late_groups: list[LateGroup]
+
+
+def inspect(
+    data: DataProblem, step: float | None, c: float | None, batch_size: int, sampling: str, steps: int | None, runs: int
+) -> Inspection:
+    problem, loss, constants = data.problem, data.loss, data.problem.constants
+    assert constants is not None
+    method = chosen_method(constants, step, c)
+    sharp, paper = (Bounds(problem, method, batch_size=batch_size, form=form) for form in ("sharp", "paper"))
+    if step is None and c is None and sharp.K * batch_size > _REACHABLE_ROWS:
+        method, words = SPStorm(), "the default step and the experiments' schedule"
+    else:
+        words = "the theorem's parameters" if step is None and c is None else "the given parameters"
+    epoch = -(-loss.n_samples // batch_size)
+    setting, notes = Setting(method, batch_size, sampling, steps or max(2000, 200 * epoch)), list(data.notes)
+    if setting.iterations > LONGEST and setting.iterations * batch_size * max(runs, 1) > _REACHABLE_ROWS:
+        raise InputError(f"--iterations {setting.iterations:,} is too large to forecast. The most is {LONGEST:,}.")
+    with progress_bar("Running and forecasting", runs + 1) as report:
+        observed, by_group = observe(problem, setting, words, runs, report)
+        setting = msgspec.structs.replace(setting, iterations=observed.iterations)
+        try:
+            ahead = outlook(problem, setting, observed.grid, data.group_names)
+        except InputError as error:
+            ahead, notes = None, [*notes, f"There is no forecast. {error}"]
+        report(runs + 1)
+    conclusion = _conclusion(sharp, paper, batch_size)
+    if sampling != "iid" and math.isfinite(sharp.K):
+        conclusion += " The bounds are for i.i.d. batches."
+    if problem._doubt:
+        conclusion += f" The solution is not exact, so the margins are in doubt. {problem._doubt}"
+    return Inspection(
+        rows=loss.n_samples,
+        features=loss.n_features,
+        groups=data.penalty.n_groups,
+        active_groups=len(problem.support),
+        loss=data.loss_name,
+        ridge=loss.ridge,
+        alpha=data.penalty.alpha,
+        objective=loss.value(problem.solution) + data.penalty.value(problem.solution),
+        mu=constants.mu,
+        lipschitz=constants.lipschitz,
+        primal_margin=constants.primal_margin,
+        dual_margin=constants.dual_margin,
+        k_lower=sharp.k_lower if constants.mu else None,
+        K=None if sharp.why_no_K else int(sharp.K),
+        paper_K=finite_or_none(paper.K),
+        assumptions=sharp.assumptions,
+        nearly_degenerate=_nearly_degenerate(data),
+        observed=observed,
+        conclusion=conclusion,
+        notes=notes,
+        bounds_step=sharp._parameters.step,
+        bounds_c=sharp._parameters.c,
+        sampling=sampling,
+        forecast=ahead,
+        late_groups=_late_groups(data, ahead, by_group),
+    )
+
+
+def _conclusion(sharp: Bounds, paper: Bounds, batch_size: int) -> str:
+    if sharp._fails((needs.CONVEXITY,)):
+        return "The theory does not apply: without a ridge this problem is not strongly convex. Give --ridge."
+    if sharp._fails(needs.SHARP_SUPPORT):
+        return f"The theory does not apply: {sharp.why_no_K}."
+    if math.isinf(sharp.K):
+        return f"K is out of reach: {sharp.why_no_K}. A larger ridge lowers it."
+    applies = "Our sharp bounds apply, though the paper's do not" if math.isinf(paper.K) else "The theory applies"
+    if sharp.K * batch_size > _REACHABLE_ROWS:
+        return f"{applies}. K = {sharp.K:.1e} is out of reach. A larger ridge lowers it."
+    return f"{applies}: from iteration {sharp.K:,} on, the support is right with probability {sharp.probability:.1%}."
+
+
+def _margins(data: DataProblem) -> Array:
+    penalty, solution = data.penalty, data.problem.solution
+    norms, pulls = penalty.norms(solution), penalty.norms(data.problem.gradient(solution))
+    return np.where(norms > 0, norms, np.maximum(penalty.lambdas - pulls, 0))
+
+
+def _nearly_degenerate(data: DataProblem) -> list[CloseGroup]:
+    """Zero groups on the edge of entering, against λ_i; and active ones on the edge of leaving, against the largest."""
+    margins, active = _margins(data), data.problem._active
+    shares = margins / np.maximum(np.where(active, margins[active].max(initial=0), data.penalty.lambdas), 1e-300)
+    closest = np.argsort(shares)[: np.count_nonzero(shares < _NEARLY_DEGENERATE)]
+    return [CloseGroup(data.group_names[i], "active" if active[i] else "zero", float(margins[i])) for i in closest]
+
+
+def _late_groups(data: DataProblem, ahead: Outlook | None, observed: Array) -> list[LateGroup]:
+    margins, active = _margins(data), data.problem._active
+    return [
+        LateGroup(
+            data.group_names[i],
+            "active" if active[i] else "zero",
+            float(margins[i]),
+            time,
+            [finite_or_none(each) for each in observed[:, i].tolist()],
+        )
+        for i, time in (ahead.late_groups if ahead else {}).items()
+    ]

@@ -1,0 +1,97 @@
+"""Opens a results.json of format 1, whose tables had their labels for keys.
+
+Whatever is missing or of the wrong kind is passed on as it is, so that validation can name the field.
+"""
+
+from typing import Any
+
+_NAMES = {
+    "99% bound on the rate": "upper_bound",
+    "99% bound on the mean": "upper_bound",
+    "at k": "at_k",
+    "up to k": "up_to_k",
+    "closest approach": "closest",
+    "right in every run from k": "right_from",
+    "all groups decided by k, median": "decided_by",
+    "bound ÷ observed": "looseness",
+    "from": "exponent_low",
+    "to": "exponent_high",
+    "paper": "allowed",
+    "largest share of its bound": "share",
+    "δ*": "margin",
+    "Δ*": "margin",
+    "10%": "early",
+    "90%": "late",
+    "sharp K": "sharp_K",
+    "paper's K": "paper_K",
+    "no ridge: zero": "zero",
+    "no ridge: non-zero": "non_zero",
+    "ridge: zero": "ridge_zero",
+    "ridge: non-zero": "ridge_non_zero",
+    "L/μ": "smoothness",
+    "αμ": "step",
+    "τ": "tau",
+    "‖ε‖": "error",
+    "worst case": "worst",
+    "claimed tight": "tight",
+    "linear draws in a row": "draws",
+    "‖∇ℓ − ∇f‖": "noise",
+    "bound with θ = 2": "with_theta",
+    "bound as printed": "as_printed",
+    "one sample's noise σ₀": "noise",
+    "smallest bias caught": "smallest_bias",
+    "runs that identify": "identify",
+    "runs that keep it": "keep",
+    "first right at k, median": "first_right",
+    "right for good from k, median": "right_for_good",
+    "row gradients by then": "gradients",
+    "memory for each row, bytes": "bytes_per_row",
+    "noise allows": "noise_allows",
+    "‖ε_k‖, early": "early_error",
+    "‖ε_k‖, late": "late_error",
+    "‖ε_k‖ ÷ U_k, a run's largest": "closest_approach",
+    "‖x_k − x*‖, late": "late_distance",
+    "time to identify": "time_to_identify",
+}
+_KINDS = {
+    "share": "share",
+    "margin": "growth",
+    "gap": "decided",
+    "worst": "worstcase",
+    "draws": "drift",
+    "k": "product",
+}
+
+
+def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    for owner in (*_records(content, "claims"), *_records(content, "findings")):
+        for row in _records(owner, "rows"):
+            _rename(row)
+            row["kind"] = next((kind for key, kind in _KINDS.items() if key in row), "finding")
+            if row["kind"] == "decided":
+                row |= {key: _as_number(text) for key, text in row.items() if key != "kind"}
+    for row in (*_records(content, "bias"), *_records(content, "comparison")):
+        _rename(row)
+    for case in _records(content, "cases"):
+        _rename(case.get("levels"))
+    for row in (*_records(content.get("baseline"), "worse"), *_records(content.get("baseline"), "better")):
+        _rename(row)
+        row["measure"] = _NAMES.get(str(row.get("measure")))
+    return content | {"format": 2}
+
+
+def _records(owner: Any, key: str) -> list[dict[str, Any]]:
+    items = owner.get(key) if isinstance(owner, dict) else None
+    return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
+
+
+def _rename(record: Any) -> None:
+    for label in _NAMES.keys() & record if isinstance(record, dict) else ():
+        record[_NAMES[label]] = record.pop(label)
+
+
+def _as_number(text: Any) -> Any:
+    try:
+        return float(text.replace("%", "e-2").replace("nane-2", "nan"))
+    except (AttributeError, ValueError):
+        return text

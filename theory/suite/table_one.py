@@ -1,0 +1,65 @@
+"""The paper's Table 1, as measured: five methods on the planted finite sums."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+
+import spstorm
+
+from .._solver import LinearLoss, Method
+from ..bounds.constants import ETA_0, failure_probability
+from ..checking.binomial import judge_rate
+from ..problems.planting import plant
+from ..runs.case import Case
+from ..runs.shipped import Shipped
+from .cases import LOGISTIC, SPARSE
+from .methods import METHODS
+from .results import TableOneRow
+
+# The recipe, batch size and kernel. Margins are narrower than in the claims' cases, where every method is soon right.
+CASES = {
+    "logistic": (replace(LOGISTIC, dual_margin=0.003), 16, "plain"),
+    "sparse": (replace(SPARSE, dual_margin=0.005), 4, "plain"),
+    "sparse-lazy": (replace(SPARSE, dual_margin=0.005), 4, "lazy"),
+}
+STEPS = 4000
+
+
+def _bytes_for_each_row(method: Method, case: Case, loss: LinearLoss) -> int:
+    """How peak memory grows when the case's rows are repeated."""
+    peaks, sizes = [], (1, 1000, 5000)  # the first run only loads the kernel
+    for copies in sizes:
+        rows = np.tile(np.arange(loss.n_samples), copies)
+        larger = type(loss)(loss.X[rows], loss.y[rows], loss.ridge)
+        tracemalloc.start()
+        spstorm.solve(
+            larger, case.problem.penalty, method, iterations=2, batch_size=case.batch_size, kernel=case.kernel
+        )
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    return round((peaks[2] - peaks[1]) / ((sizes[2] - sizes[1]) * loss.n_samples))
+
+
+def measure(name: str, case_name: str, seed: int, runs: int) -> TableOneRow:
+    recipe, batch_size, kernel = CASES[case_name]
+    case = Case(case_name, plant(recipe), spstorm.SPStorm(), batch_size, kernel=kernel, iterations=STEPS)
+    loss = case.problem.loss
+    assert isinstance(loss, LinearLoss)
+    method = METHODS[name].for_lipschitz(loss.lipschitz)
+    wrong = np.array([Shipped(method).wrong_iterations(case, seed, run) for run in range(runs)])
+    first = np.where(wrong.all(axis=1), np.inf, wrong.argmin(axis=1) + 1)
+    kept = np.where(wrong[:, -1], np.inf, (wrong * np.arange(1, STEPS + 1)).max(axis=1) + 1)
+    typical, lost = float(np.quantile(kept, 0.5, method="higher")), int(np.sum(kept > STEPS // 2))
+    return TableOneRow(
+        case=case_name,
+        method=METHODS[name].title,
+        verdict=judge_rate(lost, runs, failure_probability(ETA_0)).verdict,
+        identify=int(np.isfinite(first).sum()),
+        keep=runs - lost,
+        runs=runs,
+        first_right=float(np.quantile(first, 0.5, method="higher")),
+        right_for_good=typical,
+        gradients=float(METHODS[name].gradients(np.array(typical), batch_size, loss.n_samples)),
+        bytes_per_row=_bytes_for_each_row(method, case, loss),
+    )
