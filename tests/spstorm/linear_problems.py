@@ -1,5 +1,7 @@
 """Generated problems with every option of the linear losses, and cvxpy's solutions to them."""
 
+import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -40,9 +42,13 @@ class Problem(NamedTuple):
         objective += sum(size * cp.norm(x[self.labels == i]) for i, size in enumerate(lambdas) if 0 < size < np.inf)
         excluded = np.isinf(lambdas)[self.labels]
         problem = cp.Problem(cp.Minimize(objective), [x[excluded] == 0] if excluded.any() else [])
-        problem.solve(cp.CLARABEL)
-        assert problem.status == cp.OPTIMAL
-        return np.where(excluded, 0.0, x.value)
+        for fraction in (0.99, 0.8, 0.6):  # Clarabel stalls on one problem in 1,000; shorter steps get it through
+            with suppress(cp.SolverError), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(cp.CLARABEL, max_step_fraction=fraction)
+            if problem.status == cp.OPTIMAL:
+                return np.where(excluded, 0.0, x.value)
+        raise AssertionError(f"cvxpy ended as {problem.status}, and cannot judge anything")
 
 
 @st.composite

@@ -13,16 +13,21 @@ STEPS, BATCH = 25, 8  # 30 rows make four batches an epoch, the last one short
 
 
 @pytest.mark.parametrize(
-    ("method", "tolerance"),
-    [(spstorm.SAGA(), 1e-7), (spstorm.ProxSVRG(), 1e-7), (spstorm.PStorm(), 1e-3), (spstorm.RDA(gamma=1.0), 1e-3)],
+    ("method", "steps", "tolerance"),
+    [
+        (spstorm.SAGA(), 100_000, 1e-7),
+        (spstorm.ProxSVRG(), 100_000, 1e-7),
+        (spstorm.PStorm(), 100_000, 1e-3),
+        (spstorm.RDA(gamma=1.0), 1_000_000, 1e-3),  # its excess falls only as 1/√k
+    ],
     ids=["saga", "svrg", "pstorm", "rda"],
 )
 @settings(max_examples=15)
 @given(well_posed, samplings)
-def test_converges_to_the_solution_of_cvxpy(method, tolerance, problem, sampling):
+def test_converges_to_the_solution_of_cvxpy(method, steps, tolerance, problem, sampling):
     """The finite-sum methods converge linearly, to cvxpy's own accuracy. The other two keep their sampling error."""
     run = spstorm.solve(
-        problem.loss, problem.penalty, method, iterations=100_000, batch_size=BATCH, sampling=sampling, history=False
+        problem.loss, problem.penalty, method, iterations=steps, batch_size=BATCH, sampling=sampling, history=False
     )
     best = problem.cvxpy_solution()
     assert run.objective <= problem.objective(best) + tolerance
