@@ -163,6 +163,7 @@ def test_a_problem_that_cannot_be_sent_to_a_worker_is_checked_here():
         (lambda: theory.Bounds(theory.planted(), form="best"), "form"),
         (lambda: theory.Bounds(stream()), "method needs a step"),
         *((lambda k=k: theory.Bounds(theory.planted()).U(k), "k must") for k in (0, [3, -1], 1.5, math.nan, "7", True)),
+        (lambda: theory.Bounds(theory.planted()).U([3, 0]), r"not 0\.$"),
         (lambda: theory.Bounds(theory.planted(), form="paper").distance(0), "k must"),
         (lambda: theory.check(EYE), "problem"),
         (lambda: theory.check(None), "problem"),

@@ -150,7 +150,6 @@ def iterations(k: ArrayLike) -> Array:
     steps = floats("k", k)
     wrong = ~(np.isfinite(steps) & (steps >= 1) & (steps == np.floor(steps)))
     if wrong.any() or np.asarray(k).dtype.kind in "bUS":
-        raise InputError(
-            f"k must be a whole number of at least 1, not {steps[wrong][0].item() if wrong.any() else k!r}."
-        )
+        given = str(steps[wrong][0]).removesuffix(".0") if wrong.any() else repr(k)
+        raise InputError(f"k must be a whole number of at least 1, not {given}.")
     return steps
