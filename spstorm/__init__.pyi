@@ -1,10 +1,10 @@
+from ._apps.estimators.models import GroupLassoClassifier as GroupLassoClassifier
+from ._apps.estimators.models import GroupLassoRegressor as GroupLassoRegressor
 from ._base.checks import InputError as InputError
 from ._baselines.pstorm import PStorm as PStorm
 from ._baselines.rda import RDA as RDA
 from ._baselines.saga import SAGA as SAGA
 from ._baselines.svrg import ProxSVRG as ProxSVRG
-from ._estimators.models import GroupLassoClassifier as GroupLassoClassifier
-from ._estimators.models import GroupLassoRegressor as GroupLassoRegressor
 from ._exact.solver import solve_exact as solve_exact
 from ._groups import split_groups as split_groups
 from ._lambda_max import lambda_max as lambda_max

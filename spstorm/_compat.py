@@ -13,7 +13,12 @@ MOVES: Moves = {
     "spstorm._checks": {"spstorm._base.checks": ["InputError"]},
     "spstorm._compile": {"spstorm._jit.compile": ["compiled", "record"]},
     "spstorm._driver": {"spstorm._solve": ["solve"]},
-    "spstorm._estimators.chunks": {"spstorm._estimators.released": ["Progress"]},
+    "spstorm._estimators": {},
+    "spstorm._estimators.models": {
+        "spstorm._apps.estimators.models": ["GroupLassoClassifier", "GroupLassoRegressor"],
+    },
+    "spstorm._estimators.path": {"spstorm._apps.estimators.path": ["Path"]},
+    "spstorm._estimators.chunks": {"spstorm._apps.estimators.released": ["Progress"]},
     "spstorm._estimators.steps": {"spstorm._step_size": ["Smoothness"]},
     "spstorm._exact": {"spstorm._exact.solver": ["solve_exact"]},
     "spstorm._losses": {

@@ -13,9 +13,9 @@ import typer
 
 import spstorm
 import theory
-from spstorm._app.cli import app as solver_app
+from spstorm._apps.cli import app as solver_app
 from theory._cli import app
-from theory.claims.ledger import CLAIMS
+from theory.claims.registry import CLAIMS
 from theory.suite.comparison_results import Comparison
 from theory.suite.results import Results
 

@@ -1,10 +1,10 @@
+from ._api import check as check
 from .bounds.constants import Constants as Constants
 from .bounds.constants import k_lower as k_lower
 from .bounds.interface import Bounds as Bounds
 from .bounds.margins import margins as margins
 from .bounds.stopping import StopWhenCertain as StopWhenCertain
 from .checking.conjectures import conjecture as conjecture
-from .law.forecast import forecast as forecast
+from .forecasting.forecast import forecast as forecast
 from .problems.planting import planted as planted
 from .problems.problem import Problem as Problem
-from .report.interface import check as check

@@ -7,4 +7,7 @@ MOVES = {
         "theory.checking.evidence": ["Evidence", "Verdict"],
     },
     "theory.claims.properties": {"theory.checking.properties": ["at_most", "for_all", "require"]},
+    "theory.checking.lifting": {"theory.proofs.lifting": ["lifted"]},
+    "theory.checking.proving": {"theory.proofs.proving": ["is_greatest", "step"]},
+    "theory.checking.symbols": {"theory.proofs.symbols": ["given", "non_negative", "positive", "reals"]},
 }

@@ -1,7 +1,7 @@
-from spstorm._app.read.libsvm import read_libsvm as read_libsvm
-from spstorm._app.read.messages import printable as printable
-from spstorm._app.read.training import read_training_data as read_training_data
-from spstorm._app.read.training import regroup as regroup
+from spstorm._apps.read.libsvm import read_libsvm as read_libsvm
+from spstorm._apps.read.messages import printable as printable
+from spstorm._apps.read.training import read_training_data as read_training_data
+from spstorm._apps.read.training import regroup as regroup
 from spstorm._base.checks import Array as Array
 from spstorm._base.checks import choice as choice
 from spstorm._base.checks import floats as floats

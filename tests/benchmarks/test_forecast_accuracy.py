@@ -9,11 +9,11 @@ from scipy import stats
 import spstorm
 import theory
 from tests.benchmarks.workloads import instance
-from tests.theory.law.generated import close, generated, quantile
+from tests.theory.forecasting.generated import close, generated, quantile
 from theory.checking.on_law import RUNS
 from theory.experiments.grid import GROUP_RATIOS, PROTOCOLS, STRENGTHS
 from theory.runs.law_cases import law_cases
-from theory.suite.subtle import LAWS
+from theory.suite.small_mutants import LAWS
 
 METHOD = PROTOCOLS["tables"].method("spstorm")
 

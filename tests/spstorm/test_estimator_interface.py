@@ -127,7 +127,7 @@ def test_plot_names_the_first_groups_to_enter():
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("import spstorm._app.cli", "numpy numba rich"),
+        ("import spstorm._apps.cli", "numpy numba rich"),
         ("from spstorm import GroupL1, Logistic, solve, solve_exact", "cvxpy hypothesis matplotlib pandas sklearn"),
         ("from spstorm import GroupLassoClassifier", "cvxpy hypothesis matplotlib theory"),
     ],

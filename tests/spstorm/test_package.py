@@ -24,7 +24,7 @@ def test_the_package_can_be_loaded_afresh():
 
 
 def test_help_needs_no_numerical_library():
-    assert not loaded_after("import spstorm._app.cli, theory._cli") & {"numpy", "numba", "scipy"}
+    assert not loaded_after("import spstorm._apps.cli, theory._cli") & {"numpy", "numba", "scipy"}
 
 
 @pytest.mark.parametrize("package", [spstorm, theory])

@@ -17,7 +17,7 @@ from theory.checking.on_law import OnLaw
 from theory.checking.on_runs import OnRuns
 from theory.checking.properties import Undecided, for_all, require
 from theory.claims import errata, lemmas, prox, rates, rda, theorems
-from theory.claims.ledger import CLAIMS
+from theory.claims.registry import CLAIMS
 from theory.runs import target
 from theory.runs.shipped import Shipped
 from theory.suite.cases import planted_cases
@@ -128,7 +128,7 @@ WRONG_FORMULAS = [
     ("worst-contraction", scaled(steps, "forward_radius", 1.0001)),
     ("worst-contraction", scaled(paper, "one_step_distance", 0.7)),
     ("worst-stabilised-step", scaled(steps, "next_distance", 0.9999)),
-    ("worst-stabilised-step", scaled(steps, "next_stride", 0.9999)),
+    ("worst-stabilised-step", scaled(steps, "next_prox_residual", 0.9999)),
     ("worst-radius", scaled(steps, "safe_radius", 1.001)),
     ("lem-a.1", scaled(lemmas, "product_bound", 0.9)),
     ("lem-a.2", other_momentum),

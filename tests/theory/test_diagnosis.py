@@ -8,8 +8,8 @@ import pytest
 
 import spstorm
 import theory
-from theory.runs.lines.departures import departures
-from theory.runs.recording import record_generator
+from theory.diagnosis.departures import departures
+from theory.diagnosis.recording import record_generator
 from theory.runs.shipped import Shipped
 from theory.runs.user_method import runner_for
 from theory.suite.cases import all_cases, planted_cases

@@ -8,12 +8,12 @@ from msgspec import structs
 
 from theory.checking.binomial import MOST_TESTS
 from theory.checking.claim import Budget
-from theory.claims.ledger import CLAIMS
+from theory.claims.registry import CLAIMS
 from theory.runs.generators import run_generator
 from theory.runs.observer import Observer
 from theory.runs.shipped import Shipped, full_trace
 from theory.runs.study import Study
-from theory.suite import baseline, gate
+from theory.suite import baseline, mutation_tests
 from theory.suite.cases import planted_cases
 from theory.suite.check import check_cases
 from theory.suite.description import describe
@@ -29,12 +29,12 @@ QUADRATIC, EXPERIMENTS, QUIET, LOGISTIC = map(CASES.get, ["quadratic", "quadrati
 
 @pytest.mark.parametrize("name", [each.name for each in MUTANTS])
 def test_each_wrong_solver_is_caught(name):
-    assert gate.try_mutant(name, Budget(quick=True)).caught_by
+    assert mutation_tests.try_mutant(name, Budget(quick=True)).caught_by
 
 
 def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
-    studies = [Variant().study(CASES[case], 0, range(24)) for case in gate.QUICK_CASES]
-    assert not gate.refutations(studies)
+    studies = [Variant().study(CASES[case], 0, range(24)) for case in mutation_tests.QUICK_CASES]
+    assert not mutation_tests.refutations(studies)
 
 
 @pytest.mark.parametrize(
@@ -47,13 +47,13 @@ def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
 )
 def test_each_claim_about_runs_catches_a_wrong_solver(name, case, claims):
     (mutant,) = (each for each in MUTANTS if each.name == name)
-    assert claims <= set(gate.refutations([mutant.study(case, 0, range(24))]))
+    assert claims <= set(mutation_tests.refutations([mutant.study(case, 0, range(24))]))
 
 
 def test_a_harmless_variant_passes_and_is_run_past_its_own_K():
-    outcome = gate.try_harmless("larger-batch", Budget())
+    outcome = mutation_tests.try_harmless("larger-batch", Budget())
     assert outcome.passed
-    larger = gate.HARMLESS["larger-batch"].change(EXPERIMENTS)
+    larger = mutation_tests.HARMLESS["larger-batch"].change(EXPERIMENTS)
     assert min(EXPERIMENTS.bounds.K, outcome.horizons[EXPERIMENTS.name]) > larger.bounds.K
 
 
@@ -103,7 +103,7 @@ def test_an_error_half_as_large_again_is_reported_though_every_bound_holds():
         return Variant()._iterates(EXPERIMENTS.problem, x, mixed, prox, schedule)
 
     study = run_generator(noisier, EXPERIMENTS, 0, range(24))
-    assert not gate.refutations([study])
+    assert not mutation_tests.refutations([study])
     worse = {row.measure: row.factor for row in moved_since_baseline(study).worse}
     assert worse["late_error"] == pytest.approx(1.5, rel=0.1)
 
@@ -123,7 +123,7 @@ def test_the_committed_baseline_is_a_whole_passing_run_within_the_false_alarm_bu
     assert (stored.quick, stored.failures) == (False, [])
     assert {each.id: each.verdict for each in stored.claims} == {id: each.expected for id, each in CLAIMS.items()}
     assert {id for mutant in stored.mutants if not mutant.subtle for id in mutant.caught_by} == {
-        each.id for each in gate.JUDGES
+        each.id for each in mutation_tests.JUDGES
     }
     rows = sum(len(each.rows) for each in stored.claims)
     harmless_rows = rows * sum(len(each.horizons) for each in stored.harmless) / len(stored.cases)
@@ -146,12 +146,12 @@ def pstorm(x, draw, prox, schedule):
 
 
 def test_pstorm_is_refuted_by_the_claim_on_identification_itself():
-    assert "thm-3.9-sharp" in gate.refutations([run_generator(pstorm, CASES["narrow"], 0, range(24))])
+    assert "thm-3.9-sharp" in mutation_tests.refutations([run_generator(pstorm, CASES["narrow"], 0, range(24))])
 
 
 def test_without_the_stabilisation_the_bound_on_the_distance_breaks():
     studies = [Variant(stabilised=stabilised).study(CASES["faint"], 0, range(100)) for stabilised in (True, False)]
-    assert ["thm-3.6-sharp" in gate.refutations([study]) for study in studies] == [False, True]
+    assert ["thm-3.6-sharp" in mutation_tests.refutations([study]) for study in studies] == [False, True]
 
 
 @pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
@@ -160,17 +160,17 @@ def test_no_claim_about_runs_passes_a_solver_that(value):
         return itertools.repeat((x + value,) * 3)
 
     cases = QUADRATIC, replace(QUIET, iterations=39_000)
-    assert set(gate.refutations([run_generator(idle, case, 0, range(24)) for case in cases])) == {
-        each.id for each in gate.JUDGES
+    assert set(mutation_tests.refutations([run_generator(idle, case, 0, range(24)) for case in cases])) == {
+        each.id for each in mutation_tests.JUDGES
     }
 
 
 @pytest.mark.parametrize("silent_on", [-1, 1], ids=["zero groups", "non-zero groups"])
 def test_a_certificate_that_never_decides_is_refuted(silent_on):
     study = Shipped().study(EXPERIMENTS, 0, range(24))
-    assert not gate.refutations([study])
+    assert not mutation_tests.refutations([study])
     study.certified[study.certified == silent_on] = 0
-    assert list(gate.refutations([study])) == ["stream-certificate"]
+    assert list(mutation_tests.refutations([study])) == ["stream-certificate"]
 
 
 def test_runs_are_added_until_a_claim_that_failed_once_is_decided():

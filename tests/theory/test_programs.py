@@ -3,8 +3,8 @@ from fractions import Fraction
 import pytest
 
 from theory.checking.claim import Budget
-from theory.checking.programs import Program
-from theory.claims.ledger import CLAIMS
+from theory.claims.registry import CLAIMS
+from theory.proofs.performance_estimation import Program
 
 HAIR = Fraction(1, 10**30)
 

@@ -9,12 +9,12 @@ from unittest import mock
 
 import pytest
 
-from theory.bounds import boundary, constants, leaps, paper, recursion, steps
-from theory.checking import lifting
+from theory.bounds import boundary, constants, iteration_blocks, paper, recursion, steps
 from theory.checking.evidence import Answer
-from theory.claims.ledger import CLAIMS
-from theory.claims.proofs.ledger import ARGUMENTS, EXACT_DUALS
-from theory.claims.proofs.steps import STEPS
+from theory.claims.registry import CLAIMS
+from theory.proofs import lifting
+from theory.proofs.dependencies import ARGUMENTS, EXACT_DUALS
+from theory.proofs.registry import STEPS
 
 
 def functions_of(owner, module):
@@ -30,7 +30,7 @@ FORMULAS = [
     *(each for each in functions_of(paper, paper) if each is not paper.increment_bounds),  # which only lists others
     *functions_of(steps, steps),
     *(constants.k_lower, constants.failure_probability, constants.contraction, constants.theta_of),
-    *(constants.Parameters.beta_at, constants.Parameters.tau_at, leaps.batch_noise),
+    *(constants.Parameters.beta_at, constants.Parameters.tau_at, iteration_blocks.batch_noise),
     *map(inspect.unwrap, (boundary.boundary, boundary.reach_of, recursion.moments, recursion.group_excess)),
 ]
 # Numbers that no bound's truth hangs on, by the expression that has them.

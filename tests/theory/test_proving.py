@@ -7,13 +7,13 @@ import sys
 import pytest
 
 from theory.bounds import paper
-from theory.checking import symbols
 from theory.checking.claim import Budget
 from theory.checking.evidence import Answer
-from theory.checking.proving import is_greatest, step
-from theory.checking.symbols import given, log, positive, real, reals, sqrt
-from theory.claims.ledger import CLAIMS
-from theory.claims.proofs.ledger import ARGUMENTS
+from theory.claims.registry import CLAIMS
+from theory.proofs import symbols
+from theory.proofs.dependencies import ARGUMENTS
+from theory.proofs.proving import is_greatest, step
+from theory.proofs.symbols import given, log, positive, real, reals, sqrt
 from theory.suite.check import check_cases
 from theory.suite.plan import Plan
 from theory.suite.verify import plan_for

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from theory.bounds import leaps
+from theory.bounds import iteration_blocks
 from theory.bounds.boundary import Mixture, boundary, reach_of
 from theory.bounds.constants import Constants, Parameters, failure_probability
 from theory.bounds.envelope import lasting_error
@@ -90,7 +90,7 @@ def everything(recipe, schedule, share, horizon, start=0.0):
 def test_long_leaps_stay_above_single_steps(recipe, schedule, share, start):
     _, exact = everything(recipe, schedule, share, 8192, start)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(leaps, "leaps_in_a_leg", lambda start: 32 if start else 256)
+        patch.setattr(iteration_blocks, "leaps_in_a_leg", lambda start: 32 if start else 256)
         _, coarse = everything(recipe, schedule, share, 8192, start)
     for above, below in zip(coarse, exact, strict=True):
         assert (above + 1e-14 * below[0] + 1e-140 >= below * (1 - 1e-9))[below < 1e100].all()
@@ -103,7 +103,7 @@ def test_long_leaps_cost_K_next_to_nothing(schedule, step, dual_margin, monkeypa
     constants = msgspec.structs.replace(BARE, dual_margin=dual_margin)
     parameters = Parameters(step, 16, c if c == 1 else c / step, zeta if c > 1 else 10 * zeta)
     K = SharpBounds(constants, parameters).certain.first
-    monkeypatch.setattr(leaps, "leaps_in_a_leg", lambda start: math.inf if start < K else 512)
+    monkeypatch.setattr(iteration_blocks, "leaps_in_a_leg", lambda start: math.inf if start < K else 512)
     exact = SharpBounds(constants, parameters).certain.first
     assert 2000 < exact <= K <= 1.002 * exact
 

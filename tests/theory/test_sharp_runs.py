@@ -17,7 +17,7 @@ from spstorm._state import State, Trace
 from theory.bounds.certificate import certified_groups
 from theory.bounds.constants import ETA_0, Parameters, failure_probability
 from theory.bounds.sharp import SharpBounds
-from theory.claims.ledger import CLAIMS
+from theory.claims.registry import CLAIMS
 from theory.problems.adverse import Adversary
 from theory.problems.planting import Recipe, plant
 from theory.runs.shipped import Shipped

@@ -39,6 +39,6 @@ def inspect(
     found = inspection.inspect(problem, step, c, batch_size, sampling, iterations, runs)
     (print_record if as_json else print_inspection)(found)
     if out is not None:
-        from ..report.outlook import draw_outlook
+        from ..report.inspection_figures import draw_outlook
 
         typer.echo(f"Figures: {', '.join(map(str, draw_outlook(found, out)))}", err=True)

@@ -8,7 +8,7 @@ from spstorm import GroupL1
 from .._solver import Array
 from .constants import Constants, contraction
 from .sharp import Sharp
-from .steps import certificate_radius, distance_from_stride
+from .steps import certificate_radius, distance_from_prox_residual
 
 
 def certified_groups(
@@ -16,7 +16,7 @@ def certified_groups(
 ) -> NDArray[np.int8]:
     """For each group of x*: 1 if certainly non-zero, −1 if certainly zero, else 0. Takes one iteration or many."""
     middle, coupling = (constants.smoothness + constants.mu) / 2, (constants.smoothness - constants.mu) / 2
-    seen = distance_from_stride(contraction(constants, step), step, np.linalg.norm(y - x, axis=-1), bounds.error)
+    seen = distance_from_prox_residual(contraction(constants, step), step, np.linalg.norm(y - x, axis=-1), bounds.error)
     norms = penalty.norms(middle * x - d)
     with np.errstate(invalid="ignore"):  # an infinite bound decides nothing
         radius = certificate_radius(coupling, np.minimum(bounds.distance, seen), bounds.error)

@@ -10,7 +10,14 @@ from .blocks import SMALLEST_VARIANCE, Block
 from .boundary import boundary
 from .constants import Parameters
 from .recursion import SPHERE, moments
-from .steps import Dynamics, forward_radius, settled_distance, settled_stride, settled_variance, stride_slack
+from .steps import (
+    Dynamics,
+    forward_radius,
+    prox_residual_slack,
+    settled_distance,
+    settled_prox_residual,
+    settled_variance,
+)
 
 _ATTEMPTS = 20
 
@@ -32,7 +39,7 @@ class Checkpoint(NamedTuple):
 
 def can_settle(dynamics: Dynamics, parameters: Parameters, block: Block, k0: float) -> bool:
     if math.isinf(parameters.zeta):
-        return stride_slack(dynamics.q, dynamics.step, k0, block.noise.lipschitz) > 0
+        return prox_residual_slack(dynamics.q, dynamics.step, k0, block.noise.lipschitz) > 0
     return k0 >= max(parameters.k_lower, parameters.zeta)
 
 
@@ -47,7 +54,7 @@ def envelope(
         distance = max(reached, settled_distance(q, step, error))
         stride = distance + forward_radius(q, step, distance, error)
         if math.isinf(parameters.zeta):
-            settled = settled_stride(q, step, point.k, block.noise.lipschitz, distance, error, point.batch_noise)
+            settled = settled_prox_residual(q, step, point.k, block.noise.lipschitz, distance, error, point.batch_noise)
             arm = distance + max((point.k + 1) * last_stride, settled)
         else:
             arm = distance + parameters.zeta * stride

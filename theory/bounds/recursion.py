@@ -5,7 +5,7 @@ import math
 from .._solver import Array, compiled
 from .blocks import SMALLEST_VARIANCE, Block
 from .boundary import boundary
-from .leaps import Leaps
+from .iteration_blocks import Leaps
 from .noise import ROOT_LOG_2
 from .steps import (
     Dynamics,
@@ -17,7 +17,7 @@ from .steps import (
     next_distance,
     next_error,
     next_group_norm,
-    next_stride,
+    next_prox_residual,
     next_variance,
     safe_radius,
 )
@@ -92,7 +92,9 @@ def advance_whole(
             new_stride = new_distance + forward_radius(q, step, new_distance, new_error)
             carried = math.inf
             if leaps.last[at] > 1:
-                carried = max(next_stride(q, step, pull, stride, pulls * error_change(beta, top_error, largest)), 0.0)
+                carried = max(
+                    next_prox_residual(q, step, pull, stride, pulls * error_change(beta, top_error, largest)), 0.0
+                )
             new_stride = min(new_stride, carried)
             if single:
                 top_error, top_stride, held = new_error, new_stride, True

@@ -13,7 +13,7 @@ from .._solver import Array
 from .blocks import GroupClass, share_out
 from .constants import Constants, Parameters, contraction, failure_probability
 from .envelope import Checkpoint, Envelope, can_settle, envelope, lasting_error
-from .leaps import FIRST_LEG, LAST_ITERATION, Leaps, batch_noise, leg
+from .iteration_blocks import FIRST_LEG, LAST_ITERATION, Leaps, batch_noise, leg
 from .noise import NoiseProfile, worst_noise
 from .recursion import advance_group, advance_whole, group_excess
 from .steps import Dynamics, forward_radius
@@ -26,7 +26,7 @@ class Sharp(NamedTuple):
 
     error: Array  # U_k ≥ ‖ε_k‖
     distance: Array  # B_k ≥ ‖x_k − x*‖
-    stride: Array  # D_k ≥ ‖y_k − x_k‖
+    prox_residual: Array  # D_k ≥ ‖y_k − x_k‖
 
 
 class Certain(NamedTuple):

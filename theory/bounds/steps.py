@@ -37,7 +37,7 @@ def next_distance(q: float, step: float, tau: float, distance: float, error: flo
 
 
 @compiled
-def next_stride(q: float, step: float, tau: float, stride: float, error_change: float) -> float:
+def next_prox_residual(q: float, step: float, tau: float, stride: float, error_change: float) -> float:
     """A bound on ‖y_k − x_k‖, from τ_{k−1}, D_{k−1} and a bound on ‖ε_k − ε_{k−1}‖."""
     return (1 - tau * (1 - q)) * stride + step * error_change
 
@@ -94,16 +94,16 @@ def settled_variance(c: float, k0: float, spread: float, batch_size: float) -> f
     return (c * spread) ** 2 / (batch_size * (2 * c - 1 - (c - 1) / (k0 + 1) * (c - 1)))
 
 
-def stride_slack(q: float, step: float, k0: float, growth: float) -> float:
-    """The divisor in `settled_stride`, which must be positive."""
+def prox_residual_slack(q: float, step: float, k0: float, growth: float) -> float:
+    """The divisor in `settled_prox_residual`, which must be positive."""
     return 1 - q - 1 / k0 - step * growth
 
 
-def settled_stride(
+def settled_prox_residual(
     q: float, step: float, k0: float, growth: float, distance: float, error: float, noise: float
 ) -> float:
-    """A D̄ for which `next_stride` keeps D_k ≤ D̄/(k + 1) past k₀ when ζ_k = k, while B_k and U_k stay below these."""
-    return step * (error + noise + growth * distance) / stride_slack(q, step, k0, growth)
+    """Return a D̄ with D_k ≤ D̄/(k + 1) past k₀ when ζ_k = k, while B_k and U_k stay below these."""
+    return step * (error + noise + growth * distance) / prox_residual_slack(q, step, k0, growth)
 
 
 def certificate_radius(coupling: float, distance: Array, error: Array) -> Array:
@@ -111,6 +111,6 @@ def certificate_radius(coupling: float, distance: Array, error: Array) -> Array:
     return coupling * distance + error
 
 
-def distance_from_stride(q: float, step: float, stride: Array, error: Array) -> Array:
+def distance_from_prox_residual(q: float, step: float, stride: Array, error: Array) -> Array:
     """A bound on ‖x − x*‖, from ‖y − x‖ and ‖ε‖."""
     return (stride + step * error) / (1 - q)

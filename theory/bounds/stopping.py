@@ -13,7 +13,7 @@ from .._solver import Array, Setting, is_built_in, number, running, whole_number
 from .certificate import certified_groups
 from .constants import Constants, Parameters, contraction, failure_probability
 from .first_format import FirstRecursion
-from .watching import Watch
+from .stopping_state import Watch
 
 
 class StopWhenCertain:

@@ -17,10 +17,10 @@ from ..runs.curves import Answer, Curves, Void
 from ..runs.study import Study
 from ..runs.user_code import UserError, blame
 from .claim import Claim
+from .comparison_tracing import Comparison, Watched, comparisons
 from .evidence import Finding, Verdict
 from .judging import never_fails
 from .on_runs import OnRuns
-from .watching import Comparison, Watched, comparisons
 
 Statement = Callable[[Curves], ArrayLike]
 

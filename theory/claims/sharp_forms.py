@@ -56,7 +56,7 @@ def sharp_step(study: Study) -> Finding:
     held = study.stride, study.move, study.pace
     broke_at = np.array([np.where(each.broke_at, each.broke_at, np.iinfo(np.int64).max) for each in held]).min(axis=0)
     found = never_fails(study, np.where(broke_at <= study.case.horizon, broke_at, 0))
-    if not found.failed and np.isinf(study.case.sharp.stride[-1]):
+    if not found.failed and np.isinf(study.case.sharp.prox_residual[-1]):
         return out_of_reach("bound", np.inf, study.case.horizon)
     return found.but(closest=float(max(each.closest.max() for each in held)))
 

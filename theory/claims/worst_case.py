@@ -10,8 +10,8 @@ from ..bounds import paper, steps
 from ..bounds.constants import Constants, contraction
 from ..checking.claim import Budget, claim
 from ..checking.evidence import Evidence, Verdict, WorstCase
-from ..checking.programs import Exact, Program
 from ..checking.properties import Undecided
+from ..proofs.performance_estimation import Exact, Program
 
 _ACCURACY = Fraction(1, 10**6)  # relative; the programs are solved to 1e-9
 
@@ -112,7 +112,7 @@ def stabilised_step_is_exact(budget: Budget) -> Evidence:
         yield _row(setting, "‖x⁺ − x*‖", program, (1 - tau) * x + tau * y, steps.next_distance(*numbers), setting.short)
         program, stride, _, change = _prox_gradient_step(setting, share=setting.tau)
         following = (1 - tau) * stride + change
-        yield _row(setting, "‖y⁺ − x⁺‖", program, following, steps.next_stride(*numbers), setting.short)
+        yield _row(setting, "‖y⁺ − x⁺‖", program, following, steps.next_prox_residual(*numbers), setting.short)
 
     return _evidence(rows)
 

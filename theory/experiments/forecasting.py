@@ -7,7 +7,7 @@ from msgspec import Struct
 
 import spstorm
 
-from ..law.forecast import Forecast, forecast
+from ..forecasting.forecast import Forecast, forecast
 from ..problems.problem import Problem
 from .grid import BATCH_SIZE, Protocol
 

@@ -198,7 +198,9 @@ def code_checksum() -> str:
 def forecast_checksum() -> str:
     """Of the code behind a forecast, but for the reference solver."""
     here = Path(__file__).parent
-    sources = [path for layer in ("law", "problems", "bounds") for path in sorted((here.parent / layer).glob("*.py"))]
+    sources = [
+        path for layer in ("forecasting", "problems", "bounds") for path in sorted((here.parent / layer).glob("*.py"))
+    ]
     return _checksum([*sources, here / "forecasting.py", here / "grid.py"])
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads scipy.integrate, which is slow, only on first use
 from numpy.typing import ArrayLike
 
 from spstorm import InputError, Loss, Stream
@@ -43,6 +44,16 @@ class OwnStream:
     def gradient(self, points: Array) -> Array:
         return at_each(self.full_gradient, points)
 
+    def value_above(self, points: Array, base: Array) -> Array:
+        """Integrate the gradient along the line from `base` to each point, since a stream has no value."""
+
+        def slope(share: float, direction: Array) -> float:
+            return float(self.gradient(base + share * direction) @ direction)
+
+        # full_output keeps quad from warning where rounding stops it short of the tolerance.
+        options = {"epsabs": 0, "epsrel": 1e-12, "full_output": True}
+        return np.array([scipy.integrate.quad(slope, 0, 1, (point - base,), **options)[0] for point in points])
+
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         return _one_for_each_run(runs, lambda: self.loss.draw(rng, batch_size))
 
@@ -63,6 +74,9 @@ class OwnSum:
 
     def gradient(self, points: Array) -> Array:
         return at_each(self.loss.gradient, points)
+
+    def value_above(self, points: Array, base: Array) -> Array:
+        return np.array([self.loss.value(point.copy()) for point in points]) - self.loss.value(base.copy())
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         def sample() -> PointGradient:

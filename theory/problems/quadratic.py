@@ -50,6 +50,10 @@ class QuadraticStream(Stream):
     def gradient(self, points: Array) -> Array:
         return (points - self.centre) @ self.hessian + self.slope
 
+    def value_above(self, points: Array, base: Array) -> Array:
+        # The midpoint rule is exact for a quadratic.
+        return np.einsum("ij,ij->i", self.gradient((points + base) / 2), points - base)
+
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         shape = 2, runs, self.n_features
 

@@ -44,6 +44,9 @@ class Source(Protocol):
     def gradient(self, points: Array) -> Array:
         """The full gradient at a point, or at each row of `points`."""
 
+    def value_above(self, points: Array, base: Array) -> Array:
+        """Return f(x) − f(base) for each row x of `points`."""
+
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         """Each draw gives every run a batch of its own. `skew`, below one, favours half of the outcomes."""
 

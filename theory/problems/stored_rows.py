@@ -41,6 +41,11 @@ class StoredRows:
     def gradient(self, points: Array) -> Array:
         return self.loss.gradient(points)
 
+    def value_above(self, points: Array, base: Array) -> Array:
+        loss = self.loss
+        costs = loss._costs(loss._predictions(points)) - loss._costs(loss._predictions(base))
+        return loss._weighted(costs).sum(axis=1) + (points**2 - base**2) @ self.ridges / 2
+
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         count, loss = self.loss.n_samples, self.loss
         if count * loss.n_features > _SMALL and not skew:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..checking.evidence import Verdict
-from ..runs.lines.fitting import Departure, Part
+from ..diagnosis.fitting import Departure, Part
 from ..suite.results import Change, ClaimResult, Diagnosis, Results
 from . import commands
+from .figure_choice import Sight, sight_of_change, sight_of_claims
 from .numbers import counted, listed, show
 from .outcome import findings_of, first_failure, green_verdict, question_of
-from .sights import Sight, sight_of_change, sight_of_claims
 
 LINES = {
     "batch": "A fresh batch gives v_k at x_k, and u_k at x_{k−1}",

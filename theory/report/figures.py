@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from .._solver import Array
 from ..checking.evidence import Growth
 from ..suite.results import CaseResult, ClaimResult, EarlierCurves, Results
+from .figure_choice import Sight, bands_of
 from .numbers import counted, rounded, show
-from .sights import Sight, bands_of
 from .style import (
     BASELINE,
     CEILING,

@@ -3,8 +3,8 @@
 from rich.text import Text
 
 from .._solver import printable
+from ..suite.forecast_summary import Alternative, Times
 from ..suite.inspection import Inspection
-from ..suite.outlook import Alternative, Times
 from .bounds import print_assumptions
 from .console import console, plain_table
 from .numbers import show

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ..checking.evidence import Verdict
 from ..suite.results import Results
-from . import commands, figures, ledger, outcome
+from . import claim_tables, commands, figures, outcome
 from .causes import LINES, causes_of, state_of, verdict_of
 from .document import TEMPLATES, Document, environment
-from .sights import Sight, featured_case, hardest_case
+from .figure_choice import Sight, featured_case, hardest_case
 from .tables import table_of
 
 _FEW_CASES = 2
@@ -22,10 +22,10 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     shown = [each.sight and figures.picture_of_failure(results, each.sight, "failure") for each in causes]
     of_cases = [figures.pictures_of_case(case) for case in results.cases]
     of_claims = {each.id: picture for each in results.claims if (picture := figures.picture_of_growth(each))}
-    tables, questions = ledger.other_tables(results), outcome.by_question(results)
-    rows = {each.id: ledger.rows_table(each) for each in results.claims}
+    tables, questions = claim_tables.other_tables(results), outcome.by_question(results)
+    rows = {each.id: claim_tables.rows_table(each) for each in results.claims}
     remarks = [table_of(f"finding-{each.place}", each.title, each.rows) for each in results.findings]
-    quantities = ledger.quantities_table(featured) if featured else None
+    quantities = claim_tables.quantities_table(featured) if featured else None
     fields = {
         "results": results,
         "tone": tone,
@@ -48,12 +48,12 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         "growth": of_claims,
         "every_figure": every_figure or not results.quick or len(results.cases) <= _FEW_CASES,
         "state_of": state_of,
-        "ledger": ledger,
+        "claim_tables": claim_tables,
         "outcome": outcome,
         "replay": lambda claim: commands.replay(Path(), claim),
     }
     pictures = [lead, support, *shown, *of_claims.values(), *(each for some in of_cases for each in some)]
-    in_full = ledger.claims_table([each for claims in questions.values() for each in claims])
+    in_full = claim_tables.claims_table([each for claims in questions.values() for each in claims])
     every_table = [in_full, *filter(None, [quantities]), *tables.values(), *rows.values(), *remarks]
     return Document(TEMPLATES / "verify", fields, [each for each in pictures if each], every_table)
 

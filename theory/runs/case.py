@@ -99,7 +99,7 @@ class Case:
     @cached_property
     def longest_moves(self) -> Array:
         """Bounds on ‖x_k − x_{k−1}‖."""
-        moves = self.parameters.tau_at(np.arange(1.0, self.horizon)) * self.sharp.stride[:-1]
+        moves = self.parameters.tau_at(np.arange(1.0, self.horizon)) * self.sharp.prox_residual[:-1]
         return np.concatenate([[0.0], moves])
 
     @cached_property

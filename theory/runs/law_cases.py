@@ -13,7 +13,7 @@ import spstorm
 from spstorm import SPStorm
 
 from .._solver import Array
-from ..law.exact import Moments, moments
+from ..forecasting.exact_distribution import Moments, moments
 from ..problems.planting import Recipe, plant
 from ..problems.problem import Problem
 from ..problems.quadratic import QuadraticStream

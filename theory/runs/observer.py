@@ -10,7 +10,7 @@ from ..bounds import assumptions as needs
 from ..bounds.certificate import certified_groups
 from ..bounds.constants import contraction
 from ..bounds.sharp import Sharp
-from ..bounds.steps import distance_from_stride
+from ..bounds.steps import distance_from_prox_residual
 from .case import Case
 from .curves import Curves
 from .study import Answers, Held, Iterations, Measure, Study
@@ -71,14 +71,14 @@ class Observer:
             (study.error.sharp, error, case.sharp.error),
             (study.error.paper, error, case.paper_errors),
             (study.distance.sharp, distance, case.sharp.distance),
-            (study.stride, stride, case.sharp.stride),
+            (study.stride, stride, case.sharp.prox_residual),
             (study.move, move, case.longest_moves),
         ):
             self._hold(held, values, limit[block, None], lost, steps)
         self._hold_to_theorem_3_6(distance, lost, steps)
         if not case.fails(needs.SHARP):
             step, q = case.parameters.step, contraction(case.bounds._known, case.parameters.step)
-            reach = distance_from_stride(q, step, stride + case.rounding, case.sharp.error[block, None])
+            reach = distance_from_prox_residual(q, step, stride + case.rounding, case.sharp.error[block, None])
             self._hold(study.pace, distance, reach, lost, steps)
 
         _note_first(study.diverged, lost, steps)

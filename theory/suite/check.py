@@ -13,7 +13,7 @@ from ..checking.evidence import Evidence, Verdict
 from ..checking.on_law import NO_LAW, OnLaw
 from ..checking.on_problem import OnProblem
 from ..checking.on_runs import OnRuns, runs_to_add
-from ..claims.ledger import CLAIMS
+from ..claims.registry import CLAIMS
 from ..runs.case import Case
 from ..runs.shipped import Runner, Shipped
 from ..runs.study import Study

@@ -10,7 +10,7 @@ from .._solver import write_atomically
 from ..checking.conjectures import Conjectured
 from ..checking.evidence import Inputs, Verdict
 from ..checking.properties import Property, Undecided, Violation
-from ..claims.ledger import CLAIMS
+from ..claims.registry import CLAIMS
 from ..runs.user_code import Named
 from ..runs.user_method import runner_for
 from .results import Results

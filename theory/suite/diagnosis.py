@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from ..checking.evidence import Finding, Verdict
+from ..diagnosis.departures import departures, until_diverged
+from ..diagnosis.fitting import Departure, Part
+from ..diagnosis.recording import Recording, record_generator, record_solver
 from ..runs.case import SHORTEST_HORIZON, Case
-from ..runs.lines.departures import departures, until_diverged
-from ..runs.lines.fitting import Departure, Part
-from ..runs.recording import Recording, record_generator, record_solver
 from ..runs.shipped import Runner, Shipped
 from ..runs.user_method import UserMethod
 from .cases import planted_cases

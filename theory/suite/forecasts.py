@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spstorm import InputError
 
 from ..bounds.summary import finite_or_none
-from ..law.forecast import forecast
+from ..forecasting.forecast import forecast
 from ..runs.case import Case
 from .description import curve
 from .results import ForecastResult

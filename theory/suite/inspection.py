@@ -13,10 +13,10 @@ from ..bounds.constants import chosen_method
 from ..bounds.interface import Bounds
 from ..bounds.summary import finite_or_none
 from ..checking.evidence import Number
-from ..law.forecast import LONGEST
+from ..forecasting.forecast import LONGEST
 from .data_file import DataProblem
+from .forecast_summary import Outlook, Setting, outlook
 from .observed_runs import Observed, observe
-from .outlook import Outlook, Setting, outlook
 
 _NEARLY_DEGENERATE = 0.01  # a margin below this share of its natural scale
 _REACHABLE_ROWS = 1e10  # row gradients: some minutes of one core

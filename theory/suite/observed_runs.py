@@ -13,7 +13,7 @@ from .._solver import Array
 from ..bounds.summary import finite_or_none
 from ..checking.evidence import Number
 from ..problems.problem import Problem
-from .outlook import Setting
+from .forecast_summary import Setting
 
 _TRACED_NUMBERS = 2**21
 _GRID_POINTS = 100

@@ -15,7 +15,7 @@ from ..checking.conjectures import Conjectured
 from ..checking.evidence import Verdict
 from ..checking.on_problem import OnProblem
 from ..checking.on_runs import OnRuns
-from ..claims.ledger import CLAIMS, OWN_PARTS, select
+from ..claims.registry import CLAIMS, OWN_PARTS, select
 from ..problems.problem import Problem
 from ..runs.case import SHORTEST_HORIZON, Case
 from ..runs.user_code import Named

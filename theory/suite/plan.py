@@ -7,7 +7,7 @@ from ..checking.claim import Budget, Claim
 from ..checking.evidence import Inputs
 from ..runs.case import Case
 from ..runs.shipped import Runner, Shipped
-from .gate import Gate
+from .mutation_tests import Gate
 
 
 @dataclass(frozen=True)

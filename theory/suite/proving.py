@@ -6,7 +6,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from ..checking.evidence import Answer, Attempt, Evidence, Proof, Verdict
-from ..claims.proofs.ledger import ARGUMENTS, EXACT_DUALS
+from ..proofs.dependencies import ARGUMENTS, EXACT_DUALS
 from .tasks import Task
 
 _TROUBLES = {
@@ -51,6 +51,6 @@ class Proofs:
 
 
 def _prove(names: list[str]) -> dict[str, Attempt]:
-    from ..claims.proofs.steps import STEPS  # so that only the process that proves loads z3
+    from ..proofs.registry import STEPS  # so that only the process that proves loads z3
 
     return {name: STEPS[name].prove() for name in names}

@@ -5,7 +5,7 @@ import msgspec
 from ..bounds.summary import Summary
 from ..checking.evidence import Inputs, Number, Proof, Row, Verdict
 from ..claims.findings import Remark
-from ..runs.lines.fitting import Departure
+from ..diagnosis.fitting import Departure
 
 FORMAT = 2
 Curve = list[Number]  # a value for each iteration of the case's grid

@@ -4,7 +4,7 @@ from ..checking.claim import Claim
 from ..checking.conjectures import Conjectured
 from ..checking.evidence import Evidence, Finding, Verdict
 from ..checking.on_law import OnLaw
-from ..claims.ledger import SECTIONS
+from ..claims.registry import SECTIONS
 from .plan import Plan
 from .results import ClaimResult
 

@@ -9,11 +9,11 @@ from ..checking.claim import Budget
 from ..checking.evidence import Verdict
 from ..checking.on_law import NO_LAW, OnLaw
 from ..checking.on_runs import OnRuns
-from ..claims.ledger import CLAIMS, select
+from ..claims.registry import CLAIMS, select
 from ..runs.user_code import Named
 from ..runs.user_method import UserMethod, name_of, runner_for
 from .cases import all_cases, planted_cases
-from .gate import Gate
+from .mutation_tests import Gate
 from .plan import Plan
 
 _LIKELIEST_CATCHERS = ("quiet", "quiet-experiments")  # they share one kernel, and catch most wrong edits

@@ -1,0 +1,48 @@
+"""The law under `verify --method`, and in the gate."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from theory.checking.claim import Budget
+from theory.suite import small_mutants
+from theory.suite.mutation_tests import Gate
+
+EXAMPLE = (Path(__file__).parents[3] / "examples" / "storm.py").read_text()
+LAW = "verify --method mine.py:storm --claim law-*"
+
+
+def test_a_departure_is_told_and_fails_only_when_strict(run):
+    Path("mine.py").write_text(EXAMPLE.replace("(1 - beta)", "(1 - 1.005 * beta)"))
+    status, out, _ = run(f"{LAW} --json")
+    found = json.loads(out)
+    assert (status, found["claims"][0]["verdict"], found["failures"]) == (0, "refuted", [])
+    assert all(words in found["notices"][0] for words in ("mine.py:storm departs", "too high", "look at β", "--strict"))
+    status, out, _ = run(f"{LAW} --strict")
+    assert (status, "FAILED: law-innovations" in out) == (1, True)
+
+
+def test_another_random_stream_passes_when_strict(run):
+    Path("mine.py").write_text(EXAMPLE.replace("gradient = draw()", "gradient = draw() and draw()"))
+    status, out, _ = run(f"{LAW} --strict --json")
+    found = json.loads(out)
+    assert (status, [each["verdict"] for each in found["claims"]], found["notices"]) == (0, ["supported"] * 2, [])
+
+
+def test_a_method_without_a_law_is_told_so_and_cannot_be_strict(run):
+    Path("mine.py").write_text("import spstorm\nstorm = spstorm.PStorm(2.0)")
+    status, out, _ = run(f"{LAW} --json")
+    assert status == 0
+    assert {(each["verdict"], "has no law" in each["summary"]) for each in json.loads(out)["claims"]} == {
+        ("not-applicable", True)
+    }
+    status, _, errors = run(f"{LAW} --strict")
+    assert (status, "has no law" in " ".join(errors.split())) == (2, True)
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_only_the_full_gate_tries_the_subtle_solvers(quick):
+    labels = {task.label for task in Gate(Budget(quick=quick)).tasks}
+    wanted = {*small_mutants.SUBTLE, *small_mutants.LAWFUL, "the smallest changes"}
+    assert labels & wanted == (set() if quick else wanted)

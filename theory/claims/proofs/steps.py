@@ -1,7 +1,0 @@
-"""Every step, by its name."""
-
-from ...checking.proving import Step
-from . import paper_distance, paper_error, prox, sharp_boundary, sharp_limits, sharp_steps
-
-_MODULES = (paper_error, paper_distance, prox, sharp_steps, sharp_boundary, sharp_limits)
-STEPS = {each.name: each for module in _MODULES for each in vars(module).values() if isinstance(each, Step)}

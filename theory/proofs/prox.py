@@ -1,0 +1,92 @@
+"""The prox and its dual
+
+A group is known by its norm, and two vectors by their norms and a cosine, so these hold in any dimension.
+"""
+
+from types import SimpleNamespace
+from typing import cast
+
+import numpy as np
+
+import spstorm
+
+from .._solver import GroupShrinkage
+from .lifting import lifted
+from .proving import Conclusions, step
+from .symbols import given, implies, non_negative, positive, real
+
+
+def shrunk(norm: float, step: float, weight: float) -> float:
+    """The norm of the solver's prox of a group, which points as the group does."""
+    operator = cast(GroupShrinkage, SimpleNamespace(lambdas=[weight]))
+    return norm * lifted(GroupShrinkage.factor)(operator, np.uint32(0), norm, step)
+
+
+def _dual(norm: float, step: float, weight: float) -> float:
+    """The solver's ω, along z."""
+    partition = SimpleNamespace(norms=lambda z: z, labels=[0])
+    penalty = SimpleNamespace(_partition=partition, lambdas=np.array([weight]), _points=lambda _, z: z)
+    return lifted(spstorm.GroupL1.dual)(
+        cast(spstorm.GroupL1, penalty), np.array([norm]), cast(float, np.array([step]))
+    )[0]
+
+
+def _cosine() -> float:
+    cosine = real("cos")
+    given(cosine >= -1, cosine <= 1)
+    return cosine
+
+
+@step("prox-is-optimal")
+def prox_is_optimal(moved: float) -> Conclusions:
+    """The solver's prox is the one minimiser of ‖x − z‖²/(2α) + λ‖x‖."""
+    (step, weight), (z, x), cosine = positive("α λ"), non_negative("‖z‖ ‖x‖"), _cosine()
+    y = shrunk(z, step, moved * weight)
+    excess = (x**2 - 2 * x * z * cosine + z**2 - (y - z) ** 2) / (2 * step) + weight * (x - y)
+    yield excess >= (x**2 - 2 * x * y * cosine + y**2) / (2 * step)
+
+
+@step("dual-has-no-gap")
+def dual_has_no_gap(moved: float) -> Conclusions:
+    """The solver's ω is feasible, no feasible point is better, and its value is the prox problem's."""
+    (step, weight), (z, other), cosine = positive("α λ"), non_negative("‖z‖ ‖ω′‖"), _cosine()
+    omega, y = _dual(z, step, moved * weight), shrunk(z, step, weight)
+    value = -step * omega**2 / 2 - omega * z
+    yield omega**2 <= weight**2
+    yield implies(other <= weight, -step * other**2 / 2 - other * z * cosine <= value)
+    yield value == (y - z) ** 2 / (2 * step) + weight * y
+
+
+@step("linking-equation")
+def linking_equation(moved: float) -> Conclusions:
+    """prox(z) = z + αω, and −ω is the projection of z/α on the ball of radius λ."""
+    (step, weight), (z,) = positive("α λ"), non_negative("‖z‖")
+    yield shrunk(z, step, weight) == z + moved * step * _dual(z, step, weight)
+    yield -_dual(z, step, weight) == min(z / step, weight)
+
+
+@step("prox-threshold")
+def prox_threshold(moved: float) -> Conclusions:
+    """A group of the prox is zero exactly if ‖z_g‖ ≤ αλ_g, as it is if ‖ω_g‖ < λ_g."""
+    (step, weight), (z,) = positive("α λ"), non_negative("‖z‖")
+    zero, below = shrunk(z, step, weight) == 0, z <= moved * step * weight
+    yield implies(zero, below) & implies(below, zero)
+    yield implies(_dual(z, step, weight) ** 2 < weight**2, zero)
+
+
+@step("firmly-nonexpansive")
+def firmly_nonexpansive(moved: float) -> Conclusions:
+    """‖y − y′‖² ≤ ⟨y − y′, z − z′⟩ for the solver's prox."""
+    (step, weight), (z, w), cosine = positive("α λ"), non_negative("‖z‖ ‖z′‖"), _cosine()
+    y, v = shrunk(z, step, weight), shrunk(w, step, weight)
+    yield y**2 - 2 * y * v * cosine + v**2 <= moved * (y * z + v * w - (y * w + v * z) * cosine)
+
+
+@step("sufficient-condition", twin=1.01)
+def sufficient_condition(moved: float) -> Conclusions:
+    """Theorem 3.8: the solver's prox is zero on a zero group within αδ* of z*, and not on another within Δ*."""
+    (step, weight, dual, primal), (z, best, apart) = positive("α λ δ* Δ*"), non_negative("‖z‖ ‖z*‖ ‖z−z*‖")
+    given(apart**2 == z**2 - 2 * z * best * _cosine() + best**2)
+    y = shrunk(z, step, weight)
+    yield implies((best <= step * (weight - dual)) & (apart <= moved * step * dual), y == 0)
+    yield implies((shrunk(best, step, weight) >= primal) & (apart < primal), y > 0)

@@ -1,0 +1,100 @@
+"""The boundary that the error's martingale stays within"""
+
+from types import SimpleNamespace
+from typing import cast
+from unittest.mock import Mock
+
+from .._solver import Array
+from ..bounds import boundary, iteration_blocks, recursion
+from ..bounds.blocks import Block
+from ..bounds.noise import Noise
+from .lifting import lifted
+from .proving import Conclusions, step
+from .symbols import given, implies, log, non_negative, positive, sqrt
+
+
+@step("bessel-bound", twin=1.01)
+def bessel_bound(moved: float) -> Conclusions:
+    """With u² = v(v + d + 1), the slope g of v − ((d − 1)/2) log(1 + v/d) in u has g′ ≤ 1 − g² − (d − 1)g/u. That of
+    log Ψ_d has equality."""
+    d, u, v = positive("d u v")
+    given(d >= 1, u**2 == v * (v + d + 1))
+    growth, g = 2 * u / (2 * v + d + 1), moved * u / (d + v)  # dv/du, and the slope
+    yield g / u - g * growth / (d + v) <= 1 - g**2 - (d - 1) * g / u
+    yield (1 - (d - 1) / 2 / (d + v)) * growth == g
+
+
+@step("reach")
+def reach(moved: float) -> Conclusions:
+    """The shipped u has log Ψ_d(u) ≥ height: by cosh u ≥ eᵘ/2, or by a Newton step on that convex lower bound."""
+    d, height = positive("d height")
+    yield moved * lifted(boundary.reach_of)(1, height) - log(2) == height
+    given(d > 1)
+    tangents = []
+
+    def log1p(x: float) -> float:
+        (value,) = non_negative("log(1+v/d)")
+        given(value * (1 + x) >= x)
+        tangents.append((x * d, value))
+        return value
+
+    square = lifted(boundary.reach_of, math=SimpleNamespace(log1p=log1p, sqrt=lambda x: x))(d, height)
+    # The logarithm lies below its last tangent, and with the tangent in its place this v gives the height.
+    half, (last, value) = (d - 1) / 2, tangents[-1]
+    v = (height + half * (value - last / (d + last))) / (1 - half / (d + last))
+    yield (v > 0) & (square == v * (v + d + 1))
+
+
+@step("mixture")
+def mixture(moved: float) -> Conclusions:
+    """The boundary is where one interval of the mixture reaches 1/η: by its weight at the middle, less Simpson's rule
+    for the cumulant x²/(2(1 − skew·x)). The interval lies where that is finite."""
+    size, level, span, top, half, root, first, width, reached = positive("d log(1/η) T y+w w √h √h₁ width reach")
+    skew, fading = non_negative("a/√h −logΠ")
+    centre, high = top - half, top / (1 + skew * top)
+    given(centre >= 2 * half, half >= 1, width <= high)
+    choose_width, reach_of = Mock(return_value=width), Mock(return_value=reached)
+    shipped = lifted(boundary.boundary, _HALF_WIDTH=half, max=choose_width, reach_of=reach_of)
+    u = shipped(boundary.Mixture(size, level, span, centre, first**2), root**2, skew * root, fading)
+    middle = high - width / 2
+    yield moved * u * middle / root == reached
+    yield from ((choice > 0) & (choice <= high) for choice in choose_width.call_args.args)
+    simpson = sum(weight * x**2 / (12 * (1 - skew * x)) for weight, x in ((1, high - width), (4, middle), (1, high)))
+    t = fading + log(top / first * root / middle)  # log(λ₀/λ)
+    yield reach_of.call_args.args[1] == level + log((span + t) ** 2 / span * middle / width) + simpson
+
+
+@step("moments")
+def moments(moved: float) -> Conclusions:
+    """Each family's s_k and r_k meet the moment condition at p = 3 with equality. Higher p follow from that."""
+    reach, line, total, widest, growth, mean_growth, beta, arm, root = positive("b b_θ t o L_n L_v β e √log2")
+    noise, shipped = (
+        Noise(1, reach, line, total, widest, growth, mean_growth),
+        lifted(recursion.moments, ROOT_LOG_2=root),
+    )
+    bounded, unbounded = (cast(Block, SimpleNamespace(noise=noise, subgaussian=kind)) for kind in (False, True))
+    largest, jump = shipped(bounded, recursion.RANGE, beta, arm)
+    yield (largest == beta * reach + growth * arm) & (jump == 0)
+    for family, size, spread in (recursion.TRACE, reach, total), (recursion.SPHERE, line, widest):
+        s, r = shipped(bounded, family, beta, arm)
+        yield s == beta * spread + mean_growth * arm
+        yield s**2 * (beta * size + growth * arm) == moved * 3 * s**2 * r  # E|ξ|³ ≤ s²b, and 3!/2 is 3
+        least, (s, r), kappa = s, shipped(unbounded, family, beta, arm), beta * size + growth * arm / root
+        yield (s >= least) & (3 * kappa**3 == 3 * s**2 * r) & implies(s <= kappa, r >= kappa)
+
+
+@step("batch-noise")
+def batch_noise(moved: float) -> Conclusions:
+    """N_k is where one of two tail bounds on a batch's mean noise reaches η/(k(k + 1)), whose sum over k is η."""
+    kappa, total, m, eta, k, root = positive("κ t m η k √level")
+    given(log(2 / eta) + log(k) + log(1 + k) == root**2)
+    tails: list[float] = []
+    functions = {"log": log, "log1p": lambda x: log(1 + x), "sqrt": sqrt, "minimum": lambda *both: tails.extend(both)}
+    lifted(iteration_blocks.batch_noise, np=SimpleNamespace(**functions))(
+        kappa, total, cast(int, m), eta, cast(Array, k)
+    )
+    yield (moved * tails[0] / kappa) ** 2 == root**2  # Markov's inequality for exp(‖n‖²/κ²)
+    (rate,), variance, scale = positive("λ/(1−λ·scale)"), total**2 / m, kappa**3 / (total**2 * m)
+    given(rate * total == sqrt(2 * root**2 / m) * m)
+    best = rate / (1 + scale * rate)
+    yield best * tails[1] - best * rate * variance / 2 == root**2  # Chernoff's, at the best λ
