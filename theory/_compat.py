@@ -1,7 +1,13 @@
-"""Private names of release 0.1.0 that its pickles and its manual use, and where each lives now."""
+"""Private names that the releases' pickles and manuals use, and where each lives now."""
 
 MOVES = {
     "theory.bounds.sharp": {"theory.bounds.first_format": ["Recursion=FirstRecursion"]},
+    "theory.bounds.leaps": {"theory.bounds.iteration_blocks": ["Leaps"]},
+    "theory.bounds.watching": {"theory.bounds.stopping_state": ["Watch"]},
+    "theory.law": {},
+    "theory.law.forecast": {"theory.forecasting.forecast": ["Forecast"]},
+    "theory.law.readings": {"theory.forecasting.readings": ["Curve"]},
+    "theory.law.strides": {"theory.forecasting.strides": ["Plan"]},
     "theory.claims.claim": {
         "theory.checking.claim": ["Budget", "claim"],
         "theory.checking.evidence": ["Evidence", "Verdict"],

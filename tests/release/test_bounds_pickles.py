@@ -1,0 +1,44 @@
+"""The problems, bounds, forecasts and stopping rules that release 3e81c2c pickled open, and give its numbers."""
+
+import gzip
+import json
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import spstorm
+from tests.release.bounds_objects import FOLDER, X, Y, behaviour, carry_on
+
+EXPECTED = json.loads((FOLDER / "behaviour.json").read_text("utf-8"))
+
+
+def stored(name):
+    return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_an_object_gives_the_releases_numbers_and_pickles_again(name):
+    thing = stored(name)
+    copy = pickle.loads(pickle.dumps(thing))  # before use, which takes a stopping rule to the end of its run
+    for each in (thing, copy):
+        assert behaviour(each) == pytest.approx(EXPECTED[name], rel=1e-9)
+
+
+def test_stored_bounds_pickle_again_after_they_have_been_extended():
+    bounds = stored("bounds-sharp-used")
+    behaviour(bounds)
+    assert behaviour(pickle.loads(pickle.dumps(bounds))) == pytest.approx(EXPECTED["bounds-sharp-used"], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["rule-dense-paused", "rule-own-stream-paused"])
+def test_a_paused_rule_still_refuses_another_loss(name):
+    _, rule, paused = stored(name)
+    with pytest.raises(spstorm.InputError, match="another loss"):
+        carry_on(spstorm.LeastSquares(X, Y + 1, 1.0), rule, paused, iterations=1)
+
+
+def test_a_forecast_opens_in_a_process_that_has_imported_nothing():
+    code = f"import gzip, pickle; print(pickle.load(gzip.open({str(FOLDER / 'forecast-iid.pickle.gz')!r})).chance)"
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == stored("forecast-iid").chance
