@@ -18,18 +18,23 @@ def stored(name):
     return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
 
 
+def expected(name):
+    """Return what the release gave, with room for another machine's rounding."""
+    return [pytest.approx(each, rel=1e-9) if isinstance(each, float) else each for each in EXPECTED[name]]
+
+
 @pytest.mark.parametrize("name", EXPECTED)
 def test_an_object_gives_the_releases_numbers_and_pickles_again(name):
     thing = stored(name)
     copy = pickle.loads(pickle.dumps(thing))  # before use, which takes a stopping rule to the end of its run
     for each in (thing, copy):
-        assert behaviour(each) == pytest.approx(EXPECTED[name], rel=1e-9)
+        assert behaviour(each) == expected(name)
 
 
 def test_stored_bounds_pickle_again_after_they_have_been_extended():
     bounds = stored("bounds-sharp-used")
     behaviour(bounds)
-    assert behaviour(pickle.loads(pickle.dumps(bounds))) == pytest.approx(EXPECTED["bounds-sharp-used"], rel=1e-9)
+    assert behaviour(pickle.loads(pickle.dumps(bounds))) == expected("bounds-sharp-used")
 
 
 @pytest.mark.parametrize("name", ["rule-dense-paused", "rule-own-stream-paused"])
