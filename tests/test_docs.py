@@ -9,7 +9,6 @@ from pathlib import Path
 
 import msgspec
 import pytest
-import typer
 
 import spstorm
 import theory
@@ -89,7 +88,7 @@ def test_the_reference_has_every_public_name_with_its_arguments(package):
 
 def test_the_reference_has_every_command():
     commands = [f"spstorm {name}" for name in solver_app.commands]
-    commands += [f"spstorm-theory {name}" for name in typer.main.get_command(app).commands]
+    commands += [f"spstorm-theory {name}" for name in app.commands]
     assert sorted(first_column("reference.md", "Commands")) == sorted(commands)
 
 

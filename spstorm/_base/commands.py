@@ -1,4 +1,4 @@
-"""What both command lines share: exit statuses, errors without tracebacks, and JSON output."""
+"""Both command lines use these functions for exit statuses, errors without tracebacks, and JSON output."""
 
 import atexit
 import gc
@@ -9,12 +9,18 @@ from collections.abc import Callable
 
 
 def run_app(app: Callable[[], object], for_less_memory: str) -> None:
-    """Exit with 0 for success, 1 for a failed check, and 2 for a wrong call or bad input."""
+    """Run a command line, and exit with 0 for success, 1 for a failed check, or 2 for a wrong call or bad input.
+
+    `for_less_memory` is the advice to print if the command runs out of memory.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # A code page would spoil users' labels. Only a terminal must have its own, and there they are escaped.
-            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
-    atexit.register(gc.freeze)  # a last search for garbage among the imports takes a tenth of a short command
+            # A legacy code page would spoil users' labels, so files and pipes get UTF-8. A terminal must keep its own
+            # encoding, and characters that it lacks are escaped.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    # Skip the garbage collection at exit, which takes a tenth of a short command's time.
+    atexit.register(gc.freeze)
     try:
         app()
     except MemoryError:
@@ -30,7 +36,7 @@ def run_app(app: Callable[[], object], for_less_memory: str) -> None:
 
 
 def print_json(content: object) -> None:
-    """Records, or lists and dicts of them. The text is ASCII, so that it reads the same in any encoding."""
+    """Print a record, or lists and dicts of records, as JSON in ASCII, which reads the same in any encoding."""
     import msgspec
 
     print(json.dumps(content, allow_nan=False, default=msgspec.to_builtins))

@@ -1,6 +1,8 @@
-"""`spstorm-theory`. Heavy imports wait until a command runs, so that `--help` is instant."""
+"""The `spstorm-theory` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
-import typer
+import sys
+
+import click
 
 from .._solver import run_app
 from .bounds import bounds
@@ -8,13 +10,30 @@ from .compare import compare
 from .inspect import inspect
 from .report import report
 from .reproduce import reproduce
+from .shared import INTERRUPTED
 from .verify import replay, verify
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.callback(help="Check the theory of S-PStorm against real runs.")(lambda: None)
-for command in (verify, compare, report, replay, bounds, inspect, reproduce):
-    app.command()(command)
+
+class _Commands(click.Group):
+    """A group that lists its commands in the order given, and has an exit status of its own for Ctrl-C."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)  # Click's own status for it, 1, means a failed check here
+
+
+app = _Commands(
+    commands=[verify, compare, report, replay, bounds, inspect, reproduce],
+    help="Check the theory of S-PStorm against real runs.",
+    context_settings={"show_default": True},
+)
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names, and exit with its status."""
     run_app(app, "Use less data, or fewer --jobs.")

@@ -1,37 +1,71 @@
-"""`bounds`."""
+"""The `bounds` command evaluates the bounds for constants that the user gives."""
 
-from typing import Annotated
+import click
+from click import option
 
-import typer
+from . import shared
+from .shared import WholeNumber
 
-from .shared import C, JsonFlag, Step, check_method_flags, print_record
+# Between these, fourth powers of the constants and their products stay within floating point.
+_LARGEST = 1e30
+_SMALLEST = 1 / _LARGEST
 
-_WIDEST = 1e30  # a range in which fourth powers and their products stay within floating point
 
-
+@click.command(short_help="Print k̲, U(k) and K for the constants that you give.")
+@option("--mu", type=float, required=True, help="μ, the strong convexity of f.")
+@option("--lipschitz", type=float, required=True, help="L, the Lipschitz constant of one sample's gradient.")
+@option("--noise-lipschitz", type=float, required=True, help="L_n, the Lipschitz constant of ∇ℓ − ∇f.")
+@option("--distance", type=float, required=True, help="s₁, a bound on ‖x₁ − x*‖.")
+@option(
+    "--dual-margin", type=float, required=True, help="δ*, the margin of the zero groups. Values above 1 count as 1."
+)
+@option(
+    "--primal-margin",
+    type=float,
+    required=True,
+    help="Δ*, the least norm of a nonzero group. Values above 1 count as 1.",
+)
+@option(
+    "--batch-size", type=WholeNumber(1, 10**15), required=True, metavar="M", help="m, the number of samples in a batch."
+)
+@option("--noise", type=float, help="σ₀, a bound on one sample's ‖∇ℓ − ∇f‖ at the solution.")
+@option("--subgaussian", type=float, help="κ, the sub-Gaussian constant. It replaces --noise where that is unbounded.")
+@shared.step_option
+@shared.c_option
+@option("--theta", default=2.0, help="The θ of Theorem 3.6, which is at least 2.")
+@option("--zeta", default=1.0, help="The ζ of Algorithm 1, in (0, 2).")
+@option("--eta", default=0.01, help="η₀, in (0, 6/π²). The bounds fail with probability at most η₀π²/6.")
+@option(
+    "--at",
+    type=WholeNumber(1, 10**300),
+    multiple=True,
+    metavar="K",
+    help="Give U(k) at this iteration. Repeatable. Default: the sharp K.",
+)
+@option("--sigma", type=float, help="σ, the bound on the gradient noise in the paper's form.")
+@option("--subgradient-bound", type=float, help="G_r, the bound on the penalty's subgradients in the paper's form.")
+@option("--direction-bound", type=float, help="G_d, the bound on the directions d_k in the paper's form.")
+@shared.json_option
 def bounds(
-    mu: Annotated[float, typer.Option(help="μ, the strong convexity of f.")],
-    lipschitz: Annotated[float, typer.Option(help="L, the Lipschitz constant of one sample's gradient.")],
-    noise_lipschitz: Annotated[float, typer.Option(help="L_n, the Lipschitz constant of ∇ℓ − ∇f.")],
-    distance: Annotated[float, typer.Option(help="s₁, a bound on ‖x₁ − x*‖.")],
-    dual_margin: Annotated[float, typer.Option(help="δ*. Values above 1 count as 1.")],
-    primal_margin: Annotated[float, typer.Option(help="Δ*. Values above 1 count as 1.")],
-    batch_size: Annotated[int, typer.Option(min=1, max=10**15, help="m.")],
-    noise: Annotated[float | None, typer.Option(help="σ₀, a bound on one sample's ‖∇ℓ − ∇f‖ at the solution.")] = None,
-    subgaussian: Annotated[float | None, typer.Option(help="κ, in place of --noise where that is unbounded.")] = None,
-    step: Step = None,
-    c: C = None,
-    theta: Annotated[float, typer.Option(help="θ ≥ 2, of Theorem 3.6.")] = 2.0,
-    zeta: Annotated[float, typer.Option(help="ζ in (0, 2).")] = 1.0,
-    eta: Annotated[float, typer.Option(help="η₀ in (0, 6/π²).")] = 0.01,
-    at: Annotated[
-        list[int] | None,
-        typer.Option(min=1, max=10**300, metavar="K", help="Give U(k) here. May repeat. Default: the sharp K."),
-    ] = None,
-    sigma: Annotated[float | None, typer.Option(help="σ, for the paper's form.")] = None,
-    subgradient_bound: Annotated[float | None, typer.Option(help="G_r, for the paper's form.")] = None,
-    direction_bound: Annotated[float | None, typer.Option(help="G_d, for the paper's form.")] = None,
-    as_json: JsonFlag = False,
+    mu: float,
+    lipschitz: float,
+    noise_lipschitz: float,
+    distance: float,
+    dual_margin: float,
+    primal_margin: float,
+    batch_size: int,
+    noise: float | None,
+    subgaussian: float | None,
+    step: float | None,
+    c: float | None,
+    theta: float,
+    zeta: float,
+    eta: float,
+    at: tuple[int, ...],
+    sigma: float | None,
+    subgradient_bound: float | None,
+    direction_bound: float | None,
+    as_json: bool,
 ) -> None:
     """Print k̲, U(k) and K for these constants. Without --step and --c, the method is that of Theorem 3.6."""
     from spstorm import InputError
@@ -42,30 +76,50 @@ def bounds(
     from ..bounds.summary import summarise
     from ..report.bounds import print_bounds
 
-    check_method_flags(step, c)
-    positive = {"mu": mu, "lipschitz": lipschitz, "primal_margin": primal_margin}
-    noises = {name: value for name, value in (("noise", noise), ("subgaussian", subgaussian)) if value is not None}
-    others = noises | {"noise_lipschitz": noise_lipschitz, "distance": distance, "dual_margin": dual_margin}
-    path = {"sigma": sigma, "subgradient_bound": subgradient_bound, "direction_bound": direction_bound}
-    given = {name: value for name, value in path.items() if value is not None}
-    method_flags = {"theta": number("--theta", theta, at_least=2), "zeta": zeta, "eta": eta, "step": step, "c": c}
-    for name, value in (positive | others | given | method_flags).items():
-        flag, may_be_zero = "--" + name.replace("_", "-"), name in others | given
-        size = 1.0 if value is None else number(flag, value, above=None if may_be_zero else 0, at_least=0)
-        if size and not 1 / _WIDEST <= size <= _WIDEST:
-            raise InputError(f"{flag} must lie between 1e-30 and 1e30, not {value}. Rescale the problem.")
-    for wrong, message in (
-        (len(noises) != 1, "Give either --noise, or --subgaussian for unbounded noise."),
-        (lipschitz < mu, f"--lipschitz must be at least --mu, {mu:g}, not {lipschitz:g}."),
-        (zeta >= 2, f"--zeta must be less than 2, not {zeta:g}."),
-        (failure_probability(eta) >= 1, f"--eta must be less than 6/π² = 0.608, not {eta:g}."),
-        (0 < len(given) < 3, "The paper's form needs all three of --sigma, --subgradient-bound and --direction-bound."),
-    ):
-        if wrong:
-            raise InputError(message)
-    constants = Constants(**positive, **others, **given)
+    shared.check_method_flags(step, c)
+    number("--theta", theta, at_least=2)
+    positive = _given(mu=mu, lipschitz=lipschitz, primal_margin=primal_margin)
+    noises = _given(noise=noise, subgaussian=subgaussian)
+    nonnegative = noises | _given(noise_lipschitz=noise_lipschitz, distance=distance, dual_margin=dual_margin)
+    for_paper_form = _given(sigma=sigma, subgradient_bound=subgradient_bound, direction_bound=direction_bound)
+    _check_sizes(positive, may_be_zero=False)
+    _check_sizes(nonnegative | for_paper_form, may_be_zero=True)
+    _check_sizes(_given(theta=theta, zeta=zeta, eta=eta, step=step, c=c), may_be_zero=False)
+    if len(noises) != 1:
+        raise InputError("Give either --noise, or --subgaussian for unbounded noise.")
+    if lipschitz < mu:
+        raise InputError(f"--lipschitz must be at least --mu, {mu:g}, not {lipschitz:g}.")
+    if zeta >= 2:
+        raise InputError(f"--zeta must be less than 2, not {zeta:g}.")
+    if failure_probability(eta) >= 1:
+        raise InputError(f"--eta must be less than 6/π² = 0.608, not {eta:g}.")
+    if 0 < len(for_paper_form) < 3:
+        raise InputError("The paper's form needs all three of --sigma, --subgradient-bound and --direction-bound.")
+
+    constants = Constants(**positive, **nonnegative, **for_paper_form)
     method = chosen_method(constants, step, c, theta, zeta)
-    sharp, paper = (
-        Bounds(constants, method, batch_size=batch_size, form=form, eta_0=eta) for form in ("sharp", "paper")
-    )
-    (print_record if as_json else print_bounds)(summarise(sharp, paper, at or ()))
+    sharp = Bounds(constants, method, batch_size=batch_size, form="sharp", eta_0=eta)
+    paper = Bounds(constants, method, batch_size=batch_size, form="paper", eta_0=eta)
+    summary = summarise(sharp, paper, at)
+    if as_json:
+        shared.print_record(summary)
+    else:
+        print_bounds(summary)
+
+
+def _given(**values: float | None) -> dict[str, float]:
+    """Return the values that are not None, by name."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _check_sizes(values: dict[str, float], may_be_zero: bool) -> None:
+    """Raise InputError for the first value that is negative, not finite, or too large or small to compute with."""
+    from spstorm import InputError
+
+    from .._solver import number
+
+    for name, value in values.items():
+        flag = "--" + name.replace("_", "-")
+        size = number(flag, value, above=None if may_be_zero else 0, at_least=0)
+        if size != 0 and not _SMALLEST <= size <= _LARGEST:
+            raise InputError(f"{flag} must lie between 1e-30 and 1e30, not {value}. Rescale the problem.")

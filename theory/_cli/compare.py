@@ -1,47 +1,78 @@
-"""`compare`."""
+"""The `compare` command runs several methods on the same problems."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
+from click import argument, option
 
 from . import shared
-from .shared import JsonFlag, print_record
+from .shared import PATH, WholeNumber, as_list, print_record
 
 
+@click.command(short_help="Run methods on the same problems, and compare them.")
+@argument("methods", nargs=-1, required=True, callback=as_list, metavar="METHOD...")
+@shared.problem_options
+@option(
+    "--runs",
+    type=WholeNumber(6, 10_000),
+    default=100,
+    metavar="N",
+    help="The number of runs of each method on each problem.",
+)
+@shared.seed_option
+@option("--out", type=PATH, default="reports/latest/comparison", metavar="DIR", help="The folder for the report.")
+@shared.jobs_option
+@shared.json_option
 def compare(
-    methods: Annotated[
-        list[str], typer.Argument(metavar="METHOD...", help="spstorm, pstorm, saga, svrg, rda, or FILE.py:NAME.")
-    ],
-    problem: shared.ProblemFlag = None,
-    ridge: shared.Ridge = 0.0,
-    groups: shared.Groups = None,
-    ratio: shared.Ratio = 0.1,
-    target: shared.Target = None,
-    step: shared.Step = None,
-    c: shared.C = None,
-    batch_size: shared.BatchSize = None,
-    iterations: shared.Iterations = None,
-    runs: Annotated[int, typer.Option(min=6, max=10_000, help="Of each method on each problem.")] = 100,
-    seed: shared.Seed = 0,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report.")] = Path("reports/latest/comparison"),
-    jobs: shared.Jobs = None,
-    as_json: JsonFlag = False,
+    methods: list[str],
+    problem: str | None,
+    ridge: float,
+    groups: str | None,
+    ratio: float,
+    target: str | None,
+    step: float | None,
+    c: float | None,
+    batch_size: int | None,
+    iterations: int | None,
+    runs: int,
+    seed: int,
+    out: Path,
+    jobs: int | None,
+    as_json: bool,
 ) -> None:
-    """Run methods on the same problems, and say which finds and keeps the support, how soon, and at what cost."""
+    """Run methods on the same problems, and say which finds and keeps the support, how soon, and at what cost.
+
+    Each METHOD is spstorm, pstorm, saga, svrg, rda, or FILE.py:NAME for one of your own.
+    """
     from .._solver import prepare_folder
     from ..report.comparison import print_comparison, write_comparison
     from ..suite import compare as suite
     from ..suite.cases import planted_cases
 
-    flags = shared.ProblemFlags(problem, ridge, groups, ratio, target, step, c, batch_size, iterations)
+    flags = shared.ProblemFlags(
+        problem=problem,
+        ridge=ridge,
+        groups=groups,
+        ratio=ratio,
+        target=target,
+        step=step,
+        c=c,
+        batch_size=batch_size,
+        iterations=iterations,
+    )
     flags.check(searching=False)
     prepare_folder(out)
-    cases = [flags.case(by_theorem=False)[0]] if problem else [planted_cases()[name] for name in suite.CASES]
+    if problem:
+        case, _notes = flags.case(by_theorem=False)
+        cases = [case]
+    else:
+        cases = [planted_cases()[name] for name in suite.CASES]
     comparison = suite.compare(methods, cases, seed, runs, jobs, progress=True)
     write_comparison(comparison, out)
     if as_json:
         print_record(comparison)
     else:
         print_comparison(comparison, out)
-    raise typer.Exit(any(notice.startswith("Could not run") for notice in comparison.notices))
+    if any(notice.startswith("Could not run") for notice in comparison.notices):
+        sys.exit(1)

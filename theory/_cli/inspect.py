@@ -1,31 +1,52 @@
-"""`inspect`."""
+"""The `inspect` command forecasts when S-PStorm finds the support on a data file."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
+from click import argument, option
 
-from .shared import C, Groups, JsonFlag, Ratio, Ridge, Step, Target, check_method_flags, print_record
+from . import shared
+from .shared import PATH, WholeNumber, check_method_flags, print_record
 
 
+@click.command(short_help="Forecast how many epochs your data needs for the right support.")
+@argument("data", type=PATH)
+@shared.ridge_option
+@shared.groups_option
+@shared.ratio_option
+@shared.step_option
+@shared.c_option
+@option("--batch-size", type=WholeNumber(1, 10**7), default=256, metavar="M", help="The number of samples in a batch.")
+@option("--sampling", default="iid", metavar="iid|reshuffle|balanced", help="How the batches are drawn.")
+@shared.target_option
+@option(
+    "--iterations",
+    type=WholeNumber(min=1),
+    metavar="N",
+    help="The length of each observed run. Default: 200 epochs, and at least 2,000 iterations.",
+)
+@option("--runs", type=WholeNumber(min=0), default=3, metavar="N", help="The number of runs to observe.")
+@option("--out", type=PATH, metavar="DIR", help="Draw figures of the forecast and the runs in this folder.")
+@shared.json_option
 def inspect(
-    data: Annotated[Path, typer.Argument(help="A LIBSVM or CSV file.")],
-    ridge: Ridge = 0.0,
-    groups: Groups = None,
-    ratio: Ratio = 0.1,
-    step: Step = None,
-    c: C = None,
-    batch_size: Annotated[int, typer.Option(min=1, max=10**7, metavar="M")] = 256,
-    sampling: Annotated[str, typer.Option(metavar="iid|reshuffle|balanced", help="How batches are drawn.")] = "iid",
-    target: Target = None,
-    iterations: Annotated[
-        int | None, typer.Option(min=1, help="Of each observed run. Default: 200 epochs, at least 2,000.")
-    ] = None,
-    runs: Annotated[int, typer.Option(min=0, help="Runs to observe.")] = 3,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="For figures of the forecast and the runs.")] = None,
-    as_json: JsonFlag = False,
+    data: Path,
+    ridge: float,
+    groups: str | None,
+    ratio: float,
+    step: float | None,
+    c: float | None,
+    batch_size: int,
+    sampling: str,
+    target: str | None,
+    iterations: int | None,
+    runs: int,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
-    """Forecast how many epochs your own data needs for the right support, beside runs and bounds. No intercept."""
+    """Forecast how many epochs your own data needs for the right support, and show runs and bounds beside that.
+
+    DATA is a LIBSVM or CSV file. The model has no intercept.
+    """
     from .._solver import SAMPLINGS, choice, prepare_folder
     from ..report.inspection import print_inspection
     from ..suite import inspection
@@ -37,8 +58,12 @@ def inspect(
         prepare_folder(out)
     problem = problem_in(data, target, ridge, groups, ratio)
     found = inspection.inspect(problem, step, c, batch_size, sampling, iterations, runs)
-    (print_record if as_json else print_inspection)(found)
+    if as_json:
+        print_record(found)
+    else:
+        print_inspection(found)
     if out is not None:
         from ..report.inspection_figures import draw_outlook
 
-        typer.echo(f"Figures: {', '.join(map(str, draw_outlook(found, out)))}", err=True)
+        figures = draw_outlook(found, out)
+        click.echo(f"Figures: {', '.join(map(str, figures))}", err=True)

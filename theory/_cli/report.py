@@ -1,39 +1,38 @@
-"""`report`."""
+"""The `report` command draws stored results again."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
+from click import argument, option
 
 from .._solver import print_json
-from .shared import JsonFlag
+from .shared import PATH, json_option
 
 if TYPE_CHECKING:
     from ..report.document import Document
 
 
-class Figures(StrEnum):
-    SVG = "svg"
-    PDF = "pdf"
-    PNG = "png"
+@click.command(short_help="Draw stored results again, and export figures and tables.")
+@argument("results", type=PATH)
+@option("--out", type=PATH, metavar="DIR", help="The folder for the report. Default: the folder of RESULTS.")
+@option(
+    "--figures", type=click.Choice(["svg", "pdf", "png"]), default="svg", help="The format of the files in figures/."
+)
+@json_option
+def report(results: Path, out: Path | None, figures: str, as_json: bool) -> None:
+    """Draw a stored run again, with each figure as a file and each table as CSV and LaTeX.
 
-
-def report(
-    results: Annotated[Path, typer.Argument(help="A results.json of verify, compare or reproduce, or its folder.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the folder of RESULTS.")] = None,
-    figures: Annotated[Figures, typer.Option(help="The format of the files in figures/.")] = Figures.SVG,
-    as_json: JsonFlag = False,
-) -> None:
-    """Draw a stored run again, with each figure as a file and each table as CSV and LaTeX."""
+    RESULTS is a results.json from verify, compare or reproduce, or the folder that holds it.
+    """
     from .._solver import prepare_folder
 
     path = results / "results.json" if results.is_dir() else results
     folder = out or path.parent
     document = _document_in(path)
     prepare_folder(folder)
-    written = sorted({*document.write(folder), *document.export(folder, figures.value)})
-    drawn = [str(each) for each in written if each.suffix == f".{figures.value}"]
+    written = sorted({*document.write(folder), *document.export(folder, figures)})
+    drawn = [str(each) for each in written if each.suffix == f".{figures}"]
     tables = [str(each) for each in written if each.suffix in (".csv", ".tex")]
     if as_json:
         print_json({"page": str(folder / "index.html"), "figures": drawn, "tables": tables})
@@ -43,6 +42,7 @@ def report(
 
 
 def _document_in(path: Path) -> "Document":
+    """Return the report on the results in a file, whichever command wrote them."""
     from spstorm import InputError
 
     from ..report import comparison, verification

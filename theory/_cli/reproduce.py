@@ -1,50 +1,80 @@
-"""`spstorm-theory reproduce`. Heavy imports wait until it runs, so that `--help` is instant."""
+"""The `reproduce` command reruns the paper's experiments."""
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
+from click import argument, option
 
 from .._solver import print_json
-from .shared import JsonFlag
+from .shared import INTERRUPTED, PATH, WholeNumber, as_list, json_option
 
 if TYPE_CHECKING:
     from ..experiments.grid import Name
     from ..experiments.results import Results
 
-_INTERRUPTED = 130
 
-
+@click.command(short_help="Rerun the paper's experiments, and compare with its tables.")
+@argument("datasets", nargs=-1, required=True, callback=as_list, metavar="DATASET...")
+@option("--data-dir", type=PATH, metavar="DIR", help="Look for the data sets in this folder.")
+@option(
+    "--protocol",
+    default="tables",
+    metavar="tables|text",
+    help="Use the settings behind the paper's tables, or those in its text.",
+)
+@option(
+    "--methods",
+    multiple=True,
+    callback=as_list,
+    metavar="NAME,...",
+    help="The methods to run, among svrg, saga, rda, pstorm and spstorm. Default: all.",
+)
+@option("--epochs", type=WholeNumber(min=1), default=1000, metavar="N", help="The passes over the data in each run.")
+@option(
+    "--runs",
+    type=WholeNumber(min=1),
+    default=3,
+    metavar="N",
+    help="The number of runs of each method on each instance.",
+)
+@option(
+    "--seed", type=WholeNumber(min=0), default=0, metavar="N", help="The first run's seed. The others count up from it."
+)
+@option("--time-limit", type=float, default=43_200, metavar="SECONDS", help="Stop each run after this long.")
+@option(
+    "--out",
+    type=PATH,
+    default="reports/latest/experiments",
+    metavar="DIR",
+    help="The folder for the report and the stored runs.",
+)
+@option(
+    "--jobs", type=WholeNumber(min=1), metavar="N", help="The number of runs at a time. Default: one for each core."
+)
+@option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@option("--mirror", metavar="URL", help="Download the data sets from here, not from LIBSVM.")
+@json_option
 def reproduce(
-    datasets: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="DATASET...",
-            help="A LIBSVM file, or one of the paper's sets: a9a, avazu-app.tr, covtype, kdd2010, news20, phishing, "
-            "rcv1, real-sim, url, w8a. Those are downloaded if they are not in --data-dir.",
-        ),
-    ],
-    data_dir: Annotated[Path | None, typer.Option(help="A folder with data sets.", metavar="DIR")] = None,
-    protocol: Annotated[
-        str, typer.Option(metavar="tables|text", help="The settings behind the paper's tables, or those in its text.")
-    ] = "tables",
-    methods: Annotated[
-        list[str] | None, typer.Option(metavar="NAME,...", help="Of svrg, saga, rda, pstorm, spstorm. Default: all.")
-    ] = None,
-    epochs: Annotated[int, typer.Option(min=1, help="Passes over the data in each run.")] = 1000,
-    runs: Annotated[int, typer.Option(min=1, help="Runs of each method on each instance.")] = 3,
-    seed: Annotated[int, typer.Option(min=0, help="The first run's seed. The others count up from it.")] = 0,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each run.")] = 43_200,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report and the stored runs.")] = Path(
-        "reports/latest/experiments"
-    ),
-    jobs: Annotated[int | None, typer.Option(min=1, help="Runs at a time. Default: one for each core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    mirror: Annotated[str | None, typer.Option(metavar="URL", help="Download from here, not from LIBSVM.")] = None,
-    as_json: JsonFlag = False,
+    datasets: list[str],
+    data_dir: Path | None,
+    protocol: str,
+    methods: list[str],
+    epochs: int,
+    runs: int,
+    seed: int,
+    time_limit: float,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    mirror: str | None,
+    as_json: bool,
 ) -> None:
     """Rerun the paper's experiments, and set the results beside its tables and the forecast.
+
+    Each DATASET is a LIBSVM file, or one of the paper's sets: a9a, avazu-app.tr, covtype, kdd2010, news20, phishing,
+    rcv1, real-sim, url, w8a. Those are downloaded if they are not in --data-dir.
 
     Every finished run is stored at once. After an interruption, the same command carries on.
     """
@@ -61,7 +91,7 @@ def reproduce(
     from ..experiments.sweep import Sweep
     from ..experiments.workers import cluster_workers, local_workers
 
-    datasets, chosen = _sort_out_methods(datasets, methods)
+    datasets, chosen = _data_sets_and_methods(datasets, methods)
     seconds = number("--time-limit", time_limit, above=0)
     settings = Settings(choice("--protocol", protocol, PROTOCOLS), chosen, epochs, runs, seed, seconds)
     if scheduler and jobs:
@@ -75,19 +105,23 @@ def reproduce(
             sweep.run(instances(found, protocol), settings)
     except KeyboardInterrupt:
         print(f"Interrupted. Finished runs are kept in {out / 'runs'}: the same command carries on.", file=sys.stderr)
-        raise typer.Exit(_INTERRUPTED) from None
-    results = collect(found, settings, sweep, "a Dask cluster" if scheduler else f"{jobs} thread{'s' * (jobs > 1)}")
+        sys.exit(INTERRUPTED)
+    threads = "1 thread" if jobs == 1 else f"{jobs} threads"
+    results = collect(found, settings, sweep, "a Dask cluster" if scheduler else threads)
     page = write_report(results, out)
     if as_json:
         print_json(msgspec.to_builtins(results))
     else:
         _print_summary(results, page)
     if results.failures:
-        raise typer.Exit(1)
+        sys.exit(1)
 
 
-def _sort_out_methods(words: list[str], typed: list[str] | None) -> tuple[list[str], tuple["Name", ...]]:
-    """The data sets, and the methods in the order of the paper's columns."""
+def _data_sets_and_methods(words: list[str], typed: list[str]) -> tuple[list[str], tuple["Name", ...]]:
+    """Return the data sets, and the methods in the order of the paper's columns.
+
+    `words` are the command's arguments, and `typed` the values of `--methods`.
+    """
     from spstorm import InputError
 
     from .._solver import choice
@@ -96,27 +130,31 @@ def _sort_out_methods(words: list[str], typed: list[str] | None) -> tuple[list[s
     if not typed:
         return words, tuple(METHODS)
     # In `--methods saga svrg`, the parser takes svrg for a data set.
-    strays = [word for word in words if word in METHODS and not Path(word).is_file()]
-    names = {choice("--methods", name.strip().lower(), METHODS) for name in ",".join(typed + strays).split(",")}
-    if len(strays) == len(words):
+    misplaced = [word for word in words if word in METHODS and not Path(word).is_file()]
+    names = {choice("--methods", name.strip().lower(), METHODS) for name in ",".join(typed + misplaced).split(",")}
+    if len(misplaced) == len(words):
         raise InputError("Name a data set, such as a9a.")
-    return [word for word in words if word not in strays], tuple(name for name in METHODS if name in names)
+    datasets = [word for word in words if word not in misplaced]
+    return datasets, tuple(name for name in METHODS if name in names)
 
 
 def _print_summary(results: "Results", page: Path) -> None:
+    """Print the verdict on each of the paper's conclusions, and how far the runs agree with its tables."""
     from ..experiments.report import forecast_summary
 
-    epochs, count = results.settings.epochs, len(results.instances)
+    epochs = results.settings.epochs
+    count = len(results.instances)
     print(f"The paper's conclusions, judged by {epochs:,} epochs on {count} instances (it ran 1,000 on 80):")
     for entry in results.conclusions:
         print(f"{entry.verdict:>13}  {entry.claim}")
     print()
-    reference, first = [results.agreement.reference], list(results.agreement.first_identification.values())
+    reference = [results.agreement.reference]
+    first = list(results.agreement.first_identification.values())
     for label, tallies in ("Reference zero groups", reference), ("First identification", first):
         if compared := sum(tally.compared for tally in tallies):
             print(f"{label}: {sum(tally.agree for tally in tallies)} of {compared} entries agree with the paper.")
-    if foreseen := forecast_summary(results):
-        print(foreseen)
+    if summary := forecast_summary(results):
+        print(summary)
     statuses = [run.status for row in results.rows for run in row.runs]
     for status, words in ("time-limit", "stopped at the time limit"), ("diverged", "diverged"):
         if status in statuses:

@@ -1,36 +1,95 @@
-"""Flags that several commands take, and their JSON output."""
+"""The options that several commands share, and the printing of a result as JSON."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
+import click
 import msgspec
-import typer
+from click import option
 
 from .._solver import print_json
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 if TYPE_CHECKING:
     from ..runs.case import Case
 
-Step = Annotated[float | None, typer.Option(metavar="A", help="The step α. Alone, it takes the experiments' schedule.")]
-C = Annotated[float | None, typer.Option("--c", metavar="C", help="β_k = c/(k + 1). 1 is the experiments' schedule.")]
-Ridge = Annotated[float, typer.Option(metavar="R", help="Adds R·‖x‖² to a data file's loss.")]
-Groups = Annotated[
-    str | None, typer.Option(metavar="N|FILE", help="N even groups, or a label for each feature, one to a line.")
+INTERRUPTED = 130  # the shell's exit status for Ctrl-C
+PATH = click.Path(readable=False, path_type=Path)  # whatever opens the file says what is wrong with it
+
+
+class WholeNumber(click.IntRange):
+    """The type of an option that takes an integer in a range. It may be written as a script prints a float: 100.0."""
+
+    def convert(self, value: str | int, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = int(re.sub(r"(?<=\d)\.0+\s*$", "", str(value)))
+        except ValueError:
+            self.fail("Input should be a valid integer, unable to parse string as an integer", param, ctx)
+        if self.min is not None and number < self.min:
+            self.fail(f"Input should be greater than or equal to {self.min}", param, ctx)
+        if self.max is not None and number > self.max:
+            self.fail(f"Input should be less than or equal to {self.max}", param, ctx)
+        return number
+
+
+json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+seed_option = option(
+    "--seed", type=WholeNumber(min=0), default=0, metavar="N", help="The seed that fixes every random choice."
+)
+jobs_option = option(
+    "--jobs", type=WholeNumber(min=1), metavar="N", help="The number of processes. Default: one for each core."
+)
+step_option = option(
+    "--step", type=float, metavar="A", help="The step size α. Without --c, it goes with the experiments' schedule."
+)
+c_option = option(
+    "--c", type=float, metavar="C", help="The c in the weights β_k = c/(k + 1). The experiments' schedule has c = 1."
+)
+ridge_option = option("--ridge", default=0.0, metavar="R", help="Add R·‖x‖² to the loss of a data file.")
+groups_option = option(
+    "--groups",
+    metavar="N|FILE",
+    help="Split the features into N even groups, or read each feature's group from FILE, one to a line.",
+)
+ratio_option = option("--ratio", default=0.1, metavar="R", help="The penalty's strength, as a share of lambda_max.")
+target_option = option("--target", metavar="COLUMN", help="The column of a CSV file to predict. Default: the last.")
+
+_PROBLEM_OPTIONS = [
+    option("--problem", metavar="DATA|FILE.py:NAME", help="Use this data file, or this theory.Problem of your own."),
+    ridge_option,
+    groups_option,
+    ratio_option,
+    target_option,
+    step_option,
+    c_option,
+    option(
+        "--batch-size",
+        type=WholeNumber(1, 10**7),
+        metavar="M",
+        help="The number of samples in a batch. Default: 256 on your own problem, 16 in a search.",
+    ),
+    option(
+        "--iterations",
+        type=WholeNumber(min=1),
+        metavar="N",
+        help="The length of each run. Default: past the identification bound K, where that is affordable.",
+    ),
 ]
-Ratio = Annotated[float, typer.Option(metavar="R", help="The penalty, as a share of lambda_max.")]
-Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="Of a CSV file. Default: the last.")]
-ProblemFlag = Annotated[
-    str | None,
-    typer.Option("--problem", metavar="DATA|FILE.py:NAME", help="A data file or a theory.Problem of your own."),
-]
-BatchSize = Annotated[
-    int | None, typer.Option(min=1, max=10**7, metavar="M", help="Default: 256 on your own problem, 16 in a search.")
-]
-Iterations = Annotated[int | None, typer.Option(min=1, help="Of each run. Default: past K, where that is affordable.")]
-Seed = Annotated[int, typer.Option(min=0, help="Fixes every random choice.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. Default: one for each core.")]
+
+
+def problem_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one option for each field of `ProblemFlags`."""
+    for add_option in reversed(_PROBLEM_OPTIONS):  # decorators apply from the bottom up
+        command = add_option(command)
+    return command
+
+
+def as_list(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    """Return the values of a repeated option or argument as a list, where Click would pass a tuple."""
+    return list(values)
+
 
 _OF_DATA = {"ridge", "groups", "ratio", "target"}
 
@@ -96,6 +155,7 @@ def _flag(name: str) -> str:
 
 
 def check_method_flags(step: float | None, c: float | None) -> None:
+    """Raise InputError if `--step` or `--c` is out of range."""
     from .._solver import number
 
     if step is not None:
@@ -105,6 +165,7 @@ def check_method_flags(step: float | None, c: float | None) -> None:
 
 
 def print_record(record: msgspec.Struct) -> None:
+    """Print a record as one line of JSON, with the values that it would have in a stored file."""
     from ..suite.storage import encode
 
     print_json(msgspec.json.decode(encode(record)))

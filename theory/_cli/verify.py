@@ -1,15 +1,16 @@
-"""`verify` and `replay`."""
+"""The `verify` command checks the claims, and `replay` tries a saved counterexample again."""
 
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
+import click
 import msgspec
-import typer
+from click import argument, option
 
 from . import shared
-from .shared import JsonFlag, print_record
+from .shared import PATH, as_list, print_record
 
 if TYPE_CHECKING:
     from ..checking.claim import Budget
@@ -20,36 +21,54 @@ if TYPE_CHECKING:
 _CODE = "FILE.py:NAME"
 
 
+@click.command(short_help="Check every claim against runs, and write a report.")
+@option("--quick", is_flag=True, help="Make few runs: enough to refute a claim, too few to support it.")
+@option("--fail-fast", is_flag=True, help="Stop at the first claim that fails.")
+@shared.seed_option
+@option("--out", type=PATH, default="reports/latest", metavar="DIR", help="The folder for the report.")
+@option(
+    "--claim",
+    multiple=True,
+    callback=as_list,
+    metavar="ID",
+    help="Check only this claim. A * in the id matches any text. Repeatable.",
+)
+@option("--method", metavar=_CODE, help="Check this generator in place of S-PStorm.")
+@option("--strict", is_flag=True, help="Fail a --method whose runs depart from the exact distribution of Algorithm 1.")
+@option(
+    "--conjecture",
+    multiple=True,
+    callback=as_list,
+    metavar=_CODE,
+    help="Check this conjecture on --problem, or else search for a counterexample. Repeatable.",
+)
+@shared.problem_options
+@option("--baseline", type=PATH, metavar="FILE", help="Compare with this earlier results.json.")
+@option("--accept", is_flag=True, help="If every claim passes, make this run the baseline.")
+@shared.jobs_option
+@shared.json_option
 def verify(
-    quick: Annotated[bool, typer.Option("--quick", help="Few runs: enough to refute, too few to support.")] = False,
-    fail_fast: Annotated[bool, typer.Option("--fail-fast", help="Stop at the first claim that fails.")] = False,
-    seed: shared.Seed = 0,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the report.")] = Path("reports/latest"),
-    claim: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Only this claim. May repeat, and hold a *.")
-    ] = None,
-    method: Annotated[str | None, typer.Option(metavar=_CODE, help="Check this generator instead.")] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Fail a --method that departs from the law.")] = False,
-    conjecture: Annotated[
-        list[str] | None, typer.Option(metavar=_CODE, help="Check this, on --problem or by a search. May repeat.")
-    ] = None,
-    problem: shared.ProblemFlag = None,
-    ridge: shared.Ridge = 0.0,
-    groups: shared.Groups = None,
-    ratio: shared.Ratio = 0.1,
-    target: shared.Target = None,
-    step: shared.Step = None,
-    c: shared.C = None,
-    batch_size: shared.BatchSize = None,
-    iterations: shared.Iterations = None,
-    baseline: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="An earlier results.json to compare with.")
-    ] = None,
-    accept: Annotated[
-        bool, typer.Option("--accept", help="If every claim passes, make this run the baseline.")
-    ] = False,
-    jobs: shared.Jobs = None,
-    as_json: JsonFlag = False,
+    quick: bool,
+    fail_fast: bool,
+    seed: int,
+    out: Path,
+    claim: list[str],
+    method: str | None,
+    strict: bool,
+    conjecture: list[str],
+    problem: str | None,
+    ridge: float,
+    groups: str | None,
+    ratio: float,
+    target: str | None,
+    step: float | None,
+    c: float | None,
+    batch_size: int | None,
+    iterations: int | None,
+    baseline: Path | None,
+    accept: bool,
+    jobs: int | None,
+    as_json: bool,
 ) -> None:
     """Check every claim, and write index.html, report.md, results.json and junit.xml."""
     from spstorm import InputError
@@ -125,7 +144,7 @@ def verify(
         print_record(results)
     else:
         terminal.print_verdicts(results, out, baseline if accepted else None)
-    raise typer.Exit(1 if results.failures else 0)
+    sys.exit(1 if results.failures else 0)
 
 
 def _own(
@@ -157,15 +176,16 @@ def _own(
     return own_plan(case, method, budget, claims), notices
 
 
-def replay(
-    file: Annotated[Path, typer.Argument(help="A file from verify's counterexamples folder.")],
-    conjecture: Annotated[str | None, typer.Option(metavar=_CODE, help="Where a conjecture is now.")] = None,
-    method: Annotated[str | None, typer.Option(metavar=_CODE, help="Where its method is now.")] = None,
-    as_json: JsonFlag = False,
-) -> None:
+@click.command()
+@argument("file", type=PATH)
+@option("--conjecture", metavar=_CODE, help="Where the conjecture is now, if it has moved.")
+@option("--method", metavar=_CODE, help="Where the counterexample's method is now, if it has moved.")
+@shared.json_option
+def replay(file: Path, conjecture: str | None, method: str | None, as_json: bool) -> None:
     """Try a saved counterexample again. Exits with 1 while it still refutes its claim.
 
-    The counterexample to a conjecture names the conjecture's Python file, which is then run.
+    FILE comes from the counterexamples folder that verify writes. The counterexample to a conjecture names the
+    conjecture's Python file, which is then run.
     """
     from ..suite import counterexamples
 
@@ -174,4 +194,4 @@ def replay(
         print_record(outcome)
     else:
         print(f"{outcome.claim}: {outcome.verdict}: {outcome.summary}\nInputs: {outcome.inputs}")
-    raise typer.Exit(0 if outcome.verdict == "supported" else 1)
+    sys.exit(0 if outcome.verdict == "supported" else 1)

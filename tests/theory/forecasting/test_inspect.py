@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from sklearn.datasets import dump_svmlight_file
-from typer.testing import CliRunner
 
 import spstorm
 from theory._cli import app
