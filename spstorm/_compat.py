@@ -1,4 +1,4 @@
-"""Private names of release 0.1.0 that its pickles and its manual use, and where each lives now."""
+"""This module keeps alive the private names that earlier releases wrote into pickles or showed in the manual."""
 
 import importlib
 import sys
@@ -10,6 +10,8 @@ from types import ModuleType
 Moves = Mapping[str, Mapping[str, Sequence[str]]]  # old module → new module → names, as "name" or "Old=New"
 
 MOVES: Moves = {
+    "spstorm._app": {},
+    "spstorm._app.cli": {"spstorm._apps.cli": ["main"]},  # an editable install's script still names it
     "spstorm._checks": {"spstorm._base.checks": ["InputError"]},
     "spstorm._compile": {"spstorm._jit.compile": ["compiled", "record"]},
     "spstorm._driver": {"spstorm._solve": ["solve"]},
@@ -17,8 +19,12 @@ MOVES: Moves = {
     "spstorm._estimators.models": {
         "spstorm._apps.estimators.models": ["GroupLassoClassifier", "GroupLassoRegressor"],
     },
-    "spstorm._estimators.path": {"spstorm._apps.estimators.path": ["Path"]},
-    "spstorm._estimators.chunks": {"spstorm._apps.estimators.released": ["Progress"]},
+    "spstorm._estimators.path": {"spstorm._apps.estimators.path": ["RegularizationPath"]},
+    "spstorm._estimators.chunks": {
+        "spstorm._apps.estimators.chunks": ["Streamed"],
+        "spstorm._apps.estimators.released": ["Progress"],
+    },
+    "spstorm._estimators.released": {"spstorm._apps.estimators.released": ["Progress"]},
     "spstorm._estimators.steps": {"spstorm._step_size": ["Smoothness"]},
     "spstorm._exact": {"spstorm._exact.solver": ["solve_exact"]},
     "spstorm._losses": {
@@ -38,13 +44,18 @@ MOVES: Moves = {
 
 
 def forward(moves: Moves) -> None:
-    """Make the old names importable. An old module may be gone, or may only lack them. Nothing loads early."""
+    """Make the old names importable, without loading anything early.
+
+    An old module may be gone, or may only lack them.
+    """
     sys.meta_path.insert(0, _Finder(moves))
     for name in moves.keys() & sys.modules.keys():
         _add_names(sys.modules[name], moves[name])
 
 
 class _Finder(MetaPathFinder):
+    """An import hook that gives each module in `moves` its old names, and invents the module if it is gone."""
+
     def __init__(self, moves: Moves) -> None:
         self._moves = moves
 
@@ -61,8 +72,11 @@ class _Finder(MetaPathFinder):
 
 
 class _Loader(Loader):
+    """A loader that runs a module's real loader, if it has one, and then adds the old names."""
+
     def __init__(self, real: Loader | None, homes: Mapping[str, Sequence[str]]) -> None:
-        self._real, self._homes = real, homes
+        self._real = real
+        self._homes = homes
 
     def exec_module(self, module: ModuleType) -> None:
         if self._real is not None and module.__spec__ is not None:
@@ -72,6 +86,7 @@ class _Loader(Loader):
 
 
 def _add_names(module: ModuleType, homes: Mapping[str, Sequence[str]]) -> None:
+    """Give the module a `__getattr__` that fetches each old name from its new home."""
     places = {name.split("=")[0]: (home, name.split("=")[-1]) for home, names in homes.items() for name in names}
     otherwise: Callable[[str], object] | None = vars(module).get("__getattr__")
 

@@ -1,4 +1,4 @@
-"""What release 0.1.0 pickled opens, and does what it did there. Its manual's private imports still work."""
+"""What each release pickled opens, and does what it did there. The manual's private imports still work."""
 
 import importlib
 import json
@@ -12,42 +12,53 @@ import pytest
 
 import spstorm
 from spstorm._compat import MOVES, forward
-from tests.release.objects import FOLDER, LABELS, X, Y, behaviour
+from tests.release.objects import FOLDER, LABELS, X, Y, after_one_more_chunk, behaviour, stored
 
-EXPECTED = json.loads((FOLDER / "behaviour.json").read_text())
+RELEASES = ["33c0c1f", "3e81c2c"]
+EXPECTED = {release: json.loads((FOLDER / release / "behaviour.json").read_text()) for release in RELEASES}
+AFTER_A_CHUNK = json.loads((FOLDER / "3e81c2c" / "chunks.json").read_text())
+
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def stored(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
-
-
-@pytest.mark.parametrize("name", EXPECTED)
-def test_an_object_does_what_it_did_and_pickles_again(name):
-    thing = stored(name)
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in RELEASES for name in EXPECTED[release]])
+def test_an_object_does_what_it_did_and_pickles_again(release, name):
+    thing = stored(release, name)
     for copy in [thing, pickle.loads(pickle.dumps(thing))]:
-        expected = EXPECTED[name]
+        expected = EXPECTED[release][name]
         assert behaviour(copy) == (expected if isinstance(expected, str) else pytest.approx(expected, rel=1e-9))
         assert repr(copy)
 
 
-def test_a_users_own_attribute_survives():
-    assert stored("least-squares").note.startswith("its constant is")
+@pytest.mark.parametrize("name", AFTER_A_CHUNK)
+def test_an_estimator_takes_its_next_chunk_as_it_did(name):
+    assert after_one_more_chunk(stored("3e81c2c", name)) == pytest.approx(AFTER_A_CHUNK[name], rel=1e-9)
+
+
+@each_release
+def test_a_users_own_attribute_survives(release):
+    assert stored(release, "least-squares").note.startswith("its constant is")
 
 
 @pytest.mark.parametrize("name", ["regressor", "streamed-regressor", "classifier", "streamed-classifier"])
-def test_an_estimator_carries_on_towards_the_fit(name):
-    model, y = stored(name), Y if "regressor" in name else LABELS
-    best = stored(name).fit(X, y).coef_
-    np.testing.assert_allclose(best, stored(name.removeprefix("streamed-")).coef_, atol=1e-3)
+@each_release
+def test_an_estimator_carries_on_towards_the_fit(release, name):
+    model = stored(release, name)
+    y = Y if "regressor" in name else LABELS
+    best = stored(release, name).fit(X, y).coef_
+    np.testing.assert_allclose(best, stored(release, name.removeprefix("streamed-")).coef_, atol=1e-3)
     for _ in range(300):
         model.partial_fit(X, y)
     np.testing.assert_allclose(model.coef_, best, atol=0.05 * np.abs(best).max())
 
 
-def test_a_pickle_opens_in_a_process_that_has_imported_nothing():
-    code = f"import pickle; print(pickle.load(open({str(FOLDER / 'logistic.pickle')!r}, 'rb')))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).startswith("Logistic(24 rows")
+@each_release
+@pytest.mark.parametrize(("name", "start"), [("logistic", "Logistic(24 rows"), ("path", "RegularizationPath(")])
+def test_a_pickle_opens_in_a_process_that_has_imported_nothing(release, name, start):
+    path = FOLDER / release / f"{name}.pickle"
+    code = f"import pickle; print(pickle.load(open({str(path)!r}, 'rb')))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).startswith(start)
 
 
 def test_every_forwarded_name_leads_somewhere():

@@ -108,7 +108,8 @@ def test_a_first_chunk_with_no_weight_still_names_the_classes():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_a_stream_of_the_first_release_continues_as_it_did(name, expected):
     """The two coefficients and the intercept are what release 0.1.0 finds after the same chunks."""
-    model, rows = pickle.loads((objects.FOLDER / f"{name}.pickle").read_bytes()), np.arange(601) % 23
+    model = objects.stored(objects.FIRST_RELEASE, name)
+    rows = np.arange(601) % 23
     X, y = objects.X[rows], (objects.Y if "regressor" in name else objects.LABELS)[rows]
     model = pickle.loads(pickle.dumps(model.partial_fit(X, y, sample_weight=1 + rows % 3)))
     model.partial_fit(sparse.csr_array(X * (X > 0.5)), y)
