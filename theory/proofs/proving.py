@@ -1,4 +1,9 @@
-"""Proves a step of algebra with z3, for all values of its symbols."""
+"""This module proves a step of algebra with z3, for all values of its symbols.
+
+A step is written as a generator function. It makes symbols, states its hypotheses with `given`, and yields its
+conclusions. Its one argument is a factor on one of its constants, which is 1 in the proof. The step's *twin* is the
+same statement with another factor, and must be false. That shows that the proof depends on the constant.
+"""
 
 import functools
 import inspect
@@ -10,31 +15,40 @@ from dataclasses import dataclass
 import z3
 
 from ..checking.evidence import Answer, Attempt
-from .symbols import BRANCH, Branch, Prover, formula_of, implies, real
+from .symbols import CURRENT_BRANCH, Branch, Prover, formula_of, implies, real
 
 Conclusions = Iterator[bool]
-Statement = Callable[[float], Conclusions]  # of the factor on one of its constants, which is 1 but in its twin
+Statement = Callable[[float], Conclusions]  # its argument is the factor on one of its constants
 
 
 @dataclass(frozen=True)
 class Step:
+    """A step is one named statement of a proof. `twin` is the factor with which the statement must be false."""
+
     name: str
     statement: Statement
     twin: float
 
     @property
     def text(self) -> str:
+        """Return the statement's docstring on one line."""
         return " ".join((inspect.getdoc(self.statement) or "").split())
 
     def prove(self) -> Attempt:
+        """Try to prove the statement. It counts as proved only if its twin then has a counter-model."""
         try:
-            found = _search(prover := Prover(), self.statement, 1)
-        except Exception as error:  # the shipped code is edited, and the other steps still have something to say
+            prover = Prover()
+            attempt = _decide(prover, self.statement, factor=1)
+        except Exception as error:  # the shipped code has been edited, and the other steps should still be tried
             return Attempt(Answer.UNDECIDED, f", because its code cannot take symbols: {error!r}")
-        if found.answer is not Answer.PROVED:
-            return found
-        of_twin = {Answer.FALSE: Answer.PROVED, Answer.PROVED: Answer.EMPTY}
-        return Attempt(of_twin.get(_search(prover, self.statement, self.twin).answer, Answer.UNDECIDED))
+        if attempt.answer is not Answer.PROVED:
+            return attempt
+        twin_answer = _decide(prover, self.statement, factor=self.twin).answer
+        if twin_answer is Answer.FALSE:
+            return Attempt(Answer.PROVED)
+        if twin_answer is Answer.PROVED:
+            return Attempt(Answer.EMPTY)
+        return Attempt(Answer.UNDECIDED)
 
 
 def step(name: str, twin: float = 0.99) -> Callable[[Statement], Step]:
@@ -43,39 +57,47 @@ def step(name: str, twin: float = 0.99) -> Callable[[Statement], Step]:
 
 
 def is_greatest(bound: float, quantity: Callable[..., float], *radii: float) -> Conclusions:
-    """`bound` is the exact maximum of the norm of a linear `quantity`, over vectors with norms up to `radii`.
+    """Conclude that `bound` is the exact maximum of the norm of a linear `quantity`, over vectors with norms ≤ `radii`.
 
     The symbols are the vectors' components along the quantity, so this holds in any dimension.
     """
     components = [real("component") for _ in radii]
     within = [(-radius <= each) & (each <= radius) for each, radius in zip(components, radii, strict=True)]
+    # The bound is never exceeded, and some corner attains it.
     yield implies(functools.reduce(operator.and_, within), quantity(*components) <= bound)
     corners = itertools.product(*((radius, -radius) for radius in radii))
     yield functools.reduce(operator.or_, (quantity(*corner) == bound for corner in corners))
 
 
-def _search(prover: Prover, statement: Statement, factor: float) -> Attempt:
-    """Look for a counter-model on every branch."""
-    decided, possible = True, False
-    waiting: list[list[bool]] = [[]]
-    while waiting:
-        branch, concluded = Branch(prover, waiting.pop()), False
-        token = BRANCH.set(branch)
+def _decide(prover: Prover, statement: Statement, factor: float) -> Attempt:
+    """Run the statement once for each of its branches, and look for a counter-model to each conclusion."""
+    all_decided = True
+    hypotheses_can_hold = False  # on some branch that reaches a conclusion
+    pending: list[list[bool]] = [[]]  # the choices that lead to each branch that is still to be run
+    while pending:
+        branch = Branch(prover, pending.pop())
+        has_conclusion = False
+        token = CURRENT_BRANCH.set(branch)
         try:
-            for conclusion in _or_false(statement(factor)):
+            for conclusion in _false_on_zero_division(statement(factor)):
                 answer, solver = branch.check(z3.Not(formula_of(conclusion)))
                 if answer == z3.sat:
                     return Attempt(Answer.FALSE, _describe(solver.model()))
-                decided, concluded = decided and answer == z3.unsat, True
-            possible = possible or (concluded and branch.check()[0] == z3.sat)
+                if answer != z3.unsat:
+                    all_decided = False
+                has_conclusion = True
+            if has_conclusion and not hypotheses_can_hold:
+                hypotheses_can_hold = branch.check()[0] == z3.sat
         finally:
-            BRANCH.reset(token)
-        waiting += branch.untaken
-    return Attempt(Answer.UNDECIDED if not decided else Answer.PROVED if possible else Answer.EMPTY)
+            CURRENT_BRANCH.reset(token)
+        pending += branch.alternatives
+    if not all_decided:
+        return Attempt(Answer.UNDECIDED)
+    return Attempt(Answer.PROVED if hypotheses_can_hold else Answer.EMPTY)
 
 
-def _or_false(conclusions: Conclusions) -> Conclusions:
-    """A branch that divides by zero must be impossible."""
+def _false_on_zero_division(conclusions: Conclusions) -> Conclusions:
+    """Yield the conclusions, and then False if the code divides by zero: such a branch must be impossible."""
     try:
         yield from conclusions
     except ZeroDivisionError:
@@ -83,6 +105,8 @@ def _or_false(conclusions: Conclusions) -> Conclusions:
 
 
 def _describe(model: z3.ModelRef) -> str:
+    """Return the values of a counter-model as text, in the order in which the symbols were made."""
+    # `real` calls each symbol "name#number". The model's other entries are z3's own.
     values = {tuple(each.name().split("#")): model[each] for each in model.decls() if "#" in each.name()}
-    ordered = sorted(values, key=lambda name: int(name[1]))
-    return ", ".join(f"{name[0]} = {values[name].as_decimal(4).rstrip('?')}" for name in ordered)
+    ordered = sorted(values, key=lambda symbol: int(symbol[1]))
+    return ", ".join(f"{symbol[0]} = {values[symbol].as_decimal(4).rstrip('?')}" for symbol in ordered)

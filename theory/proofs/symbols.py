@@ -1,6 +1,10 @@
-"""Real numbers as symbols, for which ordinary Python runs: an `if`, a `min` or a `max` on them splits the proof.
+"""This module makes symbols for real numbers, on which ordinary Python code can run.
 
-Rounding is left out. A root is exact, and a logarithm or a real power is a name with no property but its sign.
+Arithmetic on symbols builds a `Term`, and comparing terms builds a `Condition`. When an `if`, a `min` or a `max` asks
+whether a condition is true, the proof splits: the statement is run once for each possible answer, as a `Branch`.
+
+Rounding is left out. A square root is exact. A logarithm or a real power is a new symbol, of which only the sign is
+known.
 """
 
 import functools
@@ -15,89 +19,111 @@ from typing import cast
 import z3
 
 _EFFORT = 3_000_000  # in z3's own steps, so that the answer does not depend on the machine or its load
-_PATIENCE = 120_000  # milliseconds, for the few operations that z3 does not count: far more than a loaded machine needs
-_ORDERS = 4  # of the variables, on which the effort hangs
+_TIMEOUT = 120_000  # milliseconds, for the few operations that z3 does not count: far more than a loaded machine needs
+_VARIABLE_ORDERS = 4  # to try in turn, since z3's effort depends heavily on the order
 
 
 class Prover:
-    """A context of its own for each step, so that its effort does not depend on what was proved before."""
+    """A prover puts one step's questions to z3.
+
+    It has a z3 context of its own, so that the effort for a step does not depend on what was proved before.
+    """
 
     def __init__(self) -> None:
-        self.context = context = z3.Context()
+        context = z3.Context()
+        self.context = context
         self._tactic = functools.cache(
             lambda order: z3.With("qfnra-nlsat", shuffle_vars=bool(order), seed=order, ctx=context)
         )
-        self._limits = z3.args2params((), {"rlimit": _EFFORT, "timeout": _PATIENCE}, context)
-        self._expanding = z3.args2params((), {"som": True, "som_blowup": 10**6}, context)
+        self._limits = z3.args2params((), {"rlimit": _EFFORT, "timeout": _TIMEOUT}, context)
+        self._expand_options = z3.args2params((), {"som": True, "som_blowup": 10**6}, context)
         self._answers: dict[tuple[int, ...], tuple[z3.CheckSatResult, z3.Solver, list[z3.BoolRef]]] = {}
-        self.number = functools.cache(functools.partial(_exactly, context))
+        self.number = functools.cache(functools.partial(_exact_number, context))
 
     def check(self, facts: list[z3.BoolRef]) -> tuple[z3.CheckSatResult, z3.Solver]:
-        """Branches and twins ask much the same. The facts are kept, or their ids would be reused."""
+        """Return whether the facts can all hold, and the solver, which has a model if they can.
+
+        Answers are cached, because the branches of a step and of its twin ask much the same.
+        """
         key = tuple(fact.get_id() for fact in facts)
         if key not in self._answers:
-            for order in range(_ORDERS):
+            for order in range(_VARIABLE_ORDERS):
                 solver = self._tactic(order).solver()
                 z3.Z3_solver_set_params(self.context.ref(), solver.solver, self._limits.params)
                 for fact in facts:  # Solver.add would spend more on checking sorts than z3 does on solving
                     z3.Z3_solver_assert(self.context.ref(), solver.solver, fact.as_ast())
-                if (answer := solver.check()) != z3.unknown:
+                answer = solver.check()
+                if answer != z3.unknown:
                     break
-            self._answers[key] = answer, solver, facts
+            self._answers[key] = answer, solver, facts  # the facts are kept, or z3 would reuse their ids
         return self._answers[key][:2]
 
     def expanded(self, polynomial: z3.ArithRef) -> z3.ArithRef:
-        expanded = z3.Z3_simplify_ex(self.context.ref(), polynomial.as_ast(), self._expanding.params)
+        """Return the polynomial as a sum of monomials."""
+        expanded = z3.Z3_simplify_ex(self.context.ref(), polynomial.as_ast(), self._expand_options.params)
         return z3.ArithRef(expanded, self.context)
 
 
-def _exactly(context: z3.Context, number: float) -> z3.ArithRef:
-    """A float stands for the simple fraction that rounds to it, if there is one: 5/3 is five thirds."""
+def _exact_number(context: z3.Context, number: float) -> z3.ArithRef:
+    """Return a float as a rational: the simple fraction that rounds to it, if there is one, so 5/3 is five thirds."""
     simple = Fraction(number).limit_denominator(10**6)
     return z3.RealVal(str(simple if float(simple) == number else Fraction(number)), context)
 
 
 class Branch:
-    """One way through a statement: the `choices` to make at its first splits, and what is known along the way."""
+    """A branch is one way through a statement, with the facts that are known along it.
+
+    `choices` are the answers to give at its first splits. At each later split it takes the true side if that is
+    possible. If the false side is possible too, it adds the choices that lead there to `alternatives`.
+    """
 
     def __init__(self, prover: Prover, choices: list[bool]) -> None:
-        self.prover, self.context, self.choices, self.splits = prover, prover.context, choices, 0
+        self.prover = prover
+        self.context = prover.context
+        self.choices = choices
+        self.splits = 0  # the number passed so far
         self.facts: list[z3.BoolRef] = []
-        self.untaken: list[list[bool]] = []
-        self.names: dict[str, list[tuple[list[Term], float]]] = defaultdict(list)
-        self.symbols = 0
-        self._chosen: dict[int, bool] = {}
+        self.alternatives: list[list[bool]] = []
+        # For each function, such as log: the arguments that it has had, and the symbol for its value at each.
+        self.function_values: dict[str, list[tuple[list[Term], float]]] = defaultdict(list)
+        self.symbol_count = 0
+        self._truth_values: dict[int, bool] = {}  # of the conditions among the facts, by z3's id
 
     def check(self, *more: z3.BoolRef) -> tuple[z3.CheckSatResult, z3.Solver]:
+        """Return whether the branch's facts can hold together with `more`, and the solver."""
         return self.prover.check([*self.facts, *more])
 
     def choose(self, condition: z3.BoolRef) -> bool:
-        """A side is left out only if it is shown to be impossible."""
-        if condition.get_id() in self._chosen:  # it is among the facts
-            return self._chosen[condition.get_id()]
+        """Return the truth of a condition on this branch. A side is left out only if it is shown to be impossible."""
+        if condition.get_id() in self._truth_values:
+            return self._truth_values[condition.get_id()]
         if self.splits == len(self.choices):
-            possible = self.check(condition)[0] != z3.unsat
-            if possible and self.check(z3.Not(condition))[0] != z3.unsat:
-                self.untaken.append([*self.choices, False])
-            self.choices.append(possible)
-        choice, self.splits = self.choices[self.splits], self.splits + 1
+            can_be_true = self.check(condition)[0] != z3.unsat
+            if can_be_true and self.check(z3.Not(condition))[0] != z3.unsat:
+                self.alternatives.append([*self.choices, False])
+            self.choices.append(can_be_true)
+        choice = self.choices[self.splits]
+        self.splits += 1
         self.assume(condition, choice)
         return choice
 
     def assume(self, condition: z3.BoolRef, holds: bool) -> None:
+        """Add a condition, or its negation, to the facts."""
         self.facts.append(condition if holds else z3.Not(condition))
-        self._chosen[condition.get_id()] = holds
+        self._truth_values[condition.get_id()] = holds
 
 
-BRANCH: ContextVar[Branch] = ContextVar("branch")
+CURRENT_BRANCH: ContextVar[Branch] = ContextVar("branch")
 
 
 class Condition:
+    """A condition is a formula about symbols. Asking for its truth splits the proof, and `&` and `|` do not."""
+
     def __init__(self, formula: z3.BoolRef) -> None:
         self.formula = formula
 
     def __bool__(self) -> bool:
-        return BRANCH.get().choose(self.formula)
+        return CURRENT_BRANCH.get().choose(self.formula)
 
     def __and__(self, other: "Condition | bool") -> "Condition":
         return Condition(z3.And(self.formula, formula_of(other)))
@@ -105,56 +131,72 @@ class Condition:
     def __or__(self, other: "Condition | bool") -> "Condition":
         return Condition(z3.Or(self.formula, formula_of(other)))
 
-    __rand__, __ror__ = __and__, __or__
+    __rand__ = __and__
+    __ror__ = __or__
 
 
 def formula_of(condition: Condition | bool) -> z3.BoolRef:
-    return condition.formula if isinstance(condition, Condition) else z3.BoolVal(condition, BRANCH.get().context)
+    """Return a condition, or a plain truth value, as a formula of z3."""
+    if isinstance(condition, Condition):
+        return condition.formula
+    return z3.BoolVal(condition, CURRENT_BRANCH.get().context)
 
 
 def _comparison(holds: Callable[..., z3.BoolRef]) -> Callable[..., Condition | bool]:
+    """Return a comparison method for terms. It reads the sign of a numerator, since denominators are positive."""
+
     def compare(a: "Term", b: "Term | float") -> Condition | bool:
         if isinstance(b, float) and math.isinf(b):
-            return holds(0, b)
-        difference = a - b if isinstance(b, Term) or b else a
-        return Condition(holds(difference.top, BRANCH.get().prover.number(0)))
+            return holds(0, b)  # every real number compares with infinity as 0 does
+        is_zero = not isinstance(b, Term) and b == 0
+        difference = a if is_zero else a - b
+        return Condition(holds(difference.numerator, CURRENT_BRANCH.get().prover.number(0)))
 
     return compare
 
 
 class Term:
-    """A polynomial over a product of positive ones. z3 is far quicker when it sees no division."""
+    """A term is a polynomial in the symbols, divided by a product of positive polynomials.
 
-    def __init__(self, top: z3.ArithRef, bottom: Counter[z3.ArithRef] | None = None) -> None:
-        self.top, self.bottom = BRANCH.get().prover.expanded(top), bottom or Counter()
+    The two are kept apart because z3 is far quicker when it sees no division. `denominator` counts each factor.
+    """
+
+    def __init__(self, numerator: z3.ArithRef, denominator: Counter[z3.ArithRef] | None = None) -> None:
+        self.numerator = CURRENT_BRANCH.get().prover.expanded(numerator)
+        self.denominator = denominator or Counter()
 
     @classmethod
     def of(cls, number: "Term | float") -> "Term":
-        return number if isinstance(number, Term) else cls(BRANCH.get().prover.number(number))
+        """Return a number as a term, or a term as it is."""
+        return number if isinstance(number, Term) else cls(CURRENT_BRANCH.get().prover.number(number))
 
-    def _over(self, bottom: Counter[z3.ArithRef]) -> z3.ArithRef:
-        return functools.reduce(operator.mul, (bottom - self.bottom).elements(), self.top)
+    def _numerator_over(self, denominator: Counter[z3.ArithRef]) -> z3.ArithRef:
+        """Return the numerator that this term has over a multiple of its denominator."""
+        return functools.reduce(operator.mul, (denominator - self.denominator).elements(), self.numerator)
 
     def __add__(self, other: "Term | float") -> "Term":
-        bottom = self.bottom | (other := Term.of(other)).bottom
-        return Term(self._over(bottom) + other._over(bottom), bottom)
+        other = Term.of(other)
+        denominator = self.denominator | other.denominator  # their least common multiple
+        return Term(self._numerator_over(denominator) + other._numerator_over(denominator), denominator)
 
     def __mul__(self, other: "Term | float") -> "Term":
-        return Term(self.top * (other := Term.of(other)).top, self.bottom + other.bottom)
+        other = Term.of(other)
+        return Term(self.numerator * other.numerator, self.denominator + other.denominator)
 
     def __truediv__(self, other: "Term | float") -> "Term":
         if isinstance(other, int | float) and other:
-            return Term(self.top / Term.of(other).top, self.bottom)
-        if (other := Term.of(other)) > 0:
-            shared = self.bottom & other.bottom
-            top = functools.reduce(operator.mul, (other.bottom - shared).elements(), self.top)
-            return Term(top, self.bottom - shared + Counter([other.top]))
+            return Term(self.numerator / Term.of(other).numerator, self.denominator)
+        other = Term.of(other)
+        if other > 0:  # the proof splits on the divisor's sign, so that denominators stay positive
+            shared = self.denominator & other.denominator
+            numerator = functools.reduce(operator.mul, (other.denominator - shared).elements(), self.numerator)
+            return Term(numerator, self.denominator - shared + Counter([other.numerator]))
         if other < 0:
             return -self / -other
         raise ZeroDivisionError
 
     def __neg__(self) -> "Term":
-        return Term(-self.top, self.bottom)
+        return Term(-self.numerator, self.denominator)
 
     def __sub__(self, other: "Term | float") -> "Term":
         return self + -other
@@ -174,71 +216,92 @@ class Term:
     def __pow__(self, exponent: float) -> "Term | float":
         if isinstance(exponent, int) and exponent > 0:
             return functools.reduce(operator.mul, [self] * exponent)
-        return _named("power", (self, exponent), lambda name: implies(cast(bool, self > 0), name > 0))
+        return _function_value("power", (self, exponent), lambda value: implies(cast(bool, self > 0), value > 0))
 
-    __radd__, __rmul__ = __add__, __mul__
-    __lt__, __le__, __gt__, __ge__ = map(_comparison, (operator.lt, operator.le, operator.gt, operator.ge))
-    __eq__, __ne__ = map(_comparison, (operator.eq, operator.ne))  # type: ignore[assignment]
+    __radd__ = __add__
+    __rmul__ = __mul__
+    __lt__ = _comparison(operator.lt)
+    __le__ = _comparison(operator.le)
+    __gt__ = _comparison(operator.gt)
+    __ge__ = _comparison(operator.ge)
+    __eq__ = _comparison(operator.eq)  # type: ignore[assignment]
+    __ne__ = _comparison(operator.ne)  # type: ignore[assignment]
 
 
 # To mypy a symbol is a float, as it is to the shipped code that it passes through.
 def real(name: str) -> float:
-    branch = BRANCH.get()
-    branch.symbols += 1
-    return Term(z3.Real(f"{name}#{branch.symbols}", branch.context))  # type: ignore[return-value]
+    """Return a new symbol for a real number. The name serves only to describe a counter-model."""
+    branch = CURRENT_BRANCH.get()
+    branch.symbol_count += 1
+    return Term(z3.Real(f"{name}#{branch.symbol_count}", branch.context))  # type: ignore[return-value]
 
 
 def reals(names: str) -> list[float]:
+    """Return a new symbol for each of the names, which are separated by spaces."""
     return [real(name) for name in names.split()]
 
 
 def positive(names: str) -> list[float]:
+    """Return a new symbol for each of the names, and assume that all are positive."""
     symbols = reals(names)
     given(*(symbol > 0 for symbol in symbols))
     return symbols
 
 
 def non_negative(names: str) -> list[float]:
+    """Return a new symbol for each of the names, and assume that none is negative."""
     symbols = reals(names)
     given(*(symbol >= 0 for symbol in symbols))
     return symbols
 
 
 def given(*conditions: bool) -> None:
+    """Assume the conditions as hypotheses, from here to the end of the statement."""
     for formula in map(formula_of, conditions):
-        BRANCH.get().assume(formula, True)
+        CURRENT_BRANCH.get().assume(formula, True)
 
 
 def implies(premise: bool, conclusion: bool) -> bool:
+    """Return the condition that the premise implies the conclusion, without splitting the proof."""
     return Condition(z3.Implies(formula_of(premise), formula_of(conclusion)))  # type: ignore[return-value]
 
 
 def sqrt(x: float) -> float:
-    return _named("sqrt", (x,), lambda root: implies(x >= 0, (root >= 0) & (root * root == x)))
+    """Return a symbol for √x. Nothing is known of it if x is negative."""
+    return _function_value("sqrt", (x,), lambda root: implies(x >= 0, (root >= 0) & (root * root == x)))
 
 
 def log(x: float) -> float:
-    return _named("log", (x,), lambda name: implies(x > 1, name > 0))
+    """Return a symbol for log x, which is known only to be positive if x > 1."""
+    return _function_value("log", (x,), lambda value: implies(x > 1, value > 0))
 
 
 def exp(x: float) -> float:
-    return _named("exp", (x,), lambda name: name > 0)
+    """Return a symbol for exp x, which is known only to be positive."""
+    return _function_value("exp", (x,), lambda value: value > 0)
 
 
 def ceil(x: float) -> float:
-    return _named("ceil", (x,), lambda name: (name >= x) & (name < x + 1))
+    """Return a symbol for ⌈x⌉, which is known only to lie in [x, x + 1)."""
+    return _function_value("ceil", (x,), lambda value: (value >= x) & (value < x + 1))
 
 
-def _named(function: str, arguments: tuple["Term | float", ...], known: Callable[[float], bool]) -> float:
-    """One name for one value, however its arguments are written."""
-    branch, terms, name = BRANCH.get(), list(map(Term.of, arguments)), real(function)
-    alike = []
-    for theirs, earlier in branch.names[function]:
-        differ = z3.Or([formula_of(ours != other) for ours, other in zip(terms, theirs, strict=True)])
+def _function_value(function: str, arguments: tuple["Term | float", ...], known: Callable[[float], bool]) -> float:
+    """Return a symbol for the value of a function, and assume what is `known` of that value.
+
+    Equal arguments give equal values, however the arguments are written.
+    """
+    branch = CURRENT_BRANCH.get()
+    terms = [Term.of(argument) for argument in arguments]
+    value = real(function)
+    equal_if_arguments_are = []
+    for earlier_terms, earlier_value in branch.function_values[function]:
+        differ = z3.Or([formula_of(new != old) for new, old in zip(terms, earlier_terms, strict=True)])
         if branch.check(differ)[0] == z3.unsat:
-            return earlier
-        alike.append(z3.Or(differ, formula_of(name == earlier)))
-    branch.facts += [] if function == "sqrt" else alike  # a root is pinned down by its square
-    branch.names[function].append((terms, name))
-    given(known(name))
-    return name
+            return earlier_value
+        equal_if_arguments_are.append(z3.Or(differ, formula_of(value == earlier_value)))
+    if function != "sqrt":  # a root is already determined by its square
+        branch.facts += equal_if_arguments_are
+    branch.function_values[function].append((terms, value))
+    given(known(value))
+    return value
