@@ -1,4 +1,4 @@
-"""`spstorm-theory report`: stored runs drawn again, and their tables in LaTeX and in a spreadsheet."""
+"""`spstorm-theory report` draws stored runs again, and exports their tables for LaTeX and for a spreadsheet."""
 
 import csv
 import gzip
@@ -17,7 +17,7 @@ from theory.report.verification import document_of
 from theory.suite.storage import read_results
 
 ROOT = Path(__file__).parents[2]
-TEXTS = [
+AWKWARD_TEXTS = [
     "=1+1",
     " +SUM(A1)",
     "-2+3",
@@ -32,12 +32,13 @@ TEXTS = [
 
 
 def release_baseline(cases=None):
+    """Return the first release's baseline, cut down to its first `cases` cases."""
     content = json.loads(gzip.decompress((ROOT / "tests/release/baseline.json.gz").read_bytes()))
     return content | {"cases": content["cases"][:cases]}
 
 
-def compiled(folder, tables):
-    """LaTeX's log. It must use no package."""
+def compile_latex(folder, tables):
+    """Compile the tables in a document that uses no package, and return LaTeX's log."""
     if not shutil.which("pdflatex") and not os.environ.get("CI"):
         pytest.skip("no pdflatex on PATH")
     body = "\n\n".join(tables)
@@ -61,28 +62,30 @@ def test_the_baseline_of_the_release_redraws_and_its_tables_compile(run, tmp_pat
     tables = [Path(each) for each in written["tables"] if each.endswith(".tex")]
     assert {"claims", "cases", "claims-by-case", "wrong-solvers", "quantities"} <= {each.stem for each in tables}
     assert all(each.with_suffix(".csv").is_file() for each in tables)
-    compiled(tmp_path, [rf"\input{{{each.as_posix()}}}" for each in tables])
+    compile_latex(tmp_path, [rf"\input{{{each.as_posix()}}}" for each in tables])
 
 
 def test_the_tables_of_the_committed_baseline_lose_no_symbol(tmp_path):
     tables = document_of(read_results(ROOT / "reports/baseline/results.json")).tables
     texts = [as_latex(table) for table in tables if table.lines]
     assert [text for text in texts if "[U+" in text] == []
-    assert "Missing character" not in compiled(tmp_path, texts)
+    assert "Missing character" not in compile_latex(tmp_path, texts)
 
 
 def test_users_text_stays_text_in_latex(tmp_path):
-    log = compiled(tmp_path, [as_latex(Table("t", "a\n\\bad", TEXTS[:2], [[text, text] for text in TEXTS]))])
+    log = compile_latex(
+        tmp_path, [as_latex(Table("t", "a\n\\bad", AWKWARD_TEXTS[:2], [[text, text] for text in AWKWARD_TEXTS]))]
+    )
     set_in_type = "".join(line[-1] for line in log.splitlines() if "/cmr/" in line and line[-2:-1] == " ")
     assert all(words in set_in_type for words in ("missing", "&100%#1$x$", "[1]*", "[U+6570]"))
 
 
 def test_users_text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers():
-    content = as_csv(Table("t", "t", ["=name", "value"], [[text, -1 / 3] for text in TEXTS]))
+    content = as_csv(Table("t", "t", ["=name", "value"], [[text, -1 / 3] for text in AWKWARD_TEXTS]))
     head, *lines = csv.reader(io.StringIO(content.decode("utf-8-sig")), quoting=csv.QUOTE_NONNUMERIC)
     assert head == ["'=name", "value"]
     assert [text for text, _ in lines[:6]] == ["'=1+1", "'+SUM(A1)", "'-2+3", "'@cmd", "'=1", "'＝1"]
-    assert (lines[-1][0], {value for _, value in lines}) == (TEXTS[-1], {-1 / 3})
+    assert (lines[-1][0], {value for _, value in lines}) == (AWKWARD_TEXTS[-1], {-1 / 3})
 
 
 def with_a_short_curve(content):
@@ -106,4 +109,6 @@ def with_a_short_curve(content):
 def test_a_bad_file_gets_a_clear_message_and_nothing_is_written(run, damage, words):
     Path("bad.json").write_text(damage(release_baseline(cases=1)))
     status, out, errors = run("report bad.json --out paper")
-    assert (status, out, words in errors, Path("paper").exists()) == (2, "", True, False)
+    assert (status, out) == (2, "")
+    assert words in errors
+    assert not Path("paper").exists()

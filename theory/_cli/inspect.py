@@ -63,7 +63,7 @@ def inspect(
     else:
         print_inspection(found)
     if out is not None:
-        from ..report.inspection_figures import draw_outlook
+        from ..report.inspection_figures import write_figures as draw_outlook
 
         figures = draw_outlook(found, out)
         click.echo(f"Figures: {', '.join(map(str, figures))}", err=True)

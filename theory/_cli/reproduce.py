@@ -11,8 +11,8 @@ from .._solver import print_json
 from .shared import INTERRUPTED, PATH, WholeNumber, as_list, json_option
 
 if TYPE_CHECKING:
-    from ..experiments.grid import Name
-    from ..experiments.results import Results
+    from ..experiments.grid import MethodName
+    from ..experiments.results import SweepResults
 
 
 @click.command(short_help="Rerun the paper's experiments, and compare with its tables.")
@@ -86,14 +86,14 @@ def reproduce(
     from .._solver import choice, number, prepare_folder
     from ..experiments.collect import collect
     from ..experiments.datasets import find_all
-    from ..experiments.grid import PROTOCOLS, Settings, instances
+    from ..experiments.grid import PROTOCOLS, SweepSettings, instances
     from ..experiments.report import write_report
     from ..experiments.sweep import Sweep
     from ..experiments.workers import cluster_workers, local_workers
 
     datasets, chosen = _data_sets_and_methods(datasets, methods)
     seconds = number("--time-limit", time_limit, above=0)
-    settings = Settings(choice("--protocol", protocol, PROTOCOLS), chosen, epochs, runs, seed, seconds)
+    settings = SweepSettings(choice("--protocol", protocol, PROTOCOLS), chosen, epochs, runs, seed, seconds)
     if scheduler and jobs:
         raise InputError("--jobs is for this machine, and --scheduler for a cluster. Give one of them.")
     jobs = jobs or joblib.cpu_count()
@@ -117,7 +117,7 @@ def reproduce(
         sys.exit(1)
 
 
-def _data_sets_and_methods(words: list[str], typed: list[str]) -> tuple[list[str], tuple["Name", ...]]:
+def _data_sets_and_methods(words: list[str], typed: list[str]) -> tuple[list[str], tuple["MethodName", ...]]:
     """Return the data sets, and the methods in the order of the paper's columns.
 
     `words` are the command's arguments, and `typed` the values of `--methods`.
@@ -138,7 +138,7 @@ def _data_sets_and_methods(words: list[str], typed: list[str]) -> tuple[list[str
     return datasets, tuple(name for name in METHODS if name in names)
 
 
-def _print_summary(results: "Results", page: Path) -> None:
+def _print_summary(results: "SweepResults", page: Path) -> None:
     """Print the verdict on each of the paper's conclusions, and how far the runs agree with its tables."""
     from ..experiments.report import forecast_summary
 

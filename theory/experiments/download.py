@@ -1,4 +1,4 @@
-"""Downloads into the user's cache, with progress on standard error."""
+"""This module downloads a file into the user's cache, and shows the progress on standard error."""
 
 from pathlib import Path
 
@@ -18,7 +18,10 @@ def cache_folder() -> Path:
 
 
 def download(url: str, path: Path, remedy: str) -> None:
-    """Fetch `url` unless `path` is there already. pooch moves a file into place only once it is whole."""
+    """Fetch `url` unless `path` is there already. If that fails, raise an error that ends with `remedy`.
+
+    pooch moves a file into place only once it is whole.
+    """
     if path.is_file():
         return
     prepare_folder(path.parent)
@@ -26,31 +29,37 @@ def download(url: str, path: Path, remedy: str) -> None:
     columns = "{task.description}", BarColumn(), DownloadColumn(), TimeRemainingColumn()
     try:
         with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
-            bar = _Bar(progress, f"Downloading {path.name}")
+            bar = _PoochProgressBar(progress, f"Downloading {path.name}")
             fetch = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=_TIMEOUT_SECONDS)
-            pooch.retrieve(url, None, path.name, path.parent, downloader=fetch)
+            pooch.retrieve(url, known_hash=None, fname=path.name, path=path.parent, downloader=fetch)
     except OSError as error:  # every error of the requests library is one
         raise InputError(f"Cannot download {url}: {_cause(error)}. {remedy}") from None
 
 
 def _cause(error: OSError) -> str:
-    if (response := getattr(error, "response", None)) is not None:
+    """Return the cause of a failed download in plain words."""
+    response = getattr(error, "response", None)
+    if response is not None:
         return f"the server answered {response.status_code} {response.reason}"
     causes = {
         "ChunkedEncodingError": "the transfer was cut off",
         "ConnectionError": "there is no connection",
         "Timeout": f"the server was silent for {_TIMEOUT_SECONDS} seconds",
     }
-    return next((causes[kind.__name__] for kind in type(error).__mro__ if kind.__name__ in causes), str(error))
+    for error_class in type(error).__mro__:
+        if error_class.__name__ in causes:
+            return causes[error_class.__name__]
+    return str(error)
 
 
-class _Bar:
-    """A rich progress bar with the methods that pooch calls."""
+class _PoochProgressBar:
+    """This gives a progress bar of rich the methods that pooch calls."""
 
     total = 0
 
     def __init__(self, progress: Progress, label: str) -> None:
-        self._progress, self._task = progress, progress.add_task(label, total=None)
+        self._progress = progress
+        self._task = progress.add_task(label, total=None)
 
     def update(self, count: int) -> None:
         self._progress.update(self._task, total=self.total or None, advance=count)

@@ -1,4 +1,4 @@
-"""What `theory.forecast` says of S-PStorm on an instance, before any run is read."""
+"""This module asks `theory.forecast` when S-PStorm will identify the support of an instance. It reads no run."""
 
 import math
 
@@ -14,21 +14,22 @@ from .grid import BATCH_SIZE, Protocol
 _CURVE_POINTS = 20
 
 
-class Outlook(Struct):
-    """Times are the epochs from which the support stays right, and None is past the budget.
+class InstanceForecast(Struct):
+    """This is the part of a forecast that a sweep stores and reports.
 
-    `chance` is None if no forecast could be made, and `warnings` then says why.
+    `early`, `median`, `late` and `past_budget` are epochs from which the support stays right, and None means past the
+    budget. `chance` is None if no forecast could be made, and `warnings` then says why.
     """
 
-    chance: float | None = None
+    chance: float | None = None  # of ending with the right support
     early: int | None = None  # the 10% quantile
     median: int | None = None
     late: int | None = None  # the 90% quantile
     past_budget: int | None = None  # the median with twice the budget, if it takes that and nine runs in ten get there
     warnings: tuple[str, ...] = ()
     epoch: tuple[int, ...] = ()
-    distance: tuple[float, ...] = ()  # medians, at those epochs
-    gradient_error: tuple[float, ...] = ()
+    distance: tuple[float, ...] = ()  # the median at each of those epochs
+    gradient_error: tuple[float, ...] = ()  # the median at each of those epochs
     cpu_seconds: float = 0.0
 
     def __post_init__(self) -> None:
@@ -36,28 +37,42 @@ class Outlook(Struct):
             raise ValueError("Expected lists of one length")
 
 
-def outlook(loss: spstorm.Logistic, penalty: spstorm.GroupL1, protocol: Protocol, epochs: int) -> Outlook:
-    problem, steps = Problem(loss, penalty), -(-loss.n_samples // BATCH_SIZE)
+def forecast_instance(
+    loss: spstorm.Logistic, penalty: spstorm.GroupL1, protocol: Protocol, epochs: int
+) -> InstanceForecast:
+    """Return the forecast for S-PStorm under `protocol`, with a budget of `epochs` epochs."""
+    problem = Problem(loss, penalty)
+    iterations_per_epoch = math.ceil(loss.n_samples / BATCH_SIZE)
 
-    def law_of(budget: int) -> Forecast:
+    def forecast_with(budget: int) -> Forecast:
         return forecast(problem, protocol.storm(), batch_size=BATCH_SIZE, epochs=budget, sampling=protocol.sampling)
 
-    def epoch_of(law: Forecast, quantile: float) -> int | None:
-        return math.ceil(k / steps) if math.isfinite(k := law.identification(quantile)) else None
+    def identification_epoch(predicted: Forecast, quantile: float) -> int | None:
+        iteration = predicted.identification(quantile)
+        return math.ceil(iteration / iterations_per_epoch) if math.isfinite(iteration) else None
 
-    found = Outlook()
+    summary = InstanceForecast()
     try:
-        law = law_of(epochs)
-        found.chance, found.warnings = law.chance, law.warnings
-        found.early, found.median, found.late = (epoch_of(law, quantile) for quantile in (0.1, 0.5, 0.9))
-        grid = np.unique(np.geomspace(1, epochs, _CURVE_POINTS).round().astype(int))
-        curves = np.array([law.distance(grid * steps), law.error(grid * steps)])
-        finite = np.isfinite(curves).all(axis=0)
-        found.epoch = tuple(grid[finite].tolist())
-        found.distance, found.gradient_error = (tuple(float(f"{y:.4g}") for y in curve[finite]) for curve in curves)
-        if found.median is None and epoch_of(longer := law_of(2 * epochs), 0.9):
-            found.past_budget = epoch_of(longer, 0.5)
-    except spstorm.InputError as refusal:  # a budget that is too large, which is no failure of the sweep
-        if found.chance is None:
-            found.warnings = (str(refusal),)
-    return found
+        predicted = forecast_with(epochs)
+        summary.chance = predicted.chance
+        summary.warnings = predicted.warnings
+        summary.early = identification_epoch(predicted, 0.1)
+        summary.median = identification_epoch(predicted, 0.5)
+        summary.late = identification_epoch(predicted, 0.9)
+
+        curve_epochs = np.unique(np.geomspace(1, epochs, _CURVE_POINTS).round().astype(int))
+        iterations = curve_epochs * iterations_per_epoch
+        distances, errors = np.array([predicted.distance(iterations), predicted.error(iterations)])
+        finite = np.isfinite(distances) & np.isfinite(errors)
+        summary.epoch = tuple(curve_epochs[finite].tolist())
+        summary.distance = tuple(float(f"{distance:.4g}") for distance in distances[finite])
+        summary.gradient_error = tuple(float(f"{error:.4g}") for error in errors[finite])
+
+        if summary.median is None:
+            longer = forecast_with(2 * epochs)
+            if identification_epoch(longer, 0.9):
+                summary.past_budget = identification_epoch(longer, 0.5)
+    except spstorm.InputError as refusal:  # the budget is too large to forecast, which is no failure of the sweep
+        if summary.chance is None:
+            summary.warnings = (str(refusal),)
+    return summary

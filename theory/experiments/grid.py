@@ -1,4 +1,4 @@
-"""What is run: the methods, the two protocols and the instances."""
+"""This module defines what a sweep runs: the methods, the two protocols and the grid of instances."""
 
 from typing import Literal
 
@@ -8,17 +8,24 @@ import spstorm
 
 from .._solver import Method
 
-Name = Literal["svrg", "saga", "rda", "pstorm", "spstorm"]
-METHODS: dict[Name, str] = {"svrg": "ProxSVRG", "saga": "SAGA", "rda": "RDA", "pstorm": "PStorm", "spstorm": "S-PStorm"}
+MethodName = Literal["svrg", "saga", "rda", "pstorm", "spstorm"]
+# Each method's name on the command line and in print, in the order of the paper's columns.
+METHODS: dict[MethodName, str] = {
+    "svrg": "ProxSVRG",
+    "saga": "SAGA",
+    "rda": "RDA",
+    "pstorm": "PStorm",
+    "spstorm": "S-PStorm",
+}
 STRENGTHS = (0.1, 0.01)  # Λ, as a share of lambda_max
-GROUP_RATIOS = (0.25, 0.5, 0.75, 1.0)
+GROUP_RATIOS = (0.25, 0.5, 0.75, 1.0)  # the number of groups, as a share of the number of features
 BATCH_SIZE = 256
-LIPSCHITZ = 0.25  # of the logistic loss on rows of unit norm
+LIPSCHITZ = 0.25  # the Lipschitz constant of the logistic loss's gradient, on rows of unit norm
 STEP = 0.1 / LIPSCHITZ
 
 
 class Protocol(Struct, frozen=True):
-    """The settings in which the paper's prose differs from the code behind its tables."""
+    """A protocol fixes the settings in which the paper's text differs from the code behind its tables."""
 
     ridge: float
     group_rule: str
@@ -28,10 +35,12 @@ class Protocol(Struct, frozen=True):
     svrg_passes: int  # epochs charged for one of ProxSVRG's, whose full gradient is a second pass over the data
 
     def storm(self) -> spstorm.SPStorm:
+        """Return S-PStorm with this protocol's schedule."""
         return spstorm.SPStorm(STEP, lagged=self.lagged)
 
-    def method(self, name: Name) -> Method:
-        methods: dict[Name, Method] = {
+    def method(self, name: MethodName) -> Method:
+        """Return the named method with the paper's parameters."""
+        methods: dict[MethodName, Method] = {
             "svrg": spstorm.ProxSVRG(STEP),
             "saga": spstorm.SAGA(STEP),
             "rda": spstorm.RDA(gamma=0.01),
@@ -42,22 +51,26 @@ class Protocol(Struct, frozen=True):
 
 
 PROTOCOLS = {
-    "tables": Protocol(0.0, "tail", "reshuffle", lagged=True, support_of_x=False, svrg_passes=2),
-    "text": Protocol(1e-5, "even", "iid", lagged=False, support_of_x=True, svrg_passes=1),
+    "tables": Protocol(
+        ridge=0.0, group_rule="tail", sampling="reshuffle", lagged=True, support_of_x=False, svrg_passes=2
+    ),
+    "text": Protocol(ridge=1e-5, group_rule="even", sampling="iid", lagged=False, support_of_x=True, svrg_passes=1),
 }
 
 
-class Settings(Struct, frozen=True):
+class SweepSettings(Struct, frozen=True):
+    """These are the settings of a sweep that the user chooses on the command line."""
+
     protocol: str
-    methods: tuple[Name, ...]
+    methods: tuple[MethodName, ...]
     epochs: int
-    runs: int
-    seed: int
-    time_limit: float
+    runs: int  # of each method on each instance
+    seed: int  # of the first run; the others count up from it
+    time_limit: float  # seconds for each run
 
 
 class Dataset(Struct, frozen=True):
-    """A file that has been read and checked. `in_paper` says that it is one of the paper's ten."""
+    """A data set is a file that has been read and checked. `in_paper` says that it is one of the paper's ten."""
 
     name: str
     path: str
@@ -69,6 +82,8 @@ class Dataset(Struct, frozen=True):
 
 
 class Instance(Struct, frozen=True):
+    """An instance is one optimisation problem: a data set, with a strength of the penalty and a number of groups."""
+
     dataset: Dataset
     protocol: str
     strength: float
@@ -84,6 +99,7 @@ class Instance(Struct, frozen=True):
 
 
 def instances(datasets: list[Dataset], protocol: str) -> list[Instance]:
+    """Return the paper's grid: an instance for each data set, strength and group ratio."""
     return [
         Instance(dataset, protocol, strength, ratio)
         for dataset in datasets

@@ -1,4 +1,4 @@
-"""Reading a data set, once in each process."""
+"""This module reads a data set and prepares it as the paper does, once in each process."""
 
 import hashlib
 import threading
@@ -17,18 +17,21 @@ from .._solver import read_libsvm
 _MAX_CLASSES = 100
 
 
-class Data(NamedTuple):
+class LoadedData(NamedTuple):
+    """These are the data of a binary classification: rows of unit norm, and labels of ±1."""
+
     X: csr_array
     y: NDArray[np.float64]
-    classes: int
-    notes: tuple[str, ...]
+    classes: int  # the number of different labels in the file
+    notes: tuple[str, ...]  # what the user should know about how the file was read
 
 
-_loaded: dict[str, Data] = {}
+_loaded: dict[str, LoadedData] = {}  # by the file's checksum
 _lock = threading.Lock()
 
 
 def checksum(path: Path) -> str:
+    """Return the SHA-256 of a file."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -36,8 +39,8 @@ def checksum(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def load(path: Path, sha256: str) -> Data:
-    """All threads share one copy."""
+def load(path: Path, sha256: str) -> LoadedData:
+    """Return the data in a file, which must have this checksum. It is read once, and all threads share the copy."""
     with _lock:
         if sha256 not in _loaded:
             if not path.is_file():
@@ -49,13 +52,14 @@ def load(path: Path, sha256: str) -> Data:
         return _loaded[sha256]
 
 
-def forget() -> None:
+def clear_cache() -> None:
+    """Free the memory of all data that this process has read."""
     with _lock:
         _loaded.clear()
 
 
-def prepare(path: Path, X: csr_array, labels: NDArray[np.float64], notes: tuple[str, ...] = ()) -> Data:
-    """The rows scaled to unit norm, and the labels as ±1."""
+def prepare(path: Path, X: csr_array, labels: NDArray[np.float64], notes: tuple[str, ...] = ()) -> LoadedData:
+    """Scale the rows to unit norm and turn the labels into ±1, the lower half of the classes becoming −1."""
     classes = np.unique(labels)
     if len(classes) == 1:
         raise InputError(f"Every row of {path} has the label {classes[0]:g}. The experiments need two classes.")
@@ -68,4 +72,4 @@ def prepare(path: Path, X: csr_array, labels: NDArray[np.float64], notes: tuple[
     lower, upper = np.split(classes, [len(classes) // 2])
     if len(classes) > 2:
         notes += (f"Of {len(classes)} classes, those up to {lower[-1]:g} are set against those from {upper[0]:g} on.",)
-    return Data(normalize(X, copy=False), np.where(labels >= upper[0], 1.0, -1.0), len(classes), notes)
+    return LoadedData(normalize(X, copy=False), np.where(labels >= upper[0], 1.0, -1.0), len(classes), notes)

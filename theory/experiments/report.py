@@ -1,4 +1,4 @@
-"""Writes results.json, and from it alone the CSV file, the page and the Markdown version."""
+"""This module writes a sweep's results.json, and from that alone the CSV file, the page and its Markdown version."""
 
 import csv
 import io
@@ -11,10 +11,11 @@ from .._solver import write_atomically
 from ..report.document import Document
 from ..report.numbers import counted
 from . import figures, tables
-from .results import TABLES, Results, read_results
+from .results import TABLES, SweepResults, read_results
 
 
-def write_report(results: Results, folder: Path) -> Path:
+def write_report(results: SweepResults, folder: Path) -> Path:
+    """Write all files of the report, and return the path of the page."""
     write_atomically(folder / "results.json", _json_text(results))
     write_atomically(folder / "results.csv", _csv_text(results))
     document_of(results).write(folder)
@@ -22,79 +23,102 @@ def write_report(results: Results, folder: Path) -> Path:
 
 
 def redrawn(path: Path) -> Document:
-    """From the results.json of any release."""
+    """Return the report on a stored results.json, which any release may have written."""
     return document_of(read_results(path))
 
 
-def document_of(results: Results) -> Document:
-    pictures = {
-        "lead": figures.forecast(results),
-        "summaries": figures.summaries(results),
-        "curves": figures.curves(results),
-    }
-    single = {
+def document_of(results: SweepResults) -> Document:
+    """Return the report on a sweep: its templates, with the figures, tables and sentences that fill them."""
+    forecast_figures = figures.forecast(results)
+    summary_figures = figures.summaries(results)
+    curve_figures = figures.curves(results)
+    named_tables = {
         "agreement_table": tables.agreement(results),
         "forecast_table": tables.forecasts(results),
         "conclusion_table": tables.conclusions(results),
         "score_table": tables.scores(results),
     }
-    published, timed = [tables.beside_published(results, number) for number in TABLES], tables.wall_times(results)
-    unfinished = [f"{failure.task}: {failure.error}" for failure in results.failures] + [
-        f"{row.instance}, {row.method}: {row.status}"
-        for row in results.rows
-        if row.status in ("time-limit", "diverged")
-    ]
-    fields = msgspec.structs.asdict(results) | pictures | single
-    fields |= {"published_tables": published, "time_tables": timed, "unfinished": unfinished}
-    fields |= {"headline": _headline(results), "foreseen": forecast_summary(results)}
+    published_tables = [tables.beside_published(results, number) for number in TABLES]
+    time_tables = tables.wall_times(results)
+    fields = {
+        **msgspec.structs.asdict(results),
+        **named_tables,
+        "published_tables": published_tables,
+        "time_tables": time_tables,
+        "forecast_figures": forecast_figures,
+        "summary_figures": summary_figures,
+        "curve_figures": curve_figures,
+        "unfinished": _unfinished(results),
+        "headline": _headline(results),
+        "forecast_summary": forecast_summary(results),
+    }
     return Document(
-        Path(__file__).parent / "templates" / "experiments",
-        fields,
-        [picture for some in pictures.values() for picture in some],
-        [*single.values(), *published, *timed, tables.in_full(results)],
-        "README.md",
+        template=Path(__file__).parent / "templates" / "experiments",
+        fields=fields,
+        pictures=[*forecast_figures, *summary_figures, *curve_figures],
+        tables=[*named_tables.values(), *published_tables, *time_tables, tables.all_rows(results)],
+        markdown_name="README.md",
     )
 
 
-def forecast_summary(results: Results) -> str:
-    judged = [each for each in results.forecasts if each.agrees is not None]
-    if not judged:
+def forecast_summary(results: SweepResults) -> str:
+    """Return a sentence on how often the forecast agrees with the runs, or "" if no forecast was made."""
+    compared = [each for each in results.forecasts if each.agrees is not None]
+    if not compared:
         return ""
-    timed = [each for each in judged if each.observed or each.outlook.median]
-    close = f"{sum(bool(each.agrees) for each in timed)} of {counted(len(timed), 'instance')}"
-    parts = [f"is within 5% or one epoch of the runs' median on {close}"] * bool(timed)
-    if never := len(judged) - len(timed):
-        others = counted(never, "other" if timed else "instance")
-        parts.append(f"rightly says of {others} that most runs do not identify within the budget")
-    return f"The forecast for S-PStorm, which reads no run, {', and '.join(parts)}."
+    within_budget = [each for each in compared if each.observed or each.forecast.median]
+    past_budget = len(compared) - len(within_budget)
+    clauses = []
+    if within_budget:
+        agreeing = sum(bool(each.agrees) for each in within_budget)
+        instances = counted(len(within_budget), "instance")
+        clauses.append(f"is within 5% or one epoch of the runs' median on {agreeing} of {instances}")
+    if past_budget:
+        others = counted(past_budget, "other" if within_budget else "instance")
+        clauses.append(f"rightly says of {others} that most runs do not identify within the budget")
+    return f"The forecast for S-PStorm, which reads no run, {', and '.join(clauses)}."
 
 
-def _headline(results: Results) -> str:
-    tallies = [tally for name in TABLES.values() for tally in getattr(results.agreement, name).values()]
-    if compared := sum(tally.compared for tally in tallies):
+def _unfinished(results: SweepResults) -> list[str]:
+    """Return a line for each task that failed, and for each row with a run that ended early."""
+    lines = [f"{failure.task}: {failure.error}" for failure in results.failures]
+    for row in results.rows:
+        if row.status in ("time-limit", "diverged"):
+            lines.append(f"{row.instance}, {row.method}: {row.status}")
+    return lines
+
+
+def _headline(results: SweepResults) -> str:
+    tallies = [tally for metric in TABLES.values() for tally in getattr(results.agreement, metric).values()]
+    compared = sum(tally.compared for tally in tallies)
+    if compared:
         agree = sum(tally.agree for tally in tallies)
         return f"Our runs agree with the paper's tables in {agree:,} of {counted(compared, 'entry', 'entries')}."
-    methods, instances = counted(len(results.settings.methods), "method"), counted(len(results.instances), "instance")
+    methods = counted(len(results.settings.methods), "method")
+    instances = counted(len(results.instances), "instance")
     return f"{methods} on {instances}, with no published entry to compare."
 
 
-def _csv_text(results: Results) -> str:
-    text, table = io.StringIO(), tables.in_full(results)
+def _csv_text(results: SweepResults) -> str:
+    table = tables.all_rows(results)
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*table.headings, "format"])
     for instance, *values in table.lines:
-        # A spreadsheet would run a file name such as =cmd as a formula.
-        writer.writerow(["'" * str(instance).startswith(tuple("=+-@\t\r")) + str(instance), *values, results.format])
+        name = str(instance)
+        if name.startswith(tuple("=+-@\t\r")):  # a spreadsheet would run a file name such as =cmd as a formula
+            name = f"'{name}"
+        writer.writerow([name, *values, results.format])
     return text.getvalue()
 
 
-def _json_text(results: Results) -> str:
-    """One line for each row, so that two versions of the file can be compared."""
+def _json_text(results: SweepResults) -> str:
+    """Return the results as JSON with one line for each row, so that two versions of the file can be compared."""
 
-    def lines(value: object) -> str:
+    def as_json(value: object) -> str:
         if isinstance(value, list) and value:
             return "[\n  " + ",\n  ".join(json.dumps(item, allow_nan=False) for item in value) + "\n ]"
         return json.dumps(value, allow_nan=False)
 
     fields = msgspec.to_builtins(results).items()
-    return "{\n" + ",\n".join(f' "{key}": {lines(value)}' for key, value in fields) + "\n}\n"
+    return "{\n" + ",\n".join(f' "{key}": {as_json(value)}' for key, value in fields) + "\n}\n"

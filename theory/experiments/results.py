@@ -1,4 +1,7 @@
-"""results.json: everything that the report shows."""
+"""These records make up a sweep's results.json, which holds everything that the report shows.
+
+Users keep these files, so the keys must not change.
+"""
 
 from pathlib import Path
 from typing import Literal, get_args
@@ -8,21 +11,25 @@ from msgspec import Struct
 
 from spstorm import InputError
 
-from .forecasting import Outlook
-from .grid import Name, Settings
-from .tasks import Ending, Failure
+from .forecasting import InstanceForecast
+from .grid import MethodName, SweepSettings
+from .tasks import RunStatus, TaskFailure
 
 FORMAT = 1
+# These are the paper's four metrics of identification; see `metrics.IdentificationMetrics`.
 Metric = Literal["total_identifications", "first_identification", "consistent_identification", "support_recovery"]
-Measure = Literal[Metric, "objective_gap", "seconds_to_identify"]
-Tabled = Literal["total_identifications", "first_identification", "consistent_identification", "zero_groups"]
-Verdict = Literal["borne out", "in part", "not borne out", "not tested"]
-Scores = dict[Measure, dict[Name, float]]
+Measure = Literal[Metric, "objective_gap", "seconds_to_identify"]  # what the methods are scored in
+# The paper's Tables 3 to 6 show these, in this order.
+TableMetric = Literal["total_identifications", "first_identification", "consistent_identification", "zero_groups"]
+ConclusionVerdict = Literal["borne out", "in part", "not borne out", "not tested"]
+Scores = dict[Measure, dict[MethodName, float]]
 METRICS: tuple[Metric, ...] = get_args(Metric)
-TABLES: dict[int, Tabled] = dict(enumerate(get_args(Tabled), 3))  # by the paper's numbers
+TABLES: dict[int, TableMetric] = dict(enumerate(get_args(TableMetric), 3))  # by the number of the paper's table
 
 
-class FullSettings(Settings, frozen=True):
+class FullSettings(SweepSettings, frozen=True):
+    """These are the user's settings together with those of the protocol, so that the file explains itself."""
+
     ridge: float
     group_rule: str
     sampling: str
@@ -33,17 +40,21 @@ class FullSettings(Settings, frozen=True):
     batch_size: int
 
 
-class Effort(Struct):
+class SweepCost(Struct):
+    """This says where the sweep ran, how many of its runs and reference solutions were new, and how long they took."""
+
     workers: str
     machine: str
     computed: int
     reused: int
     wall_seconds: float
     cpu_seconds: float
-    busy: bool
+    busy: bool  # runs had to wait for a core, so their times are rough
 
 
 class DataFile(Struct):
+    """This identifies a data set that was run."""
+
     file: str  # without its folder: results are for sharing
     name: str
     sha256: str
@@ -54,32 +65,40 @@ class DataFile(Struct):
 
 
 class Tally(Struct):
+    """A tally counts the entries that could be compared with the paper, and those of them that agree."""
+
     agree: int
     compared: int
 
 
 class Agreement(Struct):
+    """This holds a tally for the reference solutions, and one for each method in each of the paper's tables."""
+
     reference: Tally
-    total_identifications: dict[Name, Tally]
-    first_identification: dict[Name, Tally]
-    consistent_identification: dict[Name, Tally]
-    zero_groups: dict[Name, Tally]
+    total_identifications: dict[MethodName, Tally]
+    first_identification: dict[MethodName, Tally]
+    consistent_identification: dict[MethodName, Tally]
+    zero_groups: dict[MethodName, Tally]
 
 
 class Conclusion(Struct):
+    """This is one of the paper's conclusions, with our verdict on it."""
+
     claim: str
-    place: str
-    verdict: Verdict
+    place: str  # in the paper
+    verdict: ConclusionVerdict
     evidence: str
 
 
 class Speed(Struct):
+    """This sums up one method's timings over all instances."""
+
     instances_identified: int
     median_seconds_per_epoch: float | None
 
 
-class Solved(Struct):
-    """An instance, with its reference solution."""
+class SolvedInstance(Struct):
+    """This describes an instance and its reference solution, beside the paper's number of zero groups."""
 
     instance: str
     dataset: str
@@ -95,8 +114,10 @@ class Solved(Struct):
 
 
 class SingleRun(Struct):
+    """These are the metrics of one run."""
+
     seed: int
-    status: Ending
+    status: RunStatus
     epochs: int
     total_identifications: int
     first_identification: int | None
@@ -106,7 +127,9 @@ class SingleRun(Struct):
     best_objective: float | None
 
 
-class Curve(Struct):
+class MeanCurve(Struct):
+    """These are a method's convergence curves on an instance, averaged over its runs."""
+
     epoch: list[int]
     iteration: list[int]
     distance: list[float]
@@ -119,11 +142,14 @@ class Curve(Struct):
 
 
 class Row(Struct):
-    """A method on an instance, averaged over its runs. It holds no timing, so is the same however a sweep was run."""
+    """A row holds the metrics of a method on an instance, averaged over its runs.
+
+    It holds no timing, so it is the same however the sweep was run.
+    """
 
     instance: str
-    method: Name
-    status: Literal[Ending, "failed"]
+    method: MethodName
+    status: Literal[RunStatus, "failed"]  # of the worst run
     reference_zero_groups: int
     total_identifications: float | None
     first_identification: float | None
@@ -131,49 +157,51 @@ class Row(Struct):
     support_recovery: float | None
     zero_groups: float | None
     best_objective: float | None
-    published: dict[Tabled, int | None]
-    agrees: dict[Tabled, bool | None]
+    published: dict[TableMetric, int | None]
+    agrees: dict[TableMetric, bool | None]  # None where our runs cannot be compared with the paper's
     runs: list[SingleRun]
-    curve: Curve
-    objective_gap: float | None
+    curve: MeanCurve
+    objective_gap: float | None  # above the best method's objective, and relative to it if that exceeds 1
 
 
 class Timing(Struct):
-    """Seconds of stepping, which leave out compilation and all measuring."""
+    """These are a row's mean times. They count the steps, and leave out compilation and all measuring."""
 
     instance: str
-    method: Name
+    method: MethodName
     seconds_to_identify: float | None
     seconds_per_epoch: float | None
 
 
-class Foreseen(Struct):
-    """S-PStorm's forecast, beside the median of the epochs from which its runs keep the support."""
+class ForecastComparison(Struct):
+    """This sets S-PStorm's forecast beside the median of the epochs from which its runs keep the support."""
 
     instance: str
-    outlook: Outlook
+    forecast: InstanceForecast = msgspec.field(name="outlook")  # its key in the file
     observed: float | None
     agrees: bool | None
 
 
-class Results(Struct):
+class SweepResults(Struct):
+    """This is the whole of results.json. It checks that its parts fit together, as the report assumes."""
+
     format: int
     settings: FullSettings
     versions: dict[str, str]
     code_sha256: str
-    sweep: Effort
+    sweep: SweepCost
     datasets: list[DataFile]
-    not_run: list[str]
-    failures: list[Failure]
+    not_run: list[str]  # those of the paper's data sets that were left out
+    failures: list[TaskFailure]
     agreement: Agreement
     scores: Scores
     published_scores: Scores
     conclusions: list[Conclusion]
-    speed: dict[Name, Speed]
-    instances: list[Solved]
+    speed: dict[MethodName, Speed]
+    instances: list[SolvedInstance]
     rows: list[Row]
     timings: list[Timing]
-    forecasts: list[Foreseen] = []
+    forecasts: list[ForecastComparison] = []
 
     def __post_init__(self) -> None:
         methods = set(self.settings.methods)
@@ -183,26 +211,32 @@ class Results(Struct):
         for field, rows in ("rows", self.rows), ("timings", self.timings):
             if [(row.instance, row.method) for row in rows] != grid:
                 raise ValueError(f"Expected an entry for each instance and method - at `$.{field}`")
-        ran = {row.instance for row in self.rows if row.method == "spstorm" and row.runs}
-        if any(each.instance not in ran for each in self.forecasts):
+        with_runs = {row.instance for row in self.rows if row.method == "spstorm" and row.runs}
+        if any(each.instance not in with_runs for each in self.forecasts):
             raise ValueError("Expected runs of S-PStorm for each entry - at `$.forecasts`")
-        covered = {f"agreement.{name}": set(getattr(self.agreement, name)) for name in TABLES.values()}
-        covered |= {f"scores.{name}": set(self.scores.get(name, ())) for name in get_args(Measure) if grid}
-        for field, found in (covered | {"speed": set(self.speed)}).items():
+        methods_in = {f"agreement.{name}": set(getattr(self.agreement, name)) for name in TABLES.values()}
+        if grid:
+            methods_in |= {f"scores.{name}": set(self.scores.get(name, ())) for name in get_args(Measure)}
+        methods_in["speed"] = set(self.speed)
+        for field, found in methods_in.items():
             if found != methods:
                 raise ValueError(f"Expected an entry for each method - at `$.{field}`")
 
 
 class _Versioned(Struct):
+    """This reads only a file's format, which can be done even if a newer release has changed the rest."""
+
     format: int
 
 
-def read_results(path: Path) -> Results:
+def read_results(path: Path) -> SweepResults:
+    """Read a sweep's results.json, and raise an InputError that names the fault if it is damaged or too new."""
     try:
         text = path.read_bytes()
-        if (version := msgspec.json.decode(text, type=_Versioned).format) > FORMAT:
+        version = msgspec.json.decode(text, type=_Versioned).format
+        if version > FORMAT:
             raise InputError(f"{path} has format {version}, from a newer spstorm. Upgrade to read it.")
-        return msgspec.json.decode(text, type=Results)
+        return msgspec.json.decode(text, type=SweepResults)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -1,4 +1,8 @@
-"""The folder of finished tasks. A file is found by its data and settings, and trusted if its probe matches ours."""
+"""The store is a folder with a JSON file for each finished task, from which a later sweep resumes.
+
+A file is found by its key, a checksum of the task's data and settings. It is trusted if the probe that is stored in it
+matches the probe of the present code.
+"""
 
 import functools
 import hashlib
@@ -12,66 +16,91 @@ from typing import Generic, Literal, TypeVar
 import msgspec
 
 from .._solver import write_atomically
-from .grid import Name
+from .grid import MethodName
 from .probe import Probe, probe
 from .tasks import ForecastTask, Outcome, RunTask, Task, forecast_checksum
 
-Kind = TypeVar("Kind", bound=Outcome)
+OutcomeT = TypeVar("OutcomeT", bound=Outcome)
 
 
-class _Stored(msgspec.Struct, Generic[Kind]):
+class _StoredTask(msgspec.Struct, Generic[OutcomeT]):
+    """This is the content of one file of the store."""
+
     format: Literal[1]
     key: str
-    task: str
-    outcome: Kind
+    task: str  # the task's label
+    outcome: OutcomeT
     probe: Probe | None = None
 
 
-class _Release(msgspec.Struct):
-    """Release 0.1.0 stored no probe, and began each key with the checksum of its source."""
+class _FirstRelease(msgspec.Struct):
+    """This is the content of release.json, with which the files of the first release, 0.1.0, can be reused.
+
+    That release began each key with the checksum of its source. It stored no probe, so its probes are kept here.
+    """
 
     code_sha256: str
-    probes: dict[str, Probe]
+    probes: dict[str, Probe]  # by "protocol" for a reference solution, and by "protocol method" for a run
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self._probes = folder, functools.cache(probe)
-        self._release = msgspec.json.decode((resources.files(__package__) / "release.json").read_bytes(), type=_Release)
-        self._files: dict[str, list[Path]] = defaultdict(list)
-        for path in sorted(folder.glob("*.json")):
-            self._files[path.name.partition(".")[0]].append(path)
+    """A store finds and saves the outcomes of tasks in one folder."""
 
-    def find(self, task: Task, kind: type[Kind]) -> Kind | None:
-        ours, released = self._probes(*_probed(task)), self._release.probes.get(" ".join(filter(None, _probed(task))))
-        for key, implied in (_key(task), None), (_key(task, self._release.code_sha256), released):
-            for path in self._files[key]:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._probe = functools.cache(probe)
+        release_file = resources.files(__package__) / "release.json"
+        self._first_release = msgspec.json.decode(release_file.read_bytes(), type=_FirstRelease)
+        self._files_by_key: dict[str, list[Path]] = defaultdict(list)
+        for path in sorted(folder.glob("*.json")):
+            key = path.name.partition(".")[0]
+            self._files_by_key[key].append(path)
+
+    def find(self, task: Task, outcome_type: type[OutcomeT]) -> OutcomeT | None:
+        """Return the stored outcome of a task, or None if there is none that the present code would give too."""
+        protocol, method = _protocol_and_method(task)
+        our_probe = self._probe(protocol, method)
+        first_release_key = _key(task, self._first_release.code_sha256)
+        first_release_probe = self._first_release.probes.get(f"{protocol} {method}" if method else protocol)
+        for key, default_probe in (_key(task), None), (first_release_key, first_release_probe):
+            for path in self._files_by_key[key]:
                 try:
-                    stored = msgspec.json.decode(path.read_bytes(), type=_Stored[kind])  # type: ignore[valid-type]
+                    stored = msgspec.json.decode(path.read_bytes(), type=_StoredTask[outcome_type])  # type: ignore[valid-type]
                 except (OSError, ValueError, msgspec.DecodeError, RecursionError) as error:
                     print(f"{path} cannot be used for {task.label}. {error}.", file=sys.stderr)
                     continue
-                if stored.key == key and (theirs := stored.probe or implied) and ours.matches(theirs):
+                their_probe = stored.probe or default_probe
+                if stored.key == key and their_probe and our_probe.matches(their_probe):
                     return stored.outcome
         return None
 
-    def keep(self, task: Task, outcome: Outcome) -> None:
-        """The probe is in the file's name too, so that trying out an edit overwrites no run of the code before it."""
-        key, ours = _key(task), self._probes(*_probed(task))
-        content = msgspec.json.encode(_Stored(1, key, task.label, outcome, ours))
-        write_atomically(self.folder / f"{key}.{_digest(ours.solution + ours.steps)[:8]}.json", content)
+    def save(self, task: Task, outcome: Outcome) -> None:
+        """Write the outcome of a task to a file.
+
+        The probe is in the file's name too, so that trying out an edit overwrites no run of the code before it.
+        """
+        key = _key(task)
+        our_probe = self._probe(*_protocol_and_method(task))
+        stored = _StoredTask(format=1, key=key, task=task.label, outcome=outcome, probe=our_probe)
+        probe_digest = _digest(our_probe.solution + our_probe.steps)[:8]
+        write_atomically(self.folder / f"{key}.{probe_digest}.json", msgspec.json.encode(stored))
 
 
-def _probed(task: Task) -> tuple[str, Name | None]:
-    return task.instance.protocol, task.method if isinstance(task, RunTask) else None
+def _protocol_and_method(task: Task) -> tuple[str, MethodName | None]:
+    """Return what a task's probe depends on. Only a run has a method."""
+    method = task.method if isinstance(task, RunTask) else None
+    return task.instance.protocol, method
 
 
 def _key(task: Task, *prefix: str) -> str:
+    """Return a checksum of the data and the settings that determine a task's outcome."""
     instance = task.instance
-    run: list[object] = [task.method, task.seed, task.epochs, task.time_limit] if isinstance(task, RunTask) else []
-    if isinstance(task, ForecastTask):
-        run = [task.epochs, forecast_checksum()]
-    return _digest([*prefix, instance.dataset.sha256, instance.protocol, instance.strength, instance.group_ratio, *run])
+    values: list[object] = [instance.dataset.sha256, instance.protocol, instance.strength, instance.group_ratio]
+    if isinstance(task, RunTask):
+        values += [task.method, task.seed, task.epochs, task.time_limit]
+    elif isinstance(task, ForecastTask):
+        values += [task.epochs, forecast_checksum()]  # no probe covers the forecast, so any edit of it counts
+    return _digest([*prefix, *values])
 
 
 def _digest(values: object) -> str:

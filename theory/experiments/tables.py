@@ -1,13 +1,13 @@
-"""The report's tables, from results.json."""
+"""This module makes the tables of a sweep's report from its results."""
 
-from operator import attrgetter
+import math
 
 from ..report.tables import Cell, Table
 from .figures import SCORE_TITLES
 from .grid import METHODS
-from .results import METRICS, TABLES, Foreseen, Results, Row, Tabled, Tally
+from .results import METRICS, TABLES, ForecastComparison, Row, SweepResults, TableMetric, Tally
 
-_MEASURES = {
+_TABLE_TITLES = {
     3: "Epochs with the right support",
     4: "First epoch with the right support",
     5: "First epoch from which the support stays right",
@@ -15,21 +15,24 @@ _MEASURES = {
 }
 
 
-def agreement(results: Results) -> Table:
+def agreement(results: SweepResults) -> Table:
+    """Return the table that counts, for each of the paper's tables and each method, the instances that agree."""
+
     def text(tally: Tally) -> str | None:
         return f"{tally.agree} of {tally.compared}" if tally.compared else None
 
-    lines: list[list[object]] = [
-        [f"Table {number}", _MEASURES[number]]
-        + [text(getattr(results.agreement, metric)[method]) for method in results.settings.methods]
-        for number, metric in TABLES.items()
-        if results.published_scores
-    ]
-    headings = ["the paper's", "what it measures", *_names(results)]
+    lines: list[list[object]] = []
+    if results.published_scores:
+        for number, metric in TABLES.items():
+            tallies = getattr(results.agreement, metric)
+            cells = [text(tallies[method]) for method in results.settings.methods]
+            lines.append([f"Table {number}", _TABLE_TITLES[number], *cells])
+    headings = ["the paper's", "what it measures", *_method_names(results)]
     return Table("agreement", "Instances on which our runs agree with the paper", headings, lines)
 
 
-def conclusions(results: Results) -> Table:
+def conclusions(results: SweepResults) -> Table:
+    """Return the table of the paper's conclusions, with our verdicts."""
     tones = {"borne out": "good", "in part": "warn", "not borne out": "bad", "not tested": "plain"}
     lines: list[list[object]] = [
         [each.claim, Cell(each.verdict, each.verdict, tone=tones[each.verdict]), each.evidence, each.place]
@@ -38,100 +41,136 @@ def conclusions(results: Results) -> Table:
     return Table("conclusions", "The paper's conclusions", ["conclusion", "verdict", "evidence", "where"], lines)
 
 
-def forecasts(results: Results) -> Table:
+def forecasts(results: SweepResults) -> Table:
+    """Return the table of the epochs from which S-PStorm keeps the support: forecast, measured and published."""
     rows = {row.instance: row for row in results.rows if row.method == "spstorm"}
-    compared = any(row.published for row in rows.values())
-    lines = [_foreseen(each, rows[each.instance])[: None if compared else -1] for each in results.forecasts]
-    headings = ["instance", "chance", "forecast", "our runs", *["the paper"] * compared]
+    headings = ["instance", "chance", "forecast", "our runs"]
+    has_published = any(row.published for row in rows.values())
+    if has_published:
+        headings.append("the paper")
+    lines: list[list[object]] = []
+    for comparison in results.forecasts:
+        row = rows[comparison.instance]
+        line = [comparison.instance, *_forecast_cells(comparison), _observed_cell(comparison, row)]
+        if has_published:
+            epoch = row.published.get("consistent_identification")
+            line.append(Cell(epoch, _count(epoch)) if row.published else None)
+        lines.append(line)
     return Table("forecast", "S-PStorm's support stays right from epoch", headings, lines)
 
 
-def _foreseen(each: Foreseen, row: Row) -> list[object]:
-    law, times = each.outlook, sorted(run.consistent_identification or float("inf") for run in row.runs)
-    forecast = Cell(law.median, _count(law.median), _range(law.early, law.late))
-    if law.past_budget:
-        forecast = forecast._replace(aside=f"{law.past_budget} with a longer budget")
-    first, last = (time if time < float("inf") else None for time in (times[0], times[-1]))
-    printed = row.published.get("consistent_identification")
-    return [
-        each.instance,
-        None if law.chance is None else Cell(law.chance, f"{law.chance:.0%}"),
-        None if law.chance is None else forecast,
-        _marked(Cell(each.observed, _count(each.observed), _range(first, last)), each.agrees),
-        Cell(printed, _count(printed)) if row.published else None,
-    ]
+def _forecast_cells(comparison: ForecastComparison) -> list[object]:
+    """Return the cells for the chance and for the median epoch, which are empty if no forecast could be made."""
+    forecast = comparison.forecast
+    if forecast.chance is None:
+        return [None, None]
+    if forecast.past_budget:
+        aside = f"{forecast.past_budget} with a longer budget"
+    else:
+        aside = _range(forecast.early, forecast.late)
+    return [Cell(forecast.chance, f"{forecast.chance:.0%}"), Cell(forecast.median, _count(forecast.median), aside)]
 
 
-def scores(results: Results) -> Table:
+def _observed_cell(comparison: ForecastComparison, row: Row) -> Cell:
+    """Return the cell for the runs' median epoch, with the first and the last of them."""
+    epochs = sorted(run.consistent_identification or math.inf for run in row.runs)
+    first, last = (epoch if epoch < math.inf else None for epoch in (epochs[0], epochs[-1]))
+    cell = Cell(comparison.observed, _count(comparison.observed), _range(first, last))
+    return _mark_disagreement(cell, comparison.agrees)
+
+
+def scores(results: SweepResults) -> Table:
+    """Return the table of each method's score in each measure, beside its score from the published values."""
     lines: list[list[object]] = []
     for measure, title in SCORE_TITLES.items():
-        printed = {name: f"{score:.3f}" for name, score in results.published_scores.get(measure, {}).items()}
-        if ours := results.scores[measure]:
-            methods = results.settings.methods
-            lines.append([title, *(Cell(ours[name], f"{ours[name]:.3f}", printed.get(name, "")) for name in methods)])
-    return Table("scores", "Scores", ["measure", *_names(results)], lines)
+        ours = results.scores[measure]
+        if not ours:
+            continue
+        published = {method: f"{score:.3f}" for method, score in results.published_scores.get(measure, {}).items()}
+        cells = [
+            Cell(ours[method], f"{ours[method]:.3f}", published.get(method, "")) for method in results.settings.methods
+        ]
+        lines.append([title, *cells])
+    return Table("scores", "Scores", ["measure", *_method_names(results)], lines)
 
 
-def beside_published(results: Results, number: int) -> Table:
+def beside_published(results: SweepResults, number: int) -> Table:
+    """Return our version of the paper's table of this number, with the published values beside ours."""
+    has_reference = number == 6
+    headings = ["instance"]
+    if has_reference:
+        headings.append("reference")
+    headings += _method_names(results)
     lines: list[list[object]] = []
-    for each in results.instances:
-        cells = [_entry(row, TABLES[number]) for row in results.rows if row.instance == each.instance]
-        if number == 6:
-            printed = "" if each.agrees is None else _count(each.published_zero_groups)
-            cells.insert(0, _marked(Cell(each.zero_groups, _count(each.zero_groups), printed), each.agrees))
-        lines.append([each.instance, *cells])
-    headings = ["instance", *["reference"] * (number == 6), *_names(results)]
-    return Table(f"table-{number}", f"Table {number}. {_MEASURES[number]}", headings, lines)
+    for solved in results.instances:
+        line: list[object] = [solved.instance]
+        if has_reference:
+            published = "" if solved.agrees is None else _count(solved.published_zero_groups)
+            cell = Cell(solved.zero_groups, _count(solved.zero_groups), published)
+            line.append(_mark_disagreement(cell, solved.agrees))
+        line += [_metric_cell(row, TABLES[number]) for row in results.rows if row.instance == solved.instance]
+        lines.append(line)
+    return Table(f"table-{number}", f"Table {number}. {_TABLE_TITLES[number]}", headings, lines)
 
 
-def _entry(row: Row, metric: Tabled) -> Cell:
-    mean, reached = getattr(row, metric), sum(bool(getattr(run, metric)) for run in row.runs)
-    text = f"{reached} of {len(row.runs)} runs" if mean is None and reached else _count(mean)
+def _metric_cell(row: Row, metric: TableMetric) -> Cell:
+    """Return the cell for the mean of a metric over the runs. If only some runs identified, it says how many."""
+    mean = getattr(row, metric)
+    identified = sum(bool(getattr(run, metric)) for run in row.runs)
+    text = f"{identified} of {len(row.runs)} runs" if mean is None and identified else _count(mean)
     if row.status != "completed":
         text = f"{text}, {row.status}" if row.runs else row.status
-    printed = _count(row.published[metric]) if metric in row.published else ""
-    return _marked(Cell(mean, text, printed), row.agrees.get(metric))
+    published = _count(row.published[metric]) if metric in row.published else ""
+    return _mark_disagreement(Cell(mean, text, published), row.agrees.get(metric))
 
 
-def wall_times(results: Results) -> list[Table]:
-    points, ranking = results.scores["seconds_to_identify"], list[list[object]]()
-    for method in sorted(points, key=points.__getitem__, reverse=True):
-        speed, score = results.speed[method], Cell(points[method], f"{points[method]:.3f}")
+def wall_times(results: SweepResults) -> list[Table]:
+    """Return two tables: the methods ranked by their time to identify, and that time on each instance."""
+    time_scores = results.scores["seconds_to_identify"]
+    ranking: list[list[object]] = []
+    for method in sorted(time_scores, key=time_scores.__getitem__, reverse=True):
+        speed = results.speed[method]
+        score = Cell(time_scores[method], f"{time_scores[method]:.3f}")
         seconds = speed.median_seconds_per_epoch
-        ranking.append([METHODS[method], score, speed.instances_identified, seconds and 1000 * seconds])
-    lines: dict[str, list[object]] = {}
-    for row in results.timings:
-        seconds = row.seconds_to_identify
-        cell = Cell(seconds, "never" if seconds is None else f"{seconds:,.3f}")
-        lines.setdefault(row.instance, [row.instance]).append(cell)
+        milliseconds = None if seconds is None else 1000 * seconds
+        ranking.append([METHODS[method], score, speed.instances_identified, milliseconds])
+    by_instance: dict[str, list[object]] = {}
+    for timing in results.timings:
+        seconds = timing.seconds_to_identify
+        line = by_instance.setdefault(timing.instance, [timing.instance])
+        line.append(Cell(seconds, "never" if seconds is None else f"{seconds:,.3f}"))
+    headings = ["instance", *_method_names(results)]
     return [
         Table("ranking", "Ranking", ["method", "score", "instances identified", "median ms an epoch"], ranking),
-        Table("seconds", "Seconds until the support stays right", ["instance", *_names(results)], [*lines.values()]),
+        Table("seconds", "Seconds until the support stays right", headings, list(by_instance.values())),
     ]
 
 
-def in_full(results: Results) -> Table:
-    """As results.csv has it: the published figures have columns of their own."""
-    measured = ["instance", "method", "status", "reference_zero_groups", *METRICS]
-    measured += ["zero_groups", "best_objective", "objective_gap"]
-    timed, printed = ["seconds_to_identify", "seconds_per_epoch"], list(TABLES.values())
-    lines: list[list[object]] = [
-        [*attrgetter(*measured)(row), *attrgetter(*timed)(timing), *map(row.published.get, printed)]
-        for row, timing in zip(results.rows, results.timings, strict=True)
-    ]
-    headings = [*measured, *timed, *(f"published_{name}" for name in printed)]
+def all_rows(results: SweepResults) -> Table:
+    """Return the table of results.csv, in which the published values have columns of their own."""
+    row_fields = ["instance", "method", "status", "reference_zero_groups", *METRICS]
+    row_fields += ["zero_groups", "best_objective", "objective_gap"]
+    timing_fields = ["seconds_to_identify", "seconds_per_epoch"]
+    lines: list[list[object]] = []
+    for row, timing in zip(results.rows, results.timings, strict=True):
+        line = [getattr(row, name) for name in row_fields]
+        line += [getattr(timing, name) for name in timing_fields]
+        line += [row.published.get(metric) for metric in TABLES.values()]
+        lines.append(line)
+    headings = [*row_fields, *timing_fields, *(f"published_{metric}" for metric in TABLES.values())]
     return Table("results", "Every method on every instance", headings, lines)
 
 
-def _names(results: Results) -> list[str]:
+def _method_names(results: SweepResults) -> list[str]:
     return [METHODS[method] for method in results.settings.methods]
 
 
-def _marked(cell: Cell, agrees: bool | None) -> Cell:
+def _mark_disagreement(cell: Cell, agrees: bool | None) -> Cell:
     return cell._replace(text=f"≠ {cell.text}", tone="warn") if agrees is False else cell
 
 
 def _count(value: float | None) -> str:
+    """Format a count, or a mean of counts, to at most one decimal."""
     return "never" if value is None else f"{value:.1f}".removesuffix(".0")
 
 

@@ -1,4 +1,4 @@
-"""Where tasks run: on this machine's cores, or on a Dask cluster. Both yield outcomes as they finish."""
+"""Workers run a sweep's tasks, on this machine's cores or on a Dask cluster."""
 
 import queue
 import sys
@@ -13,25 +13,29 @@ from threadpoolctl import threadpool_limits
 
 from spstorm import InputError
 
-from .loading import forget
-from .tasks import Failure, Outcome, Task, attempt, code_checksum, failure
+from .loading import clear_cache
+from .tasks import Outcome, Task, TaskFailure, code_checksum, failure_of, run_task
 
-Workers = Callable[[Sequence[Task]], Iterator[tuple[Task, Outcome | Failure]]]
+# Workers are a function that takes tasks, and yields each with its outcome as soon as it finishes.
+Workers = Callable[[Sequence[Task]], Iterator[tuple[Task, Outcome | TaskFailure]]]
 _CONNECT_SECONDS = 10
 _SILENT_SECONDS = 60  # a scheduler that takes longer to answer is lost
 
 
 @contextmanager
 def local_workers(jobs: int) -> Iterator[Workers]:
-    """Threads, not processes: the kernels release the GIL, and all share one copy of the data."""
+    """Provide workers that run `jobs` tasks at a time on this machine.
+
+    They are threads and not processes, because the kernels release the GIL, and threads share one copy of the data.
+    """
     stop = threading.Event()
 
-    def one(task: Task) -> tuple[Task, Outcome | Failure]:
-        return task, attempt(task, code_checksum(), stop)
+    def run_one(task: Task) -> tuple[Task, Outcome | TaskFailure]:
+        return task, run_task(task, code_checksum(), stop)
 
-    def run(tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome | Failure]]:
+    def run(tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome | TaskFailure]]:
         parallel = joblib.Parallel(jobs, backend="threading", batch_size=1, return_as="generator_unordered")
-        return parallel(joblib.delayed(one)(task) for task in tasks)
+        return parallel(joblib.delayed(run_one)(task) for task in tasks)
 
     with threadpool_limits(1), warnings.catch_warnings():
         # A run's status is in its outcome, and an interrupted sweep has its own message.
@@ -40,12 +44,12 @@ def local_workers(jobs: int) -> Iterator[Workers]:
             yield run
         finally:
             stop.set()
-            forget()
+            clear_cache()
 
 
 @contextmanager
 def cluster_workers(address: str) -> Iterator[Workers]:
-    """Dask hands the tasks of a lost worker to another one."""
+    """Provide the workers of the Dask scheduler at `address`. It hands the tasks of a lost worker to another one."""
     try:
         import distributed
     except ImportError:
@@ -57,29 +61,29 @@ def cluster_workers(address: str) -> Iterator[Workers]:
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give the address it prints."
         ) from None
 
-    lost = InputError(
+    scheduler_lost = InputError(
         f"The Dask scheduler at {address} was lost. Finished runs are kept: start it again, or leave out --scheduler, "
         "and the same command carries on."
     )
 
     def count_workers() -> int:
-        """Asks the scheduler, and so finds out if it has gone or fallen silent."""
+        """Ask the scheduler how many workers it has, and raise an error if it has gone or fallen silent."""
         try:
             return len(client.sync(client.scheduler.ncores, callback_timeout=_SILENT_SECONDS))
         except Exception:  # which kind depends on how far the client has got in closing itself
-            raise lost from None
+            raise scheduler_lost from None
 
-    def run(tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome | Failure]]:
-        forget()  # this process read the data only to check them
+    def run(tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome | TaskFailure]]:
+        clear_cache()  # this process read the data only to check them
         if tasks and not count_workers():
             print(f"Waiting for a worker. Start one with: dask worker {address}", file=sys.stderr)
         finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         try:
-            futures = {client.submit(attempt, task, code_checksum(), pure=False): task for task in tasks}
+            futures = {client.submit(run_task, task, code_checksum(), pure=False): task for task in tasks}
             for future in futures:
                 future.add_done_callback(finished.put)
         except Exception:
-            count_workers()
+            count_workers()  # a lost scheduler is the likely cause, and has the better message
             raise
         while futures:
             try:
@@ -89,13 +93,13 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                 count_workers()
                 continue
             except CancelledError:
-                raise lost from None
+                raise scheduler_lost from None
             except Exception as error:  # the task killed every worker that tried it, unless the scheduler is gone
                 count_workers()
-                outcome = failure(futures[future], error)
+                outcome = failure_of(futures[future], error)
             yield futures.pop(future), outcome
 
     with client:
         yield run
         with suppress(Exception):  # the results are safe, whatever has become of the cluster
-            client.run(forget, on_error="ignore")
+            client.run(clear_cache, on_error="ignore")

@@ -1,4 +1,4 @@
-"""Commands that try a failure again, as the user's shell wants them."""
+"""This module spells out the commands with which a user can try a failure again, quoted for the user's shell."""
 
 import os
 import re
@@ -11,51 +11,69 @@ from ..suite.results import ClaimResult, Results
 
 
 def command(*words: str, windows: bool = os.name == "nt") -> str:
-    """Neither cmd nor PowerShell reads POSIX quoting, and both take double quotes."""
-    if not windows:
-        return shlex.join(["spstorm-theory", *words])
-    quoted = (word if re.fullmatch(r"[\w./:\\=+-]+", word) else '"' + word.replace('"', '""') + '"' for word in words)
-    return " ".join(["spstorm-theory", *quoted])
+    """Return the command line that calls spstorm-theory with these arguments."""
+    if windows:
+        return " ".join(["spstorm-theory", *map(_quote_for_windows, words)])
+    return shlex.join(["spstorm-theory", *words])
+
+
+def _quote_for_windows(word: str) -> str:
+    """Quote a word if it needs that. Neither cmd nor PowerShell reads POSIX quoting, and both take double quotes."""
+    if re.fullmatch(r"[\w./:\\=+-]+", word):
+        return word
+    return '"' + word.replace('"', '""') + '"'
 
 
 def rerun(results: Results, ids: Sequence[str] = (), *more: str) -> str:
-    """These claims alone, or else the whole run."""
-    if _from_python(results):
-        claims = f", claims={list(ids)!r}" * bool(ids)
-        return f"theory.check(...{claims}, seed={results.seed}{', quick=True' * results.quick})"
-    chosen = [word for id in ids for word in ("--claim", id)]
-    return command(
-        "verify", "--seed", str(results.seed), *["--quick"] * results.quick, *_flags(results), *chosen, *more
-    )
+    """Return the command, or the Python call, that checks these claims again, or without ids repeats the whole run."""
+    if _called_from_python(results):
+        arguments = ["..."]
+        if ids:
+            arguments.append(f"claims={list(ids)!r}")
+        arguments.append(f"seed={results.seed}")
+        if results.quick:
+            arguments.append("quick=True")
+        return f"theory.check({', '.join(arguments)})"
+    words = ["verify", "--seed", str(results.seed)]
+    if results.quick:
+        words.append("--quick")
+    words += _flags(results)
+    for id in ids:
+        words += ["--claim", id]
+    return command(*words, *more)
 
 
 def rerun_claim(results: Results, claim: ClaimResult) -> str:
-    if claim.own and _from_python(results):  # a conjecture is given as itself, and not by its id
+    """Return the command, or the Python call, that checks one claim again."""
+    if claim.own and _called_from_python(results):  # a conjecture is given as itself, and not by its id
         return rerun(results, ["?"]).replace("'?'", f"<{claim.id}>")
     return rerun(results, [claim.id])
 
 
 def replay(folder: Path, claim: ClaimResult) -> str:
+    """Return the command that replays a claim's counterexample, which is saved with the report in `folder`."""
     return command("replay", str(counterexample_path(folder, claim.id)))
 
 
 def comparison(results: Results) -> str:
-    """Of the user's method with S-PStorm, on the same problem."""
-    given = _flags(results)
-    flags = [word for word in given if word != "--strict"]
-    values = dict(zip(flags[::2], flags[1::2], strict=False))
-    method = values.pop("--method", "METHOD")
-    values.pop("--conjecture", None)
-    problem = [word for pair in values.items() for word in pair] if "--problem" in values else []
-    return command("compare", "spstorm", method, *problem)
+    """Return the command that compares the user's method with S-PStorm, on the same problem."""
+    words = [word for word in _flags(results) if word != "--strict"]  # every other flag is followed by its value
+    options = dict(zip(words[::2], words[1::2], strict=False))
+    method = options.pop("--method", "METHOD")
+    options.pop("--conjecture", None)
+    problem_flags: list[str] = []
+    if "--problem" in options:
+        for flag, value in options.items():
+            problem_flags += [flag, value]
+    return command("compare", "spstorm", method, *problem_flags)
 
 
-def _from_python(results: Results) -> bool:
+def _called_from_python(results: Results) -> bool:
     return results.own_problem and not results.arguments
 
 
 def _flags(results: Results) -> list[str]:
-    """The first release stored the method and no flags."""
+    """Return the flags that chose the run's problem, method and conjectures."""
     if results.arguments or results.own_problem or not results.method:
         return results.arguments
-    return ["--method", results.method]
+    return ["--method", results.method]  # the first release stored the method and no flags

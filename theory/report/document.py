@@ -1,4 +1,4 @@
-"""What the reports of verify, compare and reproduce share: a page, its Markdown, and their figures and tables."""
+"""This module renders the reports of verify, compare and reproduce: a page, its Markdown, figures and tables."""
 
 import base64
 import re
@@ -19,7 +19,10 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 @dataclass(frozen=True)
 class Document:
-    """`template` is the path of an .html and an .md without their ending, and both see `fields`."""
+    """A document is a report that is ready to be written.
+
+    `template` is the path, without its ending, of two templates: an .html and an .md. Both are filled from `fields`.
+    """
 
     template: Path
     fields: Mapping[str, object]
@@ -28,47 +31,52 @@ class Document:
     markdown_name: str = "report.md"
 
     def write(self, folder: Path) -> list[Path]:
-        """The page, which stands alone, and the Markdown with the figures that it shows."""
-        page = environment(self.template.parent).get_template(f"{self.template.name}.html").render(self.fields)
+        """Write the page, which stands alone, and the Markdown with the figures that it shows. Return their paths."""
+        templates = environment(self.template.parent)
+        page = templates.get_template(f"{self.template.name}.html").render(self.fields)
         markdown, linked = self.markdown()
         files: dict[str, str | bytes] = {name: picture.svg for name, picture in linked.items()}
-        return _written(folder, files | {self.markdown_name: markdown, "index.html": page})
+        return _write_files(folder, files | {self.markdown_name: markdown, "index.html": page})
 
     def markdown(self) -> tuple[str, dict[str, Picture]]:
-        """And the figures that it links to, by their paths."""
+        """Return the Markdown text, and the figures that it links to by their paths."""
         names = dict(zip(self.pictures, file_names(each.name for each in self.pictures), strict=True))
         linked: dict[str, Picture] = {}
 
         def link(picture: Picture) -> str:
-            linked[path := f"figures/{names[picture]}.svg"] = picture
+            path = f"figures/{names[picture]}.svg"
+            linked[path] = picture
             return path
 
         templates = environment(self.template.parent)
         templates.filters["link"] = link
-        return re.sub(r"\n{3,}", "\n\n", templates.get_template(f"{self.template.name}.md").render(self.fields)), linked
+        text = templates.get_template(f"{self.template.name}.md").render(self.fields)
+        return re.sub(r"\n{3,}", "\n\n", text), linked
 
     def export(self, folder: Path, format: str) -> list[Path]:
-        """Every figure in `format`, and every table as CSV and as LaTeX."""
+        """Write every figure in `format`, and every table as CSV and as LaTeX. Return their paths."""
         files: dict[str, str | bytes] = {}
         for name, picture in zip(file_names(each.name for each in self.pictures), self.pictures, strict=True):
             files[f"figures/{name}.{format}"] = picture.svg if format == "svg" else picture.image(format)
         tables = [table for table in self.tables if table.lines]
         for name, table in zip(file_names(each.name for each in tables), tables, strict=True):
-            files |= {f"tables/{name}.csv": as_csv(table), f"tables/{name}.tex": as_latex(table)}
-        return _written(folder, files)
+            files[f"tables/{name}.csv"] = as_csv(table)
+            files[f"tables/{name}.tex"] = as_latex(table)
+        return _write_files(folder, files)
 
 
-def _written(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
+def _write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
     for name, content in files.items():
         write_atomically(folder / name, content)
     return [folder / name for name in files]
 
 
 def file_names(names: Iterable[str]) -> list[str]:
-    """Distinct, and safe on any system and in LaTeX, whatever a user called things."""
+    """Return file names that are distinct, and safe on any system and in LaTeX, whatever a user called things."""
     chosen: list[str] = []
     for name in names:
-        stem = candidate = re.sub(r"[^a-z0-9]+", "-", name.lower())[-80:].strip("-") or "unnamed"
+        stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[-80:].strip("-") or "unnamed"
+        candidate = stem
         while candidate in chosen:
             candidate = f"{stem}-{len(chosen)}" if candidate == stem else f"{candidate}x"
         chosen.append(candidate)
@@ -76,7 +84,10 @@ def file_names(names: Iterable[str]) -> list[str]:
 
 
 def environment(*folders: Path) -> Environment:
-    """HTML is escaped. In Markdown, text must pass through `md`, `md_prose` or `md_code`."""
+    """Return the Jinja environment for the templates in `folders` and the shared ones, with our filters.
+
+    HTML is escaped automatically. In Markdown, text must pass through `md`, `md_prose` or `md_code`.
+    """
     templates = Environment(
         loader=FileSystemLoader([*folders, TEMPLATES]),
         autoescape=select_autoescape(["html"]),
@@ -96,6 +107,11 @@ def environment(*folders: Path) -> Environment:
         "md_prose": typeset.markdown_prose,
         "md_math": typeset.markdown_math,
         "md_code": typeset.markdown_code,
-        "data_uri": lambda picture: "data:image/svg+xml;base64," + base64.b64encode(picture.svg).decode(),
+        "data_uri": _data_uri,
     }
     return templates
+
+
+def _data_uri(picture: Picture) -> str:
+    """Return a figure as a URI that holds its content, so that the page needs no other file."""
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.svg).decode()

@@ -21,7 +21,6 @@ from .style import (
     PAPER,
     RED,
     RUNS,
-    Pen,
     Picture,
     finished,
     logarithmic_y,
@@ -29,6 +28,7 @@ from .style import (
     plotted,
     with_power,
 )
+from .style import CurveStyle as Pen
 
 _TITLES = {"error": "The gradient error", "distance": "The distance to the solution", "identified": "The support"}
 _ROUNDING = 1e-12

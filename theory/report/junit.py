@@ -1,36 +1,49 @@
-"""A run of `verify` as JUnit XML."""
+"""This module writes a run of `verify` as JUnit XML, which CI services can display."""
 
 from xml.etree import ElementTree
 
-from ..suite.results import Results
+from ..suite.results import ClaimResult, Results
 from .numbers import printable
+
+# These begin the failures that belong to the run as a whole, and to no claim, wrong solver or harmless variant.
+_RUN_FAILURES = ("Worse than", "The baseline", "Could not run")
 
 
 def junit_xml(results: Results) -> bytes:
-    """A claim that is undecided, does not apply or is excused is a skipped test, never a passed one."""
+    """Return the XML, with a test for each claim, each wrong solver and each harmless variant."""
     suite = ElementTree.Element("testsuite", name="spstorm-theory verify", time=str(results.seconds))
 
-    def add(group: str, name: str, outcome: str | None, message: str, seconds: float = 0.0) -> None:
-        case = ElementTree.SubElement(suite, "testcase", classname=group, name=printable(name), time=str(seconds))
+    def add_test(group: str, name: str, outcome: str | None, message: str, seconds: float = 0.0) -> None:
+        """Add a test whose outcome is "failure" or "skipped", or None if it passed."""
+        test = ElementTree.SubElement(suite, "testcase", classname=group, name=printable(name), time=str(seconds))
         if outcome:
-            ElementTree.SubElement(case, outcome, message=printable(message))
+            ElementTree.SubElement(test, outcome, message=printable(message))
 
-    for each in results.claims:
-        skipped = "skipped" if each.verdict == "inconclusive" or each.verdict != each.expected else None
-        add("claims", each.id, skipped if each.passed else "failure", f"{each.verdict}: {each.summary}", each.seconds)
+    for claim in results.claims:
+        add_test("claims", claim.id, _outcome_of(claim), f"{claim.verdict}: {claim.summary}", claim.seconds)
     for mutant in results.mutants:
-        add(
-            "wrong solvers", mutant.name, None if mutant.caught_by else "failure", "no claim catches it", mutant.seconds
-        )
+        outcome = None if mutant.caught_by else "failure"
+        add_test("wrong solvers", mutant.name, outcome, "no claim catches it", mutant.seconds)
     for variant in results.harmless:
         outcome = None if variant.passed else "failure"
-        add("harmless variants", variant.name, outcome, f"fails {', '.join(variant.failed)}", variant.seconds)
-    others = [each for each in results.failures if each.startswith(("Worse than", "The baseline", "Could not run"))]
-    if results.baseline or others:
-        add("run", "completes, and is no worse than the baseline", "failure" if others else None, " ".join(others))
+        add_test("harmless variants", variant.name, outcome, f"fails {', '.join(variant.failed)}", variant.seconds)
+    run_failures = [failure for failure in results.failures if failure.startswith(_RUN_FAILURES)]
+    if results.baseline or run_failures:
+        outcome = "failure" if run_failures else None
+        add_test("run", "completes, and is no worse than the baseline", outcome, " ".join(run_failures))
+
     for total, tag in (("tests", "testcase"), ("failures", "failure"), ("skipped", "skipped"), ("errors", "error")):
         suite.set(total, str(len(suite.findall(f".//{tag}"))))
     root = ElementTree.Element("testsuites")
     root.append(suite)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+
+
+def _outcome_of(claim: ClaimResult) -> str | None:
+    """Return a claim's outcome as a test. One that is undecided, does not apply or is excused is skipped."""
+    if not claim.passed:
+        return "failure"
+    if claim.verdict == "inconclusive" or claim.verdict != claim.expected:
+        return "skipped"
+    return None

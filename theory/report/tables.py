@@ -1,13 +1,20 @@
-"""Records as tables: the one place that gives their fields labels and symbols."""
+"""This module holds the tables of the reports, for pages and for the terminal.
+
+It is the one place that gives the fields of records their labels and symbols.
+"""
 
 from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import msgspec
+import rich.box
+import rich.console
+import rich.table
 
 from .numbers import show
 
+# A field that is not listed here is headed by its name, with spaces for underscores.
 LABELS = {
     "upper_bound": "99% upper bound",
     "at_k": "at k",
@@ -48,32 +55,36 @@ LABELS = {
 
 
 class Cell(NamedTuple):
-    """A value with more to say on the page. A spreadsheet gets `value`."""
+    """A cell holds a value and the way that a page shows it. A spreadsheet gets only the value."""
 
     value: object
     text: str
-    aside: str = ""
-    tone: str = ""
+    aside: str = ""  # shown after the text, in brackets
+    tone: str = ""  # the class that colours it on the page, such as "good", "warn" or "bad"
 
 
 class Table(NamedTuple):
-    """`name` is its file's. The first cell of a line says what the line is about."""
+    """A table holds lines of cells or plain values. The first cell of a line says what the line is about."""
 
-    name: str
+    name: str  # of its file
     title: str
     headings: list[str]
     lines: list[list[object]]
 
     @property
     def cells(self) -> list[list[Cell]]:
+        """Return the lines, with each plain value made into a cell."""
         return [[each if isinstance(each, Cell) else Cell(each, show(each)) for each in line] for line in self.lines]
 
     @property
     def kinds(self) -> list[str]:
-        """Of each column: number, word or note."""
-        return [_kind(column) for column in zip(*self.cells, strict=True)] or ["word"] * len(self.headings)
+        """Return the kind of each column, which decides its layout: "number", "word" or "note"."""
+        if not self.lines:
+            return ["word" for _ in self.headings]
+        return [_column_kind(column) for column in zip(*self.cells, strict=True)]
 
     def without_empty_columns(self) -> "Table":
+        """Return the table without the columns that hold nothing but dashes."""
         kept = [
             any(cell.value is not None or cell.text != "–" for cell in column)
             for column in zip(*self.cells, strict=True)
@@ -82,16 +93,32 @@ class Table(NamedTuple):
         return self._replace(headings=list(compress(self.headings, kept)), lines=lines)
 
 
-def _kind(column: Sequence[Cell]) -> str:
+def _column_kind(column: Sequence[Cell]) -> str:
     if all(cell.value is None or type(cell.value) in (int, float) for cell in column):
         return "number"
     return "note" if max(len(cell.text) for cell in column) > 32 else "word"
 
 
 def table_of(name: str, title: str, rows: Sequence[msgspec.Struct]) -> Table:
-    """A column for each field that some row fills."""
-    values = [msgspec.structs.asdict(row) for row in rows]
-    names = dict.fromkeys(name for row in values for name in row)
-    fields = [name for name in names if any(row.get(name) is not None for row in values)]
-    headings = [LABELS.get(name, name.replace("_", " ")) for name in fields]
-    return Table(name, title, headings, [[row.get(name) for name in fields] for row in values])
+    """Return records as a table, with a column for each field that some record fills."""
+    records = [msgspec.structs.asdict(row) for row in rows]
+    all_fields = dict.fromkeys(field for record in records for field in record)
+    fields = [field for field in all_fields if any(record.get(field) is not None for record in records)]
+    headings = [LABELS.get(field, field.replace("_", " ")) for field in fields]
+    return Table(name, title, headings, [[record.get(field) for field in fields] for record in records])
+
+
+def plain_table(*headings: str) -> rich.table.Table:
+    """Return an empty table for the terminal, with no frame. It has no header if all headings are empty."""
+    table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
+    for index, heading in enumerate(headings):
+        table.add_column(heading, no_wrap=index == 0)
+    return table
+
+
+def console() -> rich.console.Console:
+    """Return a console that prints text as it is. Into a file or a pipe, its lines are 150 characters wide."""
+    detected = rich.console.Console(markup=False, highlight=False, emoji=False)
+    if detected.is_terminal:
+        return detected
+    return rich.console.Console(markup=False, highlight=False, emoji=False, width=150)

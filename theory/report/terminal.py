@@ -6,9 +6,9 @@ from pathlib import Path
 from ..suite.results import Results
 from . import commands
 from .causes import Cause, Failure, causes_of, verdict_of
-from .console import console, plain_table
 from .numbers import counted, listed, printable, times
 from .outcome import in_words, tally, tone_of
+from .tables import console, plain_table
 
 MOST_LINES = 12
 _LINES_ON_FAILURE = 10

@@ -1,4 +1,7 @@
-"""Mathematics for the page and for Markdown. Any text may be a user's, so none of it can become markup."""
+"""This module typesets mathematics for the page and for Markdown.
+
+Any text may be a user's, so none of it can become markup.
+"""
 
 import re
 from xml.etree import ElementTree
@@ -8,44 +11,62 @@ from markupsafe import Markup, escape
 
 from .numbers import printable, show
 
-# A lone letter with a short subscript, as in d_{k−1} or G_r. Names such as my_method or x_1.csv do not match.
-SUBSCRIPT = re.compile(r"(?<![\w./\\:-])([A-Za-zΑ-ω])_(?:\{([\w+−]{1,8})\}|(min|max|[a-z0-9])(?![\w-]|\.\w))")
+# This matches a lone letter with a short subscript, as in d_{k−1} or G_r.
+# Names such as my_method or x_1.csv do not match.
+SUBSCRIPT = re.compile(
+    r"(?<![\w./\\:-])(?P<letter>[A-Za-zΑ-ω])_"
+    r"(?:\{(?P<braced>[\w+−]{1,8})\}|(?P<bare>min|max|[a-z0-9])(?![\w-]|\.\w))"
+)
 _FORMULA = re.compile(r"\$(?=\S)([^$]*[^$\s])\$(?!\d)")  # so that "$5 or $10" is no formula
 _SCIENTIFIC = re.compile(r"(?<![\w./])(\d(?:\.\d+)?)e([-+]?\d{1,3})(?!\w|\.\w)")
 _EXPONENT = re.compile(r"(?<=\w)\^([¼½]|\d\b)")
+# These are the elements, attributes and widths of MathML that merely draw.
 _TAGS = re.compile(r"m(ath|row|[ion]|text|space|sub|sup|subsup|under|over|underover|frac|sqrt|root|style|table|t[rd])")
 _ATTRIBUTES = {"accent", "displaystyle", "fence", "form", "linethickness", "mathvariant", "movablelimits", "stretchy"}
 _SHORT_SPACE = re.compile(r"0?\.\d+em|[12]em")
 
 
+def subscript_of(found: re.Match[str]) -> str:
+    """Return the subscript in a match of `SUBSCRIPT`, without its braces."""
+    return found["braced"] or found["bare"]
+
+
 def prose(value: object) -> Markup:
-    """Plain text, with its subscripts and powers set as such."""
-    text = SUBSCRIPT.sub(lambda found: f"<i>{found[1]}</i><sub>{found[2] or found[3]}</sub>", str(escape(show(value))))
-    text = _EXPONENT.sub(r"<sup>\1</sup>", _SCIENTIFIC.sub(_power_of_ten, text))
+    """Return plain text as HTML, with its subscripts and powers set as such."""
+    text = str(escape(show(value)))
+    text = SUBSCRIPT.sub(lambda found: f"<i>{found['letter']}</i><sub>{subscript_of(found)}</sub>", text)
+    text = _SCIENTIFIC.sub(_power_of_ten, text)
+    text = _EXPONENT.sub(r"<sup>\1</sup>", text)
     return Markup(text.replace("k̲", "<u><i>k</i></u>"))
 
 
 def _power_of_ten(found: re.Match[str]) -> str:
-    return f"{found[1]}×" * (found[1] != "1") + f"10<sup>{str(int(found[2])).replace('-', '−')}</sup>"
+    digits = found[1]
+    exponent = str(int(found[2])).replace("-", "−")
+    power = f"10<sup>{exponent}</sup>"
+    return power if digits == "1" else f"{digits}×{power}"
 
 
 def with_mathml(text: str) -> Markup:
     """Typeset each $…$ as MathML, which browsers draw without scripts or fonts to fetch. The rest is prose."""
-    parts = _FORMULA.split(text)
-    return Markup("").join(_formula(part) if place % 2 else prose(part) for place, part in enumerate(parts))
+    parts = _FORMULA.split(text)  # the formulas are at the odd indices
+    return Markup("").join(_mathml(part) if index % 2 else prose(part) for index, part in enumerate(parts))
 
 
-def _formula(source: str) -> Markup:
-    """The converter passes text and links through, so only elements and attributes that merely draw are kept."""
+def _mathml(source: str) -> Markup:
+    """Return a LaTeX formula as MathML, or as its escaped source if it cannot be converted safely.
+
+    The converter passes text and links through, so only elements and attributes that merely draw are kept.
+    """
     try:
         root = ElementTree.fromstring(convert(source))
-    except Exception:  # it has no common class for its errors
+    except Exception:  # the converter has no common class for its errors
         return escape(f"${source}$")
     for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+        element.tag = element.tag.rpartition("}")[2]  # without its namespace
         if not _TAGS.fullmatch(element.tag):
             return escape(f"${source}$")
-        if element.text in ("log", "exp", "cosh"):  # which browsers set with no space before their argument
+        if element.text in ("log", "exp", "cosh"):  # browsers set these with no space before their argument
             element.text += "\u2009"
         element.attrib = {
             name: value
@@ -59,34 +80,45 @@ def _formula(source: str) -> Markup:
 
 
 def markdown_text(value: object) -> str:
-    return _literal(printable(show(value)))
+    """Return a value as one line of Markdown that shows just that text."""
+    return _escape_markdown(printable(show(value)))
 
 
 def markdown_prose(value: object) -> str:
-    """As `prose`, for GitHub."""
-    return _subscripted(printable(show(value)))
+    """Return plain text as GitHub's Markdown, with its subscripts set as such."""
+    return _markdown_with_subscripts(printable(show(value)))
 
 
-def _subscripted(text: str) -> str:
-    marked = SUBSCRIPT.sub(lambda found: f"{found[1]}\0{found[2] or found[3]}\1", text)
-    return _literal(marked).replace("\0", "<sub>").replace("\1", "</sub>")
+def _markdown_with_subscripts(text: str) -> str:
+    """Escape text for Markdown and set its subscripts. Two control characters stand for the tags during escaping."""
+    marked = SUBSCRIPT.sub(lambda found: f"{found['letter']}\0{subscript_of(found)}\1", text)
+    return _escape_markdown(marked).replace("\0", "<sub>").replace("\1", "</sub>")
 
 
 def markdown_math(text: str) -> str:
-    """GitHub typesets $`…`$ and leaves its backslashes alone. Anywhere else it is code, and so still text."""
-    parts = _FORMULA.split(printable(text))
+    """Return text with $…$ formulas as GitHub's Markdown."""
+    parts = _FORMULA.split(printable(text))  # the formulas are at the odd indices
     return "".join(
-        (_literal(f"${part}$") if "`" in part else f"$`{part}`$") if place % 2 else _subscripted(part)
-        for place, part in enumerate(parts)
+        _markdown_formula(part) if index % 2 else _markdown_with_subscripts(part) for index, part in enumerate(parts)
     )
 
 
-def _literal(text: str) -> str:
+def _markdown_formula(source: str) -> str:
+    """Return a formula as $`…`$, which GitHub typesets with its backslashes intact, and other viewers show as code."""
+    if "`" in source:  # it would end the code early
+        return _escape_markdown(f"${source}$")
+    return f"$`{source}`$"
+
+
+def _escape_markdown(text: str) -> str:
+    """Escape every character that Markdown would take for markup."""
     text = re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", text)
     return re.sub(r"^(\d*)([-+=.)])(?=\s|$|[-=])", r"\1\\\2", text)  # what would begin a list
 
 
 def markdown_code(text: str) -> str:
-    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
-    space = " " * (len(fence) > 1)
+    """Return text as inline code, between more backticks than it has in a row."""
+    most_backticks = max(map(len, re.findall("`+", text)), default=0)
+    fence = "`" * (most_backticks + 1)
+    space = " " if most_backticks else ""
     return f"{fence}{space}{printable(text)}{space}{fence}"

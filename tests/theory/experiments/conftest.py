@@ -1,3 +1,5 @@
+"""These fixtures write small data sets, and call `spstorm-theory reproduce` on them."""
+
 import json
 import sys
 from typing import NamedTuple
@@ -10,6 +12,8 @@ from theory._cli import main
 
 
 class Call(NamedTuple):
+    """This holds the exit status and the output of one call of the command."""
+
     status: int
     out: str
     err: str
@@ -21,6 +25,8 @@ class Call(NamedTuple):
 
 @pytest.fixture(scope="session")
 def write_data():
+    """Return a function that writes a sparse classification data set as a LIBSVM file."""
+
     def write(path, rows=600, features=8, seed=0):
         rng = np.random.default_rng(seed)
         X = rng.normal(size=(rows, features)).round(2) * (rng.random((rows, features)) < 4 / features)

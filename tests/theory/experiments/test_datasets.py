@@ -1,3 +1,5 @@
+"""`reproduce` finds, downloads and checks its data sets before the first run."""
+
 import bz2
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -6,20 +8,22 @@ import numpy as np
 import pytest
 
 from theory.experiments.datasets import CATALOGUE
-from theory.experiments.loading import checksum, forget, load
+from theory.experiments.loading import checksum, clear_cache, load
 
 QUICK = "--methods", "saga", "--epochs", 1, "--json"
 
 
 @pytest.fixture(scope="module")
 def phishing(tmp_path_factory, write_data):
-    """Generated data in the shape of the paper's smallest set."""
+    """Return the bytes of generated data in the shape of the paper's smallest set."""
     _, rows, features, _ = CATALOGUE["phishing"]
     return write_data(tmp_path_factory.mktemp("data") / "phishing", rows, features).read_bytes()
 
 
 @pytest.fixture
 def mirror():
+    """Serve `body` with `status` on this machine. The server announces `missing` more bytes than it sends."""
+
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests.append(self.path)
@@ -32,7 +36,10 @@ def mirror():
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.status, server.body, server.missing = [], 200, b"", 0
+        server.requests = []
+        server.status = 200
+        server.body = b""
+        server.missing = 0
         server.options = "--mirror", f"http://127.0.0.1:{server.server_port}/sets"
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
@@ -99,11 +106,12 @@ def test_more_classes_in_the_shape_of_the_paper_are_not_its_data(reproduce, phis
 
 @pytest.mark.parametrize("name", ["a9a", "w8a"])
 def test_the_labels_must_belong_to_the_rows(data_dir, name):
-    data, entry = load(data_dir / name, checksum(data_dir / name)), CATALOGUE[name]
-    forget()
-    assert entry.mismatch(data._replace(X=data.X[::-1], y=-data.y[::-1])) is None
+    data = load(data_dir / name, checksum(data_dir / name))
+    expected = CATALOGUE[name]
+    clear_cache()
+    assert expected.mismatch(data._replace(X=data.X[::-1], y=-data.y[::-1])) is None
     for labels in data.y[::-1], np.r_[-data.y[0], data.y[1:]]:
-        assert "other labels" in entry.mismatch(data._replace(y=labels))
+        assert "other labels" in expected.mismatch(data._replace(y=labels))
 
 
 def test_several_classes_are_split_in_two_and_that_is_said(reproduce, tmp_path):

@@ -1,3 +1,5 @@
+"""The metrics, the scores and the verdicts follow the paper's definitions and our stated rules."""
+
 from types import SimpleNamespace as Record
 
 import numpy as np
@@ -7,7 +9,7 @@ from theory.experiments import published
 from theory.experiments.conclusions import conclusions, falls_at_the_rate
 from theory.experiments.datasets import CATALOGUE
 from theory.experiments.grid import GROUP_RATIOS, METHODS, STRENGTHS
-from theory.experiments.metrics import identification, mean_of_all, normalised_scores, rank_scores
+from theory.experiments.metrics import identification_metrics, mean_of_all, normalised_scores, rank_scores
 
 
 @pytest.mark.parametrize(
@@ -20,8 +22,8 @@ from theory.experiments.metrics import identification, mean_of_all, normalised_s
         ([], (0, None, None, None)),
     ],
 )
-def test_the_four_metrics(wrong_groups, expected):
-    assert identification(wrong_groups, support_size=4) == expected
+def test_the_four_metrics_follow_from_the_wrong_groups_of_each_epoch(wrong_groups, expected):
+    assert identification_metrics(wrong_groups, support_size=4) == expected
 
 
 def test_a_run_that_never_identifies_is_not_averaged_away():
@@ -42,16 +44,16 @@ def test_scores_are_shares_of_all_points():
 def test_the_published_tables_are_whole_and_consistent():
     names = [f"{name}-{strength}-{ratio}" for name in CATALOGUE for strength in STRENGTHS for ratio in GROUP_RATIOS]
     assert sum(published.reference_zero_groups(name) is not None for name in names) == 40
-    for figures in (published.figures(name, method) for name in names for method in METHODS):
-        total, first, consistent = (figures[published.TABLES[table]] for table in (3, 4, 5))
+    for metrics in (published.metrics(name, method) for name in names for method in METHODS):
+        total, first, consistent = (metrics[published.TABLES[table]] for table in (3, 4, 5))
         assert (total is None) == (first is None)
         assert consistent is None or first <= consistent
-    assert list(published.figures("a9a-0.1-0.5", "rda").values()) == [75, 660, None, 56]
-    assert "zero_groups" not in published.figures("w8a-0.01-0.25", "rda")
+    assert list(published.metrics("a9a-0.1-0.5", "rda").values()) == [75, 660, None, 56]
+    assert "zero_groups" not in published.metrics("w8a-0.01-0.25", "rda")
 
 
 @pytest.mark.parametrize(
-    ("metric", "measured", "printed", "epochs", "expected"),
+    ("metric", "measured", "in_paper", "epochs", "expected"),
     [
         ("first_identification", 15, 13, 1000, True),
         ("first_identification", 15.3, 13, 1000, False),
@@ -69,8 +71,10 @@ def test_the_published_tables_are_whole_and_consistent():
         ("zero_groups", 213, 214, 1000, False),
     ],
 )
-def test_agreement(metric, measured, printed, epochs, expected):
-    assert published.agrees(metric, measured, printed, epochs) is expected
+def test_a_measurement_agrees_within_the_tolerance_unless_the_run_cannot_tell(
+    metric, measured, in_paper, epochs, expected
+):
+    assert published.agrees(metric, measured, in_paper, epochs) is expected
 
 
 def test_a_slower_rate_is_told_from_the_claimed_one():

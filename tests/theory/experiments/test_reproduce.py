@@ -1,3 +1,5 @@
+"""`reproduce` measures what the solver does, matches the paper's tables, and reports from its results alone."""
+
 import csv
 import subprocess
 import sys
@@ -25,9 +27,11 @@ def test_a_row_is_what_the_solver_gives_under_that_protocol(reproduce, toy, prot
     row = next(row for row in results["rows"] if row["instance"] == "toy-0.1-0.75")
 
     X, y = load_svmlight_file(toy)
-    loss, groups = spstorm.Logistic(normalize(X), y, ridge), spstorm.split_groups(8, 6, rule)
+    loss = spstorm.Logistic(normalize(X), y, ridge)
+    groups = spstorm.split_groups(8, 6, rule)
     penalty = spstorm.GroupL1(groups, 0.1 * spstorm.lambda_max(loss, groups))
-    best, method = spstorm.solve_exact(loss, penalty), spstorm.SPStorm(0.4, lagged=lagged)
+    best = spstorm.solve_exact(loss, penalty)
+    method = spstorm.SPStorm(0.4, lagged=lagged)
     run = spstorm.solve(loss, penalty, method, epochs=300, sampling=sampling, seed=4, record=range(3, 901, 3))
     right = [penalty.support(point) == best.support for point in (run.trace.y if lagged else run.trace.x)]
     assert row["reference_zero_groups"] == 6 - len(best.support)
@@ -68,7 +72,8 @@ def test_the_early_identifications_of_table_4_are_reproduced(reproduce, data_dir
 def test_rda_passes_the_published_count_with_the_wrong_support(data_dir):
     """Table 4 has RDA identify a9a-0.01-0.75 at epoch 77. That is when the number of groups is right, not the set."""
     X, y = load_svmlight_file(data_dir / "a9a")
-    loss, groups = spstorm.Logistic(normalize(X), y), spstorm.split_groups(123, 92, "tail")
+    loss = spstorm.Logistic(normalize(X), y)
+    groups = spstorm.split_groups(123, 92, "tail")
     penalty = spstorm.GroupL1(groups, 0.01 * spstorm.lambda_max(loss, groups))
     right = spstorm.solve_exact(loss, penalty).support
     run = spstorm.solve(loss, penalty, spstorm.RDA(), epochs=100, sampling="reshuffle", record=range(128, 12_801, 128))
@@ -84,7 +89,8 @@ def test_the_report_comes_from_results_alone_and_reads_on_a_phone(reproduce, toy
     assert call.out.endswith("Report: out/index.html\n")
     assert str(tmp_path) not in (tmp_path / "out" / "results.json").read_text()
     results = read_results(tmp_path / "out" / "results.json")
-    results.rows[0].published, results.rows[0].agrees = {"first_identification": 777}, {"first_identification": False}
+    results.rows[0].published = {"first_identification": 777}
+    results.rows[0].agrees = {"first_identification": False}
     folder = tmp_path / "again"
     page = write_report(results, folder)
 
@@ -115,7 +121,8 @@ def test_figures_fit_a_column_and_tables_are_exported(reproduce, toy, tmp_path, 
     document = redrawn(tmp_path / "out" / "results.json")
     assert {picture.draw().get_figwidth() for picture in document.pictures} == {3.25}
     lines = next(each for each in document.pictures if each.name == "distance-1").draw().axes[0].lines
-    assert len({(line.get_linestyle(), line.get_marker()) for line in lines}) == len(lines) == 4  # so, in grey
+    # The curves can be told apart even when they are printed in grey.
+    assert len({(line.get_linestyle(), line.get_marker()) for line in lines}) == len(lines) == 4
     document.export(tmp_path / "paper", "pdf")
     assert (tmp_path / "paper" / "figures" / "forecast.pdf").read_bytes().startswith(b"%PDF")
     with (tmp_path / "paper" / "tables" / "table-5.csv").open(encoding="utf-8-sig") as file:

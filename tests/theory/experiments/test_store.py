@@ -1,4 +1,9 @@
-"""What a sweep reuses. release-sweeps.zip has a data set, and what release 0.1.0 stored for it under each protocol."""
+"""A sweep reuses what an earlier one stored, unless the data, the settings or the algorithm have changed.
+
+release-sweeps.zip has a data set, and what the first release (0.1.0, commit 33c0c1f) stored for it under each protocol.
+second-release-sweeps.zip has what the second release (commit 3e81c2c) stored for the same data, from
+`spstorm-theory reproduce toy --protocol P --out P --epochs 5 --runs 1`, without the figures and the pages.
+"""
 
 import json
 import zipfile
@@ -12,19 +17,49 @@ from theory.experiments import grid
 from theory.experiments.report import write_report
 from theory.experiments.results import read_results
 
-REFERENCES, TASKS = 8, 8 + 8 * 5
+REFERENCES = 8
+TASKS = REFERENCES + 8 * 5  # instances × methods
 STRAY_FORECAST = {"instance": "other", "outlook": {}, "observed": 1, "agrees": None}
 
 
 @pytest.fixture
 def released(tmp_path):
+    """Return a folder with the data set and the first release's sweeps."""
     with zipfile.ZipFile(Path(__file__).with_name("release-sweeps.zip")) as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
 
+@pytest.fixture
+def second_release(released):
+    """Return a folder, beside the data set, with the second release's sweeps."""
+    with zipfile.ZipFile(Path(__file__).with_name("second-release-sweeps.zip")) as archive:
+        archive.extractall(released / "second")
+    return released / "second"
+
+
 @pytest.mark.parametrize("protocol", grid.PROTOCOLS)
-def test_a_sweep_of_the_release_is_reused_whole_and_is_what_we_compute(reproduce, released, protocol):
+def test_the_runs_of_the_second_release_are_reused_whole(reproduce, second_release, protocol):
+    before = json.loads((second_release / protocol / "results.json").read_text())
+    again = reproduce("toy", "--protocol", protocol, "--out", second_release / protocol, "--json").results
+    assert (again["sweep"]["reused"], again["sweep"]["computed"]) == (TASKS, 0)
+    # A stored forecast is reused only by the very code that made it.
+    for key in before.keys() - {"sweep", "versions", "code_sha256", "forecasts"}:
+        assert again[key] == before[key]
+
+
+def test_the_results_of_the_second_release_open_whole_with_their_forecasts(second_release, monkeypatch):
+    monkeypatch.setattr("theory.report.style.Picture.image", lambda picture, format: b"")
+    before, after = second_release / "tables", second_release / "again"
+    results = read_results(before / "results.json")
+    assert len(results.forecasts) == REFERENCES
+    write_report(results, after)
+    for name in "results.json", "results.csv":
+        assert (after / name).read_text() == (before / name).read_text()
+
+
+@pytest.mark.parametrize("protocol", grid.PROTOCOLS)
+def test_a_sweep_of_the_first_release_is_reused_whole_and_is_what_we_compute(reproduce, released, protocol):
     before = json.loads((released / protocol / "results.json").read_text())
     again = reproduce("toy", "--protocol", protocol, "--out", protocol, "--json").results
     assert (again["sweep"]["reused"], again["sweep"]["computed"]) == (TASKS, 0)
@@ -70,7 +105,7 @@ def test_an_edited_method_is_run_again_and_overwrites_nothing(reproduce, release
     assert computed() == 0
 
 
-def test_an_edited_reference_solver_spoils_every_run(reproduce, released, monkeypatch):
+def test_an_edited_reference_solver_lets_no_run_be_reused(reproduce, released, monkeypatch):
     solve_exact = spstorm.solve_exact
 
     def edited(loss, penalty):
@@ -107,7 +142,7 @@ def test_damaged_stored_runs_are_named_and_computed_again(reproduce, toy, tmp_pa
     assert "`$.outcome.curve[0].distance`" in call.err
 
 
-def test_the_results_of_the_release_open_whole(released, monkeypatch):
+def test_the_results_of_the_first_release_open_whole(released, monkeypatch):
     monkeypatch.setattr("theory.report.style.Picture.image", lambda picture, format: b"")
     before, after = released / "tables", released / "again"
     write_report(read_results(before / "results.json"), after)

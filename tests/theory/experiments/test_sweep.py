@@ -1,3 +1,5 @@
+"""A sweep survives interruptions, lost workers and failed runs, and gives the same rows wherever it runs."""
+
 import json
 import signal
 import subprocess
@@ -15,11 +17,13 @@ from theory.experiments import grid, loading, tasks, workers
 
 COMMAND = sys.executable, "-c", "from theory._cli import main; main()", "reproduce"
 LONG = "--epochs", "200", "--runs", "2"  # long enough to be caught in the middle
-REFERENCES, LONG_TASKS = 8, 8 + 8 * 5 * 2
+REFERENCES = 8
+LONG_TASKS = REFERENCES + 8 * 5 * 2  # instances × methods × runs
 
 
 @contextmanager
 def running(*words):
+    """Start a process, and kill it on leaving the block."""
     # A background job ignores SIGINT, and its children would too. A handler, though, is reset to the default in them.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
@@ -39,17 +43,19 @@ def wait_until(condition):
 
 
 def stored(folder):
+    """Return the number of tasks that a sweep has stored so far."""
     return len(list(folder.glob("runs/*.json")))
 
 
 @pytest.fixture(scope="module")
 def serial_folder(tmp_path_factory):
-    """Shared, so that the serial sweep is computed once."""
+    """Return a folder that the tests share, so that the serial sweep is computed once."""
     return tmp_path_factory.mktemp("serial")
 
 
 @pytest.fixture
 def serial_rows(reproduce, toy, serial_folder):
+    """Return the rows of an undisturbed sweep on one thread."""
     rows = reproduce(toy, *LONG, "--jobs", 1, "--out", serial_folder, "--json").results["rows"]
     first, second = next(row["runs"] for row in rows if row["method"] == "rda")
     assert first["best_objective"] != second["best_objective"]  # so equal rows take equal seeds
@@ -105,9 +111,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(reproduce, toy, tmp_p
 @pytest.mark.parametrize("loss", [signal.SIGKILL, signal.SIGSTOP], ids=["dead", "silent"])
 def test_a_lost_scheduler_is_named_and_the_sweep_resumes(reproduce, toy, tmp_path, serial_rows, monkeypatch, loss):
     distributed = pytest.importorskip("distributed")
-    card, ended = tmp_path / "scheduler.json", threading.Event()
+    scheduler_file = tmp_path / "scheduler.json"
+    ended = threading.Event()
     dask = sys.executable, "-m", "dask"
-    loopback = "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard", f"--scheduler-file={card}"
+    loopback = (
+        "--host=127.0.0.1",
+        "--dashboard-address=127.0.0.1:0",
+        "--no-dashboard",
+        f"--scheduler-file={scheduler_file}",
+    )
 
     def lose_the_scheduler():
         wait_until(lambda: stored(tmp_path / "out") > REFERENCES + 5 or ended.is_set())
@@ -122,7 +134,7 @@ def test_a_lost_scheduler_is_named_and_the_sweep_resumes(reproduce, toy, tmp_pat
         running(*dask, "worker", "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}", *loopback),
         ThreadPoolExecutor(1) as background,
     ):
-        with distributed.Client(scheduler_file=card, timeout=300) as client:
+        with distributed.Client(scheduler_file=scheduler_file, timeout=300) as client:
             client.wait_for_workers(1, timeout=300)
             address = client.scheduler.address
         lost_in_mid_sweep = background.submit(lose_the_scheduler)
@@ -149,15 +161,15 @@ def test_an_absent_scheduler_is_named(reproduce, toy, monkeypatch):
 
 def test_a_worker_with_other_code_or_data_refuses(toy):
     def attempt(path=toy, sha256=None, code=None):
-        dataset = grid.Dataset("toy", str(path), sha256 or loading.checksum(toy), 600, 8, False, ())
+        dataset = grid.Dataset("toy", str(path), sha256 or loading.checksum(toy), 600, 8, in_paper=False, notes=())
         task = tasks.ReferenceTask(grid.Instance(dataset, "tables", 0.1, 0.5))
-        return tasks.attempt(task, code or tasks.code_checksum())
+        return tasks.run_task(task, code or tasks.code_checksum())
 
     assert "another version of spstorm" in attempt(code="other").error
     assert "not the file that the sweep began with" in attempt(sha256="other").error
     assert "at that same path" in attempt(path="elsewhere").error
     assert attempt().gradient_mapping <= 1e-10
-    loading.forget()
+    loading.clear_cache()
 
 
 def test_the_threads_share_one_reading_of_the_data(reproduce, toy):
