@@ -8,6 +8,9 @@ MOVES = {
     "theory.law.forecast": {"theory.forecasting.forecast": ["Forecast"]},
     "theory.law.readings": {"theory.forecasting.readings": ["Curve"]},
     "theory.law.strides": {"theory.forecasting.strides": ["Plan"]},
+    "theory.report.interface": {"theory._api": ["Report"]},
+    "theory.runs.lines": {},
+    "theory.runs.lines.fitting": {"theory.diagnosis.fitting": ["Departure", "Part"]},
     "theory.claims.claim": {
         "theory.checking.claim": ["Budget", "claim"],
         "theory.checking.evidence": ["Evidence", "Verdict"],
