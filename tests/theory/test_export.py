@@ -33,7 +33,7 @@ AWKWARD_TEXTS = [
 
 def release_baseline(cases=None):
     """Return the first release's baseline, cut down to its first `cases` cases."""
-    content = json.loads(gzip.decompress((ROOT / "tests/release/baseline.json.gz").read_bytes()))
+    content = json.loads(gzip.decompress((ROOT / "tests/release/33c0c1f/baseline.json.gz").read_bytes()))
     return content | {"cases": content["cases"][:cases]}
 
 

@@ -175,7 +175,9 @@ def test_a_quick_run_draws_two_figures(stored, tmp_path):
 
 
 def test_the_release_baseline_has_every_claim_under_a_question(tmp_path):
-    (tmp_path / "results.json").write_bytes(gzip.decompress((ROOT / "tests/release/baseline.json.gz").read_bytes()))
+    (tmp_path / "results.json").write_bytes(
+        gzip.decompress((ROOT / "tests/release/33c0c1f/baseline.json.gz").read_bytes())
+    )
     results = read_results(tmp_path / "results.json")
     assert sum(map(len, outcome.by_question(results).values())) == len(results.claims) == 47
 

@@ -1,0 +1,27 @@
+"""A penalty of your own. Check it with: spstorm-theory verify --problem sparse_group.py:problem --batch-size 16"""
+
+import cvxpy as cp
+import numpy as np
+
+import spstorm
+import theory
+
+
+class SparseGroup:
+    def __init__(self, groups, alpha, l1):
+        self.groups, self.l1, self.n_features = spstorm.GroupL1(groups, alpha), l1, len(groups)
+        self.members, self.support = np.unique(groups)[:, None] == groups, self.groups.support
+
+    def value(self, x):
+        return self.groups.value(x) + self.l1 * np.abs(x).sum()
+
+    def prox(self, z, step):
+        return self.groups.prox(np.sign(z) * np.maximum(np.abs(z) - step * self.l1, 0), step)
+
+    def expression(self, x):  # optional: the same for cvxpy, which then checks the prox too
+        return self.groups.lambdas @ cp.hstack([cp.norm(x[each]) for each in self.members]) + self.l1 * cp.norm1(x)
+
+
+X = np.random.default_rng(0).uniform(-0.5, 0.5, (100, 6))
+loss = spstorm.LeastSquares(X, X @ [6, 0.1, 0, 0, -4, 3], ridge=0.5)
+problem = theory.Problem(loss, SparseGroup([0, 0, 1, 1, 2, 2], alpha=0.1, l1=0.1))
