@@ -1,4 +1,6 @@
-"""Arguments after `--` go to the session's command, as in `nox -s verify -- --quick`.
+"""These sessions lint, test and benchmark the project, and check its theory.
+
+Arguments after `--` go to the session's command, as in `nox -s verify -- --quick`.
 
 `python3 noxfile.py` does what `nox` does, and needs nothing installed.
 """
@@ -23,20 +25,26 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 
 def requirements(*groups):
-    return "-e", ".[cluster]" if groups else ".", *nox.project.dependency_groups(PROJECT, *groups)
+    """Return pip's arguments for the project and these dependency groups. With any group, Dask comes too."""
+    project = ".[cluster]" if groups else "."
+    return "-e", project, *nox.project.dependency_groups(PROJECT, *groups)
 
 
 def install(session, *groups):
-    """The install is editable, so it is needed again only when pyproject.toml changes or the folder moves."""
+    """Install the project and these dependency groups, unless that is already done.
+
+    The install is editable, so it is needed again only when pyproject.toml changes or the folder moves.
+    """
     digest = hashlib.sha256(repr((PROJECT, groups, Path.cwd())).encode()).hexdigest()
     stamp = Path(session.bin, "installed")
     if not stamp.exists() or stamp.read_text() != digest:
         session.install(*requirements(*groups))
-        # Under --no-install this is skipped too.
+        # The stamp is written by run_install, so that --no-install skips it along with the install.
         session.run_install("python", "-c", f"open({str(stamp)!r}, 'w').write({digest!r})", log=False)
 
 
 def pytest(session):
+    """Run pytest with the arguments after `--`, or else run every test on all cores."""
     session.run("pytest", *(session.posargs or ["-n", "auto", "--dist", "worksteal"]), env=ONE_THREAD)
 
 

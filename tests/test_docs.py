@@ -13,7 +13,7 @@ import pytest
 import spstorm
 import theory
 from spstorm._apps.cli import app as solver_app
-from theory._cli import app
+from theory._cli import app as suite_app
 from theory.claims.registry import CLAIMS
 from theory.suite.comparison_results import Comparison
 from theory.suite.results import Results
@@ -23,10 +23,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
+    """Return the text of each fenced code block of this language on a page."""
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def pages_with(language):
+    """Return a mark that runs a test on each page that has a code block of this language."""
     return pytest.mark.parametrize(
         "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
     )
@@ -48,7 +50,7 @@ def test_console_examples_succeed(page, tmp_path):
         assert done.returncode == 0, done.stderr
 
 
-def test_the_walk_through_goes_as_it_is_told(tmp_path):
+def test_the_wrong_edit_in_the_walk_through_fails_as_the_manual_says(tmp_path):
     removed, added = (line[1:] for line in blocks(ROOT / "docs" / "changing.md", "diff")[0].splitlines())
     (tmp_path / "mine.py").write_text((ROOT / "examples" / "storm.py").read_text().replace(removed, added))
     words = ["verify", "--quick", "--method", "mine.py:storm", "--claim", "cor-3.5-sharp", "--jobs", "1"]
@@ -69,26 +71,26 @@ def test_links_and_claim_ids_exist(page):
 
 
 def first_column(page, heading):
-    """The code in the first cells of the table under a heading."""
+    """Return the code in the first cells of the table under a heading."""
     section = (ROOT / "docs" / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return re.findall(r"`([^`]+)`", " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)))
 
 
 @pytest.mark.parametrize("package", [spstorm, theory], ids=lambda package: package.__name__)
 def test_the_reference_has_every_public_name_with_its_arguments(package):
-    def call(name):
+    def entry(name):
         if name in ("Run", "Status", "Loss", "Penalty", "InputError"):  # users do not call these
             return name
         found = inspect.signature(getattr(package, name))
         bare = [each.replace(annotation=each.empty) for each in found.parameters.values()]
         return f"{name}{inspect.Signature(bare)}"
 
-    assert sorted(first_column("reference.md", f"`{package.__name__}`")) == sorted(map(call, package.__all__))
+    assert sorted(first_column("reference.md", f"`{package.__name__}`")) == sorted(map(entry, package.__all__))
 
 
 def test_the_reference_has_every_command():
     commands = [f"spstorm {name}" for name in solver_app.commands]
-    commands += [f"spstorm-theory {name}" for name in app.commands]
+    commands += [f"spstorm-theory {name}" for name in suite_app.commands]
     assert sorted(first_column("reference.md", "Commands")) == sorted(commands)
 
 

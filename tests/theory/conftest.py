@@ -1,3 +1,5 @@
+"""This fixture runs the suite's command line in the test's own process."""
+
 import sys
 
 import pytest
@@ -7,13 +9,14 @@ from theory import _cli
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Run a command line in an empty folder; give its status, output and errors."""
+    """Return a function that runs a command line in an empty folder, and returns its status, output and errors."""
     monkeypatch.chdir(tmp_path)
 
     def command(line):
-        monkeypatch.setattr(
-            sys, "argv", ["spstorm-theory", *line.split(), *["--jobs", "1"] * line.startswith(("verify", "compare"))]
-        )
+        words = line.split()
+        if line.startswith(("verify", "compare")):
+            words += ["--jobs", "1"]
+        monkeypatch.setattr(sys, "argv", ["spstorm-theory", *words])
         with pytest.raises(SystemExit) as stop:
             _cli.main()
         return stop.value.code, *capsys.readouterr()
