@@ -1,13 +1,19 @@
-"""Private names that the releases' pickles and manuals use, and where each lives now."""
+"""This table maps each private name that a release's pickles or manual use to where it lives now."""
 
 MOVES = {
-    "theory.bounds.sharp": {"theory.bounds.first_format": ["Recursion=FirstRecursion"]},
-    "theory.bounds.leaps": {"theory.bounds.iteration_blocks": ["Leaps"]},
-    "theory.bounds.watching": {"theory.bounds.stopping_state": ["Watch"]},
+    "theory.bounds.blocks": {"theory.bounds.coordinate_blocks": ["Block=CoordinateBlock", "GroupClass"]},
+    "theory.bounds.leaps": {"theory.bounds.iteration_blocks": ["Leaps=IterationBlocks"]},
+    "theory.bounds.noise": {"theory.bounds.noise": ["Noise=NoiseBounds"]},
+    "theory.bounds.sharp": {
+        "theory.bounds.first_format": ["Recursion=FirstRecursion"],
+        "theory.bounds.sharp": ["_Leg=_Stage"],
+    },
+    "theory.bounds.summary": {"theory.bounds.summary": ["Point=BoundsAtIteration", "Settings=MethodParameters"]},
+    "theory.bounds.watching": {"theory.bounds.stopping_state": ["Watch=StoppingState"]},
     "theory.law": {},
     "theory.law.forecast": {"theory.forecasting.forecast": ["Forecast"]},
-    "theory.law.readings": {"theory.forecasting.readings": ["Curve"]},
-    "theory.law.strides": {"theory.forecasting.strides": ["Plan"]},
+    "theory.law.readings": {"theory.forecasting.path_statistics": ["Curve=QuantileCurve"]},
+    "theory.law.strides": {"theory.forecasting.macro_steps": ["Plan=ForecastPlan"]},
     "theory.report.interface": {"theory._api": ["Report"]},
     "theory.runs.lines": {},
     "theory.runs.lines.fitting": {"theory.diagnosis.fitting": ["Departure", "Part"]},

@@ -1,3 +1,5 @@
+"""Both forms of the bounds, and the margins, are held to independent figures and to their assumptions."""
+
 import math
 from dataclasses import replace
 
@@ -20,18 +22,20 @@ from theory.suite.cases import planted_cases
 QUADRATIC, QUIET = planted_cases()["quadratic"], planted_cases()["quiet"]
 
 
-def test_k_lower():
+def test_k_lower_is_the_ceiling_of_2c_less_one_and_needs_c_above_one():
     assert [theory.k_lower(c) for c in (1.01, 4, 9, 11.56)] == [2, 7, 17, 23]
     with pytest.raises(spstorm.InputError, match="greater than 1"):
         theory.k_lower(1)
 
 
 @pytest.mark.parametrize(
-    ("condition", "growth", "batch_size", "k_lower", "paper_K"),
+    ("condition", "noise_lipschitz", "batch_size", "k_lower", "paper_K"),
     [(1, 0, 1, 7, 1.4e13), (1.5, 0, 16, 17, 1.1e14), (1.5, 0.2, 16, 23, 9.8e14), (1.5, 0.2, 1, 23, 9.8e14)],
 )
-def test_figures_from_an_independent_calculation(condition, growth, batch_size, k_lower, paper_K):
-    constants = plant(Recipe(condition=condition, noise_lipschitz=growth)).constants
+def test_k_lower_and_the_papers_K_match_an_independent_calculation(
+    condition, noise_lipschitz, batch_size, k_lower, paper_K
+):
+    constants = plant(Recipe(condition=condition, noise_lipschitz=noise_lipschitz)).constants
     parameters = Parameters.of_theorem(constants, batch_size)
     assert parameters.k_lower == k_lower
     single = PaperBounds(constants, replace(parameters, batch_size=1), path_bounds(constants, parameters))
@@ -71,11 +75,11 @@ def test_a_bound_is_the_same_however_it_is_asked_for():
 @pytest.mark.parametrize(
     "extreme", [{"noise": 1e200}, {"dual_margin": 1e-300}, {"distance": 1e300}, {"noise_lipschitz": 1e9}]
 )
-def test_extreme_constants_take_a_bounded_number_of_leaps_and_give_no_nan(method, extreme):
+def test_extreme_constants_take_a_bounded_number_of_blocks_and_give_no_nan(method, extreme):
     bounds = bare_bounds(method, **extreme)
     assert math.isfinite(bounds.K) != bool(bounds.why_no_K)
     assert (np.array([bounds.U([1, 1e10, 1e300]), bounds.distance([1, 1e10, 1e300])]) > 0).all()
-    assert sum(len(part.leaps.last) for part in bounds._sharp._legs) < 420_000
+    assert sum(len(stage.iterations.last) for stage in bounds._sharp._stages) < 420_000
 
 
 @pytest.mark.filterwarnings("error")
@@ -86,7 +90,8 @@ def test_a_margin_at_the_end_of_floating_point_gets_no_K(margin):
 
 
 def test_unbounded_noise_gets_the_sharp_form_alone():
-    problem, method = theory.planted(noise="gaussian"), QUADRATIC.method
+    problem = theory.planted(noise="gaussian")
+    method = QUADRATIC.method
     sharp, paper = (theory.Bounds(problem, method, batch_size=16, form=form) for form in ("sharp", "paper"))
     assert QUADRATIC.bounds.K <= sharp.K < theory.Bounds(problem.constants, method, batch_size=16).K < math.inf
     assert (paper.U(1000), paper.why_no_K) == (math.inf, "Assumption 3.2: the noise is unbounded")
@@ -96,7 +101,8 @@ def test_unbounded_noise_gets_the_sharp_form_alone():
 
 
 def test_bounds_take_the_step_that_solve_takes():
-    problem, automatic = planted_cases()["logistic"].problem, spstorm.SPStorm("auto")
+    problem = planted_cases()["logistic"].problem
+    automatic = spstorm.SPStorm("auto")
     stated = spstorm.SPStorm(automatic._step(problem.loss, 16))
     assert theory.Bounds(problem, automatic, batch_size=16).U(99) == theory.Bounds(problem, stated, batch_size=16).U(99)
     with pytest.raises(spstorm.InputError, match="needs a Problem"):
@@ -105,8 +111,10 @@ def test_bounds_take_the_step_that_solve_takes():
 
 @given(c=magnitudes(0.125, 2) | between(1.001, 1.6))
 def test_the_papers_C_covers_the_exact_sum_of_squares(c):
-    constants, parameters = QUIET.problem.constants, Parameters(0.1, 1, c, 1.0)
-    paper, total = PaperBounds(constants, parameters, path_bounds(constants, parameters)), 1.0
+    constants = QUIET.problem.constants
+    parameters = Parameters(0.1, 1, c, 1.0)
+    paper = PaperBounds(constants, parameters, path_bounds(constants, parameters))
+    total = 1.0
     for k in range(2, 1000):
         total = (1 - parameters.beta_at(k)) ** 2 * total + parameters.beta_at(k) ** 2
         assert k < parameters.k_lower or 2 * total <= (paper.C * paper.decay(k)) ** 2 * (1 + 1e-12)
@@ -116,10 +124,8 @@ def test_the_papers_C_covers_the_exact_sum_of_squares(c):
 def test_the_path_bounds_hold_on_runs(recipe, zeta):
     problem = plant(Recipe(**recipe))
     parameters = Parameters.of_theorem(problem.constants, 1, zeta=zeta)
-    path, method = (
-        path_bounds(problem.constants, parameters),
-        spstorm.SPStorm(parameters.step, c=parameters.c, zeta=zeta),
-    )
+    path = path_bounds(problem.constants, parameters)
+    method = spstorm.SPStorm(parameters.step, c=parameters.c, zeta=zeta)
     trace = full_trace(problem.loss, problem.penalty, method, 300, batch_size=1)
     assert np.linalg.norm(trace.d, axis=1).max() <= path.direction * (1 + 1e-12)
     assert np.linalg.norm(trace.x - problem.solution, axis=1).max() <= path.radius * (1 + 1e-12)
@@ -130,8 +136,9 @@ def test_the_path_bounds_hold_on_runs(recipe, zeta):
     [([0.4, 0], 0.3, (1, 0.1)), ([0.9, 4], 0.3, (0.3, 1)), ([0.6, 4], 0.3, (1, 0)), ([0, 0], 5, (1, 1))],
     ids=["empty support", "no zero group", "degenerate", "capped"],
 )
-def test_margins_at_the_edges(targets, alpha, expected):
-    loss, penalty = spstorm.LeastSquares(np.eye(2), targets), spstorm.GroupL1([0, 1], alpha)
+def test_margins_are_capped_at_one_and_are_zero_where_degenerate(targets, alpha, expected):
+    loss = spstorm.LeastSquares(np.eye(2), targets)
+    penalty = spstorm.GroupL1([0, 1], alpha)
     found = theory.margins(loss, penalty, penalty.prox(targets, 2))
     assert (found.primal, found.dual) == pytest.approx(expected, rel=1e-12, abs=0)
 

@@ -1,4 +1,4 @@
-"""What problems know of their noise, against every row's gradient taken one by one."""
+"""What problems know of their noise is compared with every row's gradient, taken one by one."""
 
 import tracemalloc
 
@@ -9,7 +9,7 @@ from scipy import sparse, stats
 import spstorm
 import theory
 from theory._solver import Sampling
-from theory.bounds.noise import Noise
+from theory.bounds.noise import NoiseBounds
 from theory.problems import row_noise
 
 
@@ -27,20 +27,24 @@ def stored_problem(kind, shape, is_sparse, extras):
 
 
 def noises(loss, x):
+    """Return each row's gradient at x, less the full gradient."""
     return np.array([loss.gradient(x, np.array([row])) for row in range(loss.n_samples)]) - loss.gradient(x)
 
 
 def blocks_of(problem):
-    profile, labels = problem._noise(), problem.penalty._partition.labels
+    """Return the bounds on the noise of each block of coordinates, each with a mask of its features."""
+    profile = problem._noise()
+    labels = problem.penalty._partition.labels
     zero = profile.zero_groups
     assert set(zero.labels) == set(labels) - problem.support != set()
     return [
         (profile.whole, labels >= 0),
-        *zip(map(Noise._make, zero.noise), labels == zero.labels[:, None], strict=True),
+        *zip(map(NoiseBounds._make, zero.noise), labels == zero.labels[:, None], strict=True),
     ]
 
 
 def at_the_solution(part):
+    """Return the exact size, largest norm, total deviation and widest deviation of these rows of noise."""
     variances = np.linalg.eigvalsh(part.T @ part / len(part))
     return np.array([part.shape[1], np.linalg.norm(part, axis=1).max(), variances.sum() ** 0.5, variances[-1] ** 0.5])
 
@@ -62,7 +66,8 @@ def test_stored_rows_know_their_noise(kind, shape, is_sparse, extras, huge, monk
     # Each row's Hessian less the mean, at zero, where the logistic loss curves most.
     slopes = np.stack([noises(loss, 1e-6 * axis) - noises(loss, np.zeros(n)) for axis in np.eye(n)], axis=2) / 1e-6
     for noise, block in blocks_of(problem):
-        stated, exact = np.array([noise.size, noise.reach, noise.total, noise.widest]), at_the_solution(found[:, block])
+        stated = np.array([noise.size, noise.reach, noise.total, noise.widest])
+        exact = at_the_solution(found[:, block])
         assert (stated >= exact * (1 - 1e-12)).all()
         np.testing.assert_allclose(stated[: 4 - huge], exact[: 4 - huge], rtol=1e-6, atol=1e-6)
         assert noise.lipschitz >= np.linalg.norm(slopes[:, block], 2, axis=(1, 2)).max() * (1 - 1e-5)
@@ -87,7 +92,8 @@ def test_a_users_finite_sum_is_read_row_by_row():
 def test_wide_data_with_many_groups_takes_little_memory_and_few_classes():
     rng = np.random.default_rng(0)
     X = sparse.random_array((1600, 40_000), density=2e-4, format="csr", rng=rng)
-    loss, groups = spstorm.LeastSquares(X, rng.standard_normal(1600), ridge=20.0), np.arange(40_000) // 2
+    loss = spstorm.LeastSquares(X, rng.standard_normal(1600), ridge=20.0)
+    groups = np.arange(40_000) // 2
     problem = theory.Problem(loss, spstorm.GroupL1(groups, 0.9 * spstorm.lambda_max(loss, groups)))
     tracemalloc.start()
     problem._noise()
@@ -157,7 +163,8 @@ def test_a_streams_stated_constants_get_the_bounds_of_the_worst_noise(noise):
 @pytest.mark.parametrize("batch_size", [1, 100])
 def test_the_gaussian_stream_is_normal_with_the_stated_norm(batch_size):
     problem = theory.planted(features=6, noise="gaussian")
-    oracle, compiled = problem.loss._oracle(Sampling.named("iid", batch_size, 3)), np.zeros((5000, 6))
+    oracle = problem.loss._oracle(Sampling.named("iid", batch_size, 3))
+    compiled = np.zeros((5000, 6))
     for k, row in enumerate(compiled):
         oracle.add_gradient(k + 1, row, problem.solution.copy(), 1.0)
     vectorised = problem._batches(np.random.default_rng(0), 5000, batch_size)()(np.tile(problem.solution, (5000, 1)))

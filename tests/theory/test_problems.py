@@ -1,3 +1,5 @@
+"""A problem's solution, constants and batches are compared with independent calculations."""
+
 import itertools
 
 import cvxpy as cp
@@ -21,7 +23,8 @@ from theory.suite.cases import all_cases, planted_cases
 @given(recipes())
 def test_cvxpy_finds_the_planted_solution(recipe):
     problem = plant(Recipe(**recipe))
-    loss, x = problem.loss, cp.Variable(len(problem.solution))
+    loss = problem.loss
+    x = cp.Variable(len(problem.solution))
     if recipe["family"] == "quadratic":
         fit = cp.quad_form(x - loss.centre, loss.hessian) / 2 + loss.slope @ x
     else:
@@ -35,7 +38,8 @@ def test_cvxpy_finds_the_planted_solution(recipe):
         cp.Minimize(fit + group_penalty(problem.penalty._partition.labels, problem.penalty.lambdas, x))
     )
     solve(program)
-    found, value = x.value, program.objective.value
+    found = x.value
+    value = program.objective.value
     x.value = problem.solution
     assert program.objective.value <= value + 1e-12 * (1 + abs(value))
     assert np.linalg.norm(found - problem.solution) < 2e-3
@@ -45,8 +49,11 @@ def test_cvxpy_finds_the_planted_solution(recipe):
 @given(recipes(["logistic", "least-squares", "sparse"]), st.integers(0, 99))
 def test_a_finite_sums_constants_bound_every_row(recipe, seed):
     problem = plant(Recipe(**recipe))
-    loss, constants, slack = problem.loss, problem.constants, 1 + 1e-9
-    rows, x = sparse.csr_array(loss.X).toarray(), np.random.default_rng(seed).normal(size=loss.n_features)
+    loss = problem.loss
+    constants = problem.constants
+    slack = 1 + 1e-9
+    rows = sparse.csr_array(loss.X).toarray()
+    x = np.random.default_rng(seed).normal(size=loss.n_features)
     gradients = loss._slopes(rows @ problem.solution)[:, None] * rows
     assert np.linalg.norm(gradients - gradients.mean(axis=0), axis=1).max() <= constants.noise * slack
     curvatures = (
@@ -63,8 +70,10 @@ def test_a_finite_sums_constants_bound_every_row(recipe, seed):
 @pytest.mark.parametrize("case", ["quadratic", "logistic", "sparse"])
 def test_compiled_and_numpy_batches_have_the_same_mean_and_spread(case, batch_size):
     problem = planted_cases()[case].problem
-    loss, count = problem.loss, 4000
-    x, oracle = np.linspace(-2, 2, loss.n_features), loss._oracle(Sampling(batch_size, False, 0))
+    loss = problem.loss
+    count = 4000
+    x = np.linspace(-2, 2, loss.n_features)
+    oracle = loss._oracle(Sampling(batch_size, False, 0))
     compiled = np.zeros((count, len(x)))
     for k, out in enumerate(compiled, 1):
         oracle.add_gradient(k, out, x, 1.0)
@@ -75,7 +84,8 @@ def test_compiled_and_numpy_batches_have_the_same_mean_and_spread(case, batch_si
 
 
 def test_a_generator_is_given_the_penaltys_prox():
-    z, given_prox = np.random.default_rng(0).normal(size=(50, 12)) * 0.1, []
+    z = np.random.default_rng(0).normal(size=(50, 12)) * 0.1
+    given_prox = []
 
     def spy(x, draw, prox, schedule):
         given_prox.append(prox)
@@ -86,7 +96,7 @@ def test_a_generator_is_given_the_penaltys_prox():
     np.testing.assert_allclose(given_prox[0](z, 0.7), case.problem.penalty.prox(z, 0.7), rtol=1e-12, atol=0)
 
 
-def test_the_breast_cancer_case():
+def test_the_breast_cancer_case_is_logistic_with_seven_groups_and_a_small_K():
     case = all_cases()["breast-cancer"]
     assert (len(case.problem.support), case.bounds.K) == (7, pytest.approx(2e3, rel=0.05))
     assert isinstance(case.problem.loss, spstorm.Logistic)
@@ -96,10 +106,14 @@ def test_the_breast_cancer_case():
 @pytest.mark.parametrize("kind", [spstorm.Logistic, spstorm.LeastSquares])
 def test_weights_and_an_intercept_count_in_the_constants(kind, storage):
     rng = np.random.default_rng(0)
-    X, y, weights = rng.normal(size=(40, 3)) + 1, np.sign(rng.normal(size=40)), rng.uniform(0, 3, 40)
+    X = rng.normal(size=(40, 3)) + 1
+    y = np.sign(rng.normal(size=40))
+    weights = rng.uniform(0, 3, 40)
     loss = kind(storage(X), y, 0.3, sample_weight=weights, intercept=True)
     problem = theory.Problem(loss, spstorm.GroupL1([0, 0, 1, 2], 0.05, [1, 1, 0]))
-    constants, x, step = problem.constants, problem.solution, 1e-5
+    constants = problem.constants
+    x = problem.solution
+    step = 1e-5
     rows = np.array([loss.gradient(x, [row]) for row in range(40)])
     assert np.linalg.norm(rows - rows.mean(axis=0), axis=1).max() == pytest.approx(constants.noise)
     hessians = np.array(

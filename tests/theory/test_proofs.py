@@ -18,6 +18,7 @@ from theory.proofs.registry import STEPS
 
 
 def functions_of(owner, module):
+    """Yield the functions and properties that this module defines in `owner`, and in its classes."""
     for member in vars(owner).values():
         member = member.fget if isinstance(member, property) else member
         if inspect.isfunction(member) and inspect.unwrap(member).__code__.co_filename == module.__file__:
@@ -31,7 +32,7 @@ FORMULAS = [
     *functions_of(steps, steps),
     *(constants.k_lower, constants.failure_probability, constants.contraction, constants.theta_of),
     *(constants.Parameters.beta_at, constants.Parameters.tau_at, iteration_blocks.batch_noise),
-    *map(inspect.unwrap, (boundary.boundary, boundary.reach_of, recursion.moments, recursion.group_excess)),
+    *map(inspect.unwrap, (boundary.boundary, boundary.invert_log_psi, recursion.moments, recursion.group_excess)),
 ]
 # Numbers that no bound's truth hangs on, by the expression that has them.
 FREE = {
@@ -44,10 +45,12 @@ FREE = {
 
 @pytest.fixture(scope="module")
 def proved():
-    """Each step's answer, and the steps that run each piece of code."""
-    answers, users, lift = {}, defaultdict(dict), lifting._function
+    """Return each step's answer, and the steps that run each piece of code."""
+    answers = {}
+    users = defaultdict(dict)
+    lift = lifting._function
 
-    def noted(shipped, stand_ins):
+    def recording_users(shipped, stand_ins):
         function = lift(shipped, stand_ins)
 
         def call(*arguments):
@@ -56,7 +59,7 @@ def proved():
 
         return call
 
-    with mock.patch.object(lifting, "_function", noted):
+    with mock.patch.object(lifting, "_function", recording_users):
         for name, step in STEPS.items():
             answers[name] = step.prove().answer
     return answers, users
@@ -69,14 +72,15 @@ def test_every_step_is_proved_and_serves_a_claim(proved):
 
 
 def edits(function, factor):
-    """The function's own source, with one number times `factor`; or, if it has none, with its result."""
+    """Yield the function's code with each number in turn times `factor`; or, if it has none, with its result."""
     tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
     tree.body[0].decorator_list = []
     parents = {child: node for node in ast.walk(tree) for child in ast.iter_child_nodes(node)}
     numbers = [node for node in parents if isinstance(node, ast.Constant) and type(node.value) in (int, float)]
     numbers = [node for node in numbers if node.value and ast.unparse(parents[node]) not in FREE]
     for node in numbers or [node for node in parents if isinstance(node, ast.Return)]:
-        before, about = node.value, ast.unparse(parents[node] if numbers else node)
+        before = node.value
+        about = ast.unparse(parents[node] if numbers else node)
         node.value = before * factor if numbers else ast.BinOp(before, ast.Mult(), ast.Constant(factor))
         module = compile(ast.unparse(tree), "edited", "exec")
         node.value = before
@@ -85,15 +89,16 @@ def edits(function, factor):
 
 
 @pytest.mark.parametrize("function", FORMULAS, ids=lambda function: function.__name__)
-def test_one_percent_on_any_constant_turns_a_proof_red(function, proved, monkeypatch):
-    users, survivors = list(proved[1][function.__code__]), []
+def test_one_percent_on_any_constant_makes_a_proof_fail(function, proved, monkeypatch):
+    users = list(proved[1][function.__code__])
+    survivors = []
     for factor in 0.99, 1.01:
         for about, code in edits(function, factor):
             monkeypatch.setattr(function, "__code__", code)
-            red = next((name for name in users if STEPS[name].prove().answer in (Answer.FALSE, Answer.EMPTY)), None)
+            failing = next((name for name in users if STEPS[name].prove().answer in (Answer.FALSE, Answer.EMPTY)), None)
             monkeypatch.undo()
-            if red:
-                users.insert(0, users.pop(users.index(red)))
+            if failing:
+                users.insert(0, users.pop(users.index(failing)))
             else:
                 survivors.append(f"{factor} × {about}")
     assert users

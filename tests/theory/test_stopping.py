@@ -1,3 +1,5 @@
+"""StopWhenCertain stops on the true support, and refuses any run that its bounds do not cover."""
+
 import copy
 import pickle
 from functools import partial
@@ -15,7 +17,8 @@ from theory.problems.planting import Recipe, plant
 PROBLEM = plant(Recipe())
 # f(x) = ½(x − 0.499)² with noise ±1, so x* = 0 by a margin of 0.001.
 EDGE = spstorm.LeastSquares(np.ones((64, 1)), 0.499 + np.tile([1.0, -1.0], 32))
-PENALTY, METHOD = GroupL1([0], 0.5), SPStorm(1.0)
+PENALTY = GroupL1([0], 0.5)
+METHOD = SPStorm(1.0)
 
 
 def rule_for(problem, *method, **changes):
@@ -71,7 +74,7 @@ def test_a_start_away_from_zero_is_added_to_the_distance():
     """Had it trusted `distance`, the bound would have put x* next to a point that has barely left the start."""
     stop = edge_rule(lipschitz=1.5)
     on_the_edge(stop, method=SPStorm(0.01), start=[40.0])
-    assert stop._watch.constants.distance == 40
+    assert stop._state.constants.distance == 40
     assert stop.undecided == {0}
 
 
@@ -135,10 +138,12 @@ def three_steps(stop, **options):
     ],
 )
 def test_it_follows_a_run_that_pauses(loss, keep):
-    stop, run = edge_rule(), None
+    stop = edge_rule()
+    run = None
     for seed in range(3):
         kernel = "lazy" if sparse.issparse(getattr(loss(), "X", None)) else "auto"
-        run, stop = three_steps(stop, loss=loss(), start=run, seed=seed, kernel=kernel), keep(stop)
+        run = three_steps(stop, loss=loss(), start=run, seed=seed, kernel=kernel)
+        stop = keep(stop)
     assert run.iterations == stop._k == 9
 
 
@@ -169,24 +174,28 @@ def test_after_a_pause_it_follows_no_other_run(change, message, keep):
 
 
 def test_two_runs_that_never_left_zero_are_told_apart():
-    stop, loss = edge_rule(noise=2), spstorm.LeastSquares(EDGE.X, EDGE.y - 0.4)
-    watched, other = three_steps(stop, loss=loss), three_steps(None, loss=loss, batch_size=16, seed=3)
-    assert watched._state.x == other._state.x == 0
+    stop = edge_rule(noise=2)
+    loss = spstorm.LeastSquares(EDGE.X, EDGE.y - 0.4)
+    followed, other = three_steps(stop, loss=loss), three_steps(None, loss=loss, batch_size=16, seed=3)
+    assert followed._state.x == other._state.x == 0
     with pytest.raises(InputError, match="does not begin where"):
         three_steps(stop, loss=loss, start=other)
     with pytest.raises(InputError, match="which it did not watch"):
-        three_steps(edge_rule(), loss=loss, start=watched)
+        three_steps(edge_rule(), loss=loss, start=followed)
 
 
 def test_a_loss_of_the_users_that_is_edited_in_a_pause_is_another_loss():
     class Shifted:
-        n_features, n_samples, shift = 1, 64, 0.0
+        n_features = 1
+        n_samples = 64
+        shift = 0.0
         value = EDGE.value
 
         def gradient(self, x, rows=None):
             return EDGE.gradient(x, rows) - self.shift
 
-    stop, loss = edge_rule(), Shifted()
+    stop = edge_rule()
+    loss = Shifted()
     run = three_steps(stop, loss=loss, start=three_steps(stop, loss=loss))
     loss.shift = 0.01
     with pytest.raises(InputError, match="another loss"):
@@ -203,7 +212,8 @@ def test_another_stream_is_another_loss(draw, keep):
 
 
 def test_outside_solve_it_takes_the_stated_method():
-    steps, method = np.arange(500, 10_001, 500), SPStorm(0.35)
+    steps = np.arange(500, 10_001, 500)
+    method = SPStorm(0.35)
     trace = spstorm.solve(PROBLEM.loss, PROBLEM.penalty, method, iterations=10_000, batch_size=16, record=steps).trace
     stop = rule_for(PROBLEM, SPStorm(np.float32(0.35)), batch_size=np.int64(16))
     assert any(map(stop, *trace))
@@ -244,4 +254,4 @@ def test_a_rule_that_the_release_stored_in_a_pause_carries_on_under_its_bounds()
     assert stop.undecided == {0, 1}
     for rule in (stored(stop), stop):
         assert (carry_on(rule, 8).iterations, rule.nonzero, rule.zero) == (8232, {0}, {1})
-        np.testing.assert_allclose(rule._watch.first_format._state, later, rtol=1e-9)
+        np.testing.assert_allclose(rule._state.first_format._state, later, rtol=1e-9)

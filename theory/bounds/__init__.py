@@ -1,1 +1,10 @@
-"""Bounds: pure functions of a problem's constants. docs/bounds.md derives them."""
+"""The bounds, which are pure functions of a problem's constants. docs/bounds.md derives them.
+
+Begin at interface.py, whose `Bounds` takes the `Constants` of constants.py and offers two forms:
+
+- paper.py has the paper's printed formulas.
+- sharp.py has ours. It takes the algebra of steps.py and the boundary of boundary.py through recursion.py, and ends
+  with envelope.py.
+
+stopping.py uses the sharp form to stop a run once its support is certain.
+"""

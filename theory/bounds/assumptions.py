@@ -1,4 +1,4 @@
-"""Which of the paper's assumptions hold, and so which bounds may be applied."""
+"""This module decides which of the paper's assumptions hold, and so which bounds may be applied."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,15 @@ import msgspec
 from .constants import Constants, Parameters, contraction, theta_of
 from .paper import path_bounds
 
-CONVEXITY, PATHS, SCHEDULE, MARGIN = "Assumption 3.1", "Assumption 3.2", "Assumption 3.3", "Assumption 3.7"
-TUNING, CONTRACTION, GROUPS = "Parameters of Theorem 3.6", "Contraction", "Group penalty"
+CONVEXITY = "Assumption 3.1"
+PATHS = "Assumption 3.2"
+SCHEDULE = "Assumption 3.3"
+MARGIN = "Assumption 3.7"
+TUNING = "Parameters of Theorem 3.6"
+CONTRACTION = "Contraction"
+GROUPS = "Group penalty"
 
+# The assumptions that each bound needs, in the order in which a failure is reported.
 Needs = tuple[str, ...]
 PAPER_ERROR = (CONVEXITY, SCHEDULE, PATHS)
 PAPER_DISTANCE = (*PAPER_ERROR, TUNING)
@@ -21,43 +27,81 @@ SHARP_SUPPORT = (*SHARP_GROUPS, MARGIN)
 
 
 class Assumption(msgspec.Struct, frozen=True):
+    """One assumption of the bounds, and whether a problem and a method meet it.
+
+    Parameters
+    ----------
+    name : str
+        Its name, such as "Assumption 3.1".
+    holds : bool
+        Whether it is met.
+    detail : str
+        The numbers or the reason behind that answer.
+    """
+
     name: str
     holds: bool
     detail: str
 
 
 def of_problem(constants: Constants | None, has_groups: bool = True) -> list[Assumption]:
-    """Those that no choice of method can mend. An assumption that is not listed holds."""
-    other_penalty = [] if has_groups else [Assumption(GROUPS, False, "the penalty is not the group-ℓ₁ norm")]
+    """Return the assumptions that depend on the problem alone. An assumption that is not listed holds."""
     if constants is None:
         unknown = "the constants are not known. Give Problem its mu, lipschitz, noise and noise_lipschitz"
-        return [Assumption(CONVEXITY, False, unknown), *other_penalty]
-    mu, margin = constants.mu, constants.dual_margin
-    convex = f"f is strongly convex with μ = {mu:.3g}, and L = {constants.lipschitz:.3g}"
-    clear = f"δ* = {margin:.3g} is positive" if margin else "δ* = 0: a zero group is on the edge of entering"
-    convexity = Assumption(CONVEXITY, mu > 0, convex if mu else "f is not strongly convex")
-    return [convexity, *(other_penalty or [Assumption(MARGIN, margin > 0, clear)])]
+        found = [Assumption(CONVEXITY, False, unknown)]
+    elif constants.mu > 0:
+        convex = f"f is strongly convex with μ = {constants.mu:.3g}, and L = {constants.lipschitz:.3g}"
+        found = [Assumption(CONVEXITY, True, convex)]
+    else:
+        found = [Assumption(CONVEXITY, False, "f is not strongly convex")]
+
+    if not has_groups:
+        found.append(Assumption(GROUPS, False, "the penalty is not the group-ℓ₁ norm"))
+    elif constants is not None:
+        margin = constants.dual_margin
+        detail = f"δ* = {margin:.3g} is positive" if margin else "δ* = 0: a zero group is on the edge of entering"
+        found.append(Assumption(MARGIN, margin > 0, detail))
+    return found
 
 
 def of_method(constants: Constants, parameters: Parameters) -> list[Assumption]:
-    """For a strongly convex f. Batches are i.i.d., which makes gradients unbiased: part 1 of Assumption 3.2."""
-    q, path = contraction(constants, parameters.step), path_bounds(constants, parameters)
-    prescribed = math.isclose(parameters.step * constants.lipschitz, constants.mu / constants.lipschitz)
-    tuned = prescribed and parameters.zeta < 2 and theta_of(constants, parameters) >= 2 - 1e-9
-    contracts = q < 1 and (parameters.c == 1 or parameters.zeta <= 2)
-    no_path = "the noise is unbounded" if constants.noise is None else "no σ and G_d are known that hold on every path"
+    """Return the assumptions that depend on the method too, for a strongly convex f."""
     return [
-        Assumption(PATHS, True, f"σ = {path.sigma:.3g}, G_r = {path.subgradient:.3g}, G_d = {path.direction:.3g}")
-        if path
-        else Assumption(PATHS, False, no_path),
+        _bounded_paths(constants, parameters),
         Assumption(SCHEDULE, parameters.c > 1, f"it needs c > 1, and c = {parameters.c:.4g}"),
-        Assumption(TUNING, tuned, f"α = μ/L², ζ < 2 and θ ≥ 2 {'hold' if tuned else 'do not all hold'}"),
-        Assumption(CONTRACTION, False, "the bounds do not cover the lagged schedule")
-        if parameters.lagged
-        else Assumption(CONTRACTION, contracts, f"it needs ζ_k β_k ≤ 1 and q < 1, and 1 − q = {1 - q:.3g}"),
+        _tuning(constants, parameters),
+        _contraction(constants, parameters),
     ]
 
 
+def _bounded_paths(constants: Constants, parameters: Parameters) -> Assumption:
+    """Check Assumption 3.2. Its first part, that gradients are unbiased, holds because batches are i.i.d."""
+    if path := path_bounds(constants, parameters):
+        return Assumption(
+            PATHS, True, f"σ = {path.sigma:.3g}, G_r = {path.subgradient:.3g}, G_d = {path.direction:.3g}"
+        )
+    if constants.noise is None:
+        return Assumption(PATHS, False, "the noise is unbounded")
+    return Assumption(PATHS, False, "no σ and G_d are known that hold on every path")
+
+
+def _tuning(constants: Constants, parameters: Parameters) -> Assumption:
+    """Check that the parameters are those that Theorem 3.6 prescribes."""
+    has_its_step = math.isclose(parameters.step * constants.lipschitz, constants.mu / constants.lipschitz)
+    holds = has_its_step and parameters.zeta < 2 and theta_of(constants, parameters) >= 2 - 1e-9
+    return Assumption(TUNING, holds, f"α = μ/L², ζ < 2 and θ ≥ 2 {'hold' if holds else 'do not all hold'}")
+
+
+def _contraction(constants: Constants, parameters: Parameters) -> Assumption:
+    """Check that a step without noise brings x closer to x*, which the sharp bounds need."""
+    if parameters.lagged:
+        return Assumption(CONTRACTION, False, "the bounds do not cover the lagged schedule")
+    q = contraction(constants, parameters.step)
+    holds = q < 1 and (parameters.c == 1 or parameters.zeta <= 2)
+    return Assumption(CONTRACTION, holds, f"it needs ζ_k β_k ≤ 1 and q < 1, and 1 − q = {1 - q:.3g}")
+
+
 def first_failure(assumptions: Sequence[Assumption], needed: Needs) -> str | None:
+    """Describe the first of the `needed` assumptions that fails, or return None if none does."""
     failed = {each.name: each.detail for each in assumptions if not each.holds}
     return next((f"{name}: {failed[name]}" for name in needed if name in failed), None)

@@ -1,4 +1,4 @@
-"""What one iteration of a run says for certain about the support of x*."""
+"""One iteration of a run can decide for certain which groups of x* are zero. docs/bounds.md derives how."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,19 @@ from .steps import certificate_radius, distance_from_prox_residual
 def certified_groups(
     penalty: GroupL1, constants: Constants, step: float, bounds: Sharp, x: Array, d: Array, y: Array
 ) -> NDArray[np.int8]:
-    """For each group of x*: 1 if certainly non-zero, −1 if certainly zero, else 0. Takes one iteration or many."""
-    middle, coupling = (constants.smoothness + constants.mu) / 2, (constants.smoothness - constants.mu) / 2
-    seen = distance_from_prox_residual(contraction(constants, step), step, np.linalg.norm(y - x, axis=-1), bounds.error)
+    """Return 1 for each group of x* that is certainly non-zero, −1 for each that is certainly zero, and else 0.
+
+    It takes one iteration, or many as rows. With M = (μ + L_f)/2, a group of x* is zero exactly if that group of
+    Mx* − ∇f(x*) has norm at most λ_g. The run shows Mx − d, which is within a known radius of that vector.
+    """
+    middle = (constants.smoothness + constants.mu) / 2
+    coupling = (constants.smoothness - constants.mu) / 2
+    residual = np.linalg.norm(y - x, axis=-1)
+    by_residual = distance_from_prox_residual(contraction(constants, step), step, residual, bounds.error)
     norms = penalty.norms(middle * x - d)
     with np.errstate(invalid="ignore"):  # an infinite bound decides nothing
-        radius = certificate_radius(coupling, np.minimum(bounds.distance, seen), bounds.error)
-        radius = radius[..., None] + 1e-12 * norms
-        return (norms - radius > penalty.lambdas).astype(np.int8) - (norms + radius <= penalty.lambdas)
+        radius = certificate_radius(coupling, np.minimum(bounds.distance, by_residual), bounds.error)
+        radius = radius[..., None] + 1e-12 * norms  # room for rounding
+        is_non_zero = norms - radius > penalty.lambdas
+        is_zero = norms + radius <= penalty.lambdas
+    return is_non_zero.astype(np.int8) - is_zero

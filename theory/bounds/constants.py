@@ -1,4 +1,4 @@
-"""The numbers that bounds are made of: a problem's constants and a method's parameters."""
+"""Bounds are made of two sets of numbers: a problem's constants and a method's parameters."""
 
 import math
 from dataclasses import dataclass
@@ -16,23 +16,80 @@ Steps = TypeVar("Steps", float, Array)  # one iteration k, or an array of them
 
 
 def k_lower(c: float) -> int:
-    """k̲ = ⌈2c − 1⌉, the first iteration at which β_k = c/(k + 1). The paper needs c > 1."""
+    """Return k̲ = ⌈2c − 1⌉, the first iteration at which β_k = c/(k + 1).
+
+    Before it, β_k is held at ½. The paper's bounds begin at k̲.
+
+    Parameters
+    ----------
+    c : float
+        The constant of the schedule β_k = min(½, c/(k + 1)). The paper needs c > 1.
+
+    Returns
+    -------
+    int
+        The iteration k̲.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.k_lower(4)
+    7
+    """
     return math.ceil(2 * number("c", c, above=1) - 1)
 
 
 def failure_probability(eta_0: float) -> float:
-    """Σ η₀/k², the chance allowed to a claim about all k at once."""
+    """Return Σ η₀/k² = η₀π²/6, the probability with which a claim about all k at once may fail."""
     return eta_0 * math.pi**2 / 6
 
 
 class Constants(msgspec.Struct, frozen=True, kw_only=True):
-    """All that the bounds know of a problem. Each may be a bound on the safe side, and margins above 1 count as 1.
+    """All that the bounds need to know of a problem.
 
-    `mu` is the strong convexity of f, and `lipschitz` the Lipschitz constant of one sample's gradient. One sample's
-    noise ∇ℓ − ∇f has norm at most `noise` at x*, and is `noise_lipschitz`-Lipschitz. For unbounded noise n at x*, give
-    in place of `noise` a `subgaussian` κ with E exp(‖n‖²/κ²) ≤ 2. `distance` is ‖x₁ − x*‖, `dual_margin` is δ* and
-    `primal_margin` is Δ*. `smoothness`, the Lipschitz constant of ∇f, tightens the sharp form.
-    The paper's form needs `subgradient_bound`, with either `solution_gradient` or `sigma` and `direction_bound`.
+    Each number may be a bound on the safe side, and margins above 1 count as 1. Give exactly one of `noise` and
+    `subgaussian`. The paper's form of the bounds also needs `subgradient_bound`, with either `solution_gradient` or
+    both `sigma` and `direction_bound`. Each parameter becomes an attribute of the same name.
+
+    Parameters
+    ----------
+    mu : float
+        The strong convexity μ of f.
+    lipschitz : float
+        The Lipschitz constant L of one sample's gradient.
+    smoothness : float, optional
+        The Lipschitz constant L_f of ∇f, which tightens the sharp form. By default it is `lipschitz`.
+    noise : float, optional
+        A bound σ₀ on the norm of one sample's noise ∇ℓ − ∇f at x*.
+    subgaussian : float, optional
+        A number κ with E exp(‖n‖²/κ²) ≤ 2, for noise n at x* that is unbounded.
+    noise_lipschitz : float
+        The Lipschitz constant L_n of one sample's noise.
+    distance : float
+        The distance s₁ = ‖x₁ − x*‖ from the start to the solution.
+    dual_margin : float
+        The smallest λ_i − ‖∇_{g_i} f(x*)‖ of a zero group, δ*.
+    primal_margin : float
+        The smallest norm of a non-zero group of x*, Δ*.
+    subgradient_bound : float, optional
+        A bound G_r on the norm of the penalty's subgradients.
+    solution_gradient : float, optional
+        The norm of ∇f(x*).
+    sigma : float, optional
+        A bound σ on one sample's noise along every path.
+    direction_bound : float, optional
+        A bound G_d on ‖d_k‖ along every path.
+
+    Examples
+    --------
+    >>> import theory
+    >>> constants = theory.Constants(
+    ...     mu=1, lipschitz=1.7, noise=1, noise_lipschitz=0.2, distance=1.5, dual_margin=0.1, primal_margin=1
+    ... )
+    >>> constants
+    Constants(μ = 1, L = 1.7, σ₀ = 1, L_n = 0.2, s₁ = 1.5, Δ* = 1, δ* = 0.1)
+    >>> theory.Bounds(constants, batch_size=16).K < 10_000
+    True
     """
 
     mu: float
@@ -51,11 +108,13 @@ class Constants(msgspec.Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         for name, value in msgspec.structs.asdict(self).items():
-            if name == "smoothness" and value == math.inf:
+            if name == "smoothness" and value == math.inf:  # it was left out
                 value = self.lipschitz
             if value is not None or name in _REQUIRED:
-                size = number(name, value, at_least=0)
-                msgspec.structs.force_setattr(self, name, min(size, 1.0) if name.endswith("margin") else size)
+                checked = number(name, value, at_least=0)
+                if name.endswith("margin"):
+                    checked = min(checked, 1.0)
+                msgspec.structs.force_setattr(self, name, checked)
         for name, value in (("lipschitz", self.lipschitz), ("smoothness", self.smoothness)):
             if value < self.mu:
                 raise InputError(f"{name} must be at least mu, {self.mu:g}, not {value:g}.")
@@ -65,7 +124,7 @@ class Constants(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def noise_size(self) -> float:
-        """σ₀, or κ where the noise is unbounded."""
+        """The size of one sample's noise at x*: σ₀, or κ where the noise is unbounded."""
         return self.noise or self.subgaussian or 0.0
 
     def __repr__(self) -> str:
@@ -82,9 +141,10 @@ _REQUIRED = {field.name for field in msgspec.structs.fields(Constants) if field.
 
 @dataclass(frozen=True)
 class Parameters:
-    """c > 1 is the theorems' schedule, with ζ_k = zeta. c = 1 is the experiments', with ζ_k = min(k, zeta).
+    """The step, the batch size and the schedule of S-PStorm, with the η₀ that its bounds are allowed.
 
-    The schedule is stated here apart from the solver's, so that bounds stay put when the solver is edited.
+    The theorems' schedule has c > 1 and ζ_k = zeta. The experiments' has c = 1 and ζ_k = min(k, zeta). The schedule is
+    stated here apart from the solver's, so that bounds stay put when the solver is edited.
     """
 
     step: float
@@ -96,7 +156,7 @@ class Parameters:
 
     @classmethod
     def of(cls, method: SPStorm, batch_size: int, lipschitz: float | None, eta_0: float = ETA_0) -> "Parameters":
-        """A method without a step takes it from `lipschitz`, as `solve` does."""
+        """Return a method's parameters. A method without a step takes it from `lipschitz`, as in `solve`."""
         if not isinstance(method, SPStorm):
             raise InputError(f"method must be an SPStorm, such as SPStorm(0.5), not {method!r}.")
         if method.step is None and lipschitz is None:
@@ -105,54 +165,73 @@ class Parameters:
             raise InputError(f"eta_0 must be less than 6/π² = 0.608, not {eta_0:g}.")
         step = method.step or (0.5 / lipschitz if lipschitz else 1.0)
         zeta = (method.zeta or 1.0) if method.c else (method.zeta_cap or math.inf)
-        size = whole_number("batch_size", batch_size)
-        return cls(float(step), size, float(method.c or 1), float(zeta), eta_0, method.lagged)
+        return cls(
+            step=float(step),
+            batch_size=whole_number("batch_size", batch_size),
+            c=float(method.c or 1),
+            zeta=float(zeta),
+            eta_0=eta_0,
+            lagged=method.lagged,
+        )
 
     @classmethod
     def of_theorem(
         cls, constants: Constants, batch_size: int, theta: float = 2.0, zeta: float = 1.0, eta_0: float = ETA_0
     ) -> "Parameters":
-        """What Theorem 3.6 prescribes: α = μ/L² and c = 2θL²/(ζμ²)."""
+        """Return the parameters that Theorem 3.6 prescribes: α = μ/L² and c = 2θL²/(ζμ²)."""
         condition = constants.lipschitz / constants.mu
         c = float(f"{2 * theta * condition**2 / zeta:.13g}")  # so that rounding cannot move k̲ by one
-        return cls(1 / (condition * constants.lipschitz), batch_size, c, zeta, eta_0)
+        return cls(step=1 / (condition * constants.lipschitz), batch_size=batch_size, c=c, zeta=zeta, eta_0=eta_0)
 
     @property
     def method(self) -> SPStorm:
+        """The solver's method that has these parameters."""
         if self.c > 1:
             return SPStorm(self.step, c=self.c, zeta=self.zeta)
         return SPStorm(self.step, zeta_cap=None if math.isinf(self.zeta) else self.zeta, lagged=self.lagged)
 
     @property
     def k_lower(self) -> int:
+        """The first iteration k̲ at which β_k = c/(k + 1)."""
         return k_lower(self.c) if self.c > 1 else 1
 
     def beta_at(self, k: Steps) -> Steps:
+        """Return β_k, the weight of the new batch in d_k."""
         return 1 / k if self.lagged else np.minimum(0.5, self.c / (k + 1))
 
     def zeta_at(self, k: Steps) -> Steps:
-        return self.zeta + 0 * k if self.c > 1 else np.minimum(np.maximum(k - self.lagged, 1), self.zeta)
+        """Return ζ_k."""
+        if self.c > 1:
+            return self.zeta + 0 * k  # in the shape of k
+        return np.minimum(np.maximum(k - self.lagged, 1), self.zeta)
 
     def tau_at(self, k: Steps) -> Steps:
+        """Return τ_k = ζ_k β_k, the share of the way from x_k to y_k that the step takes."""
         return self.zeta_at(k) * self.beta_at(k)
 
 
 def chosen_method(
     constants: Constants, step: float | None, c: float | None, theta: float = 2.0, zeta: float = 1.0
 ) -> SPStorm:
-    """What the flags ask for. Without either, it is what Theorem 3.6 prescribes; a c of 1 is the experiments'."""
+    """Return the method that the flags --step and --c ask for.
+
+    What they leave out is as Theorem 3.6 prescribes, if f is strongly convex and there is no step. A c of 1 stands for
+    the experiments' schedule.
+    """
     if step is None and not constants.mu:
         return SPStorm(c=c, zeta=zeta) if c and c > 1 else SPStorm()
     if step is None:
         theorem = Parameters.of_theorem(constants, 1, theta, zeta)
-        step, c = theorem.step, c or theorem.c
+        step = theorem.step
+        c = c or theorem.c
     return SPStorm(step, c=c, zeta=zeta) if c and c > 1 else SPStorm(step)
 
 
 def contraction(constants: Constants, step: float) -> float:
-    """q, the Lipschitz constant of x − α∇f(x)."""
+    """Return q, the Lipschitz constant of x − α∇f(x)."""
     return max(abs(1 - step * constants.mu), abs(1 - step * constants.smoothness))
 
 
 def theta_of(constants: Constants, parameters: Parameters) -> float:
+    """Return the θ of Theorem 3.6, which solves c = 2θL²/(ζμ²)."""
     return parameters.c * parameters.zeta * (constants.mu / constants.lipschitz) ** 2 / 2

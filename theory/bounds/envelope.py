@@ -1,4 +1,7 @@
-"""Bounds that hold at every iteration from k₀ on, where the recursion stops. docs/bounds.md has the induction."""
+"""An envelope is a set of constants that bound every iteration from k₀ on, so that the recursion can stop there.
+
+docs/bounds.md has the induction, under "A K that holds for ever".
+"""
 
 import math
 from typing import NamedTuple
@@ -6,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._solver import Array
-from .blocks import SMALLEST_VARIANCE, Block
 from .boundary import boundary
 from .constants import Parameters
+from .coordinate_blocks import SMALLEST_VARIANCE, CoordinateBlock
 from .recursion import SPHERE, moments
 from .steps import (
     Dynamics,
@@ -23,59 +26,69 @@ _ATTEMPTS = 20
 
 
 class Envelope(NamedTuple):
-    error: float
-    distance: float
-    stride: float
-    arm: float  # ē, with e_k ≤ β_k ē
+    """Bounds that hold at every k ≥ k₀."""
+
+    error: float  # Ū ≥ U_k
+    distance: float  # B̄ ≥ B_k
+    prox_residual: float  # at least D_k
+    effective_distance: float  # ē, with e_k ≤ β_k ē
 
 
 class Checkpoint(NamedTuple):
-    """Where the recursion has got to."""
+    """The iteration k₀ that the recursion has reached, and what the schedule and the batches allow there."""
 
     k: float
-    fading: float  # at least −log Π_k
+    log_decay: float  # at least −log Π_k
     batch_noise: float  # N_k, or σ₀
 
 
-def can_settle(dynamics: Dynamics, parameters: Parameters, block: Block, k0: float) -> bool:
+def envelope_may_exist(dynamics: Dynamics, parameters: Parameters, block: CoordinateBlock, k0: float) -> bool:
+    """Return whether the schedule and the noise meet the conditions of the induction from k₀ on."""
     if math.isinf(parameters.zeta):
         return prox_residual_slack(dynamics.q, dynamics.step, k0, block.noise.lipschitz) > 0
     return k0 >= max(parameters.k_lower, parameters.zeta)
 
 
 def envelope(
-    dynamics: Dynamics, parameters: Parameters, block: Block, point: Checkpoint, state: Array, sums: Array
+    dynamics: Dynamics, parameters: Parameters, block: CoordinateBlock, start: Checkpoint, state: Array, sums: Array
 ) -> Envelope | None:
-    """From (U, B, D) and the sums at k₀ ≥ 256. None if the induction does not close from there."""
-    if not can_settle(dynamics, parameters, block, point.k):
+    """Return an envelope from k₀ ≥ 256 on, or None if the induction does not close from there.
+
+    `state` has U, B and D at k₀, and `sums` has each family's h and a.
+    """
+    if not envelope_may_exist(dynamics, parameters, block, start.k):
         return None
-    (q, step, _, _), (error, reached, last_stride) = dynamics, state.tolist()
+    q, step, _, _ = dynamics
+    error, first_distance, first_residual = state.tolist()
     for _ in range(_ATTEMPTS):
-        distance = max(reached, settled_distance(q, step, error))
-        stride = distance + forward_radius(q, step, distance, error)
+        distance = max(first_distance, settled_distance(q, step, error))
+        residual = distance + forward_radius(q, step, distance, error)
         if math.isinf(parameters.zeta):
-            settled = settled_prox_residual(q, step, point.k, block.noise.lipschitz, distance, error, point.batch_noise)
-            arm = distance + max((point.k + 1) * last_stride, settled)
+            settled = settled_prox_residual(q, step, start.k, block.noise.lipschitz, distance, error, start.batch_noise)
+            effective = distance + max((start.k + 1) * first_residual, settled)
         else:
-            arm = distance + parameters.zeta * stride
-        needed = lasting_error(parameters, block, point, arm, sums)
+            effective = distance + parameters.zeta * residual
+        needed = lasting_error(parameters, block, start, effective, sums)
         if not needed < math.inf:
             break
         if needed <= error:
-            return Envelope(error, distance, stride, arm)
+            return Envelope(error, distance, residual, effective)
         error = 1.02 * needed  # plain iteration only approaches the fixed point from below
     return None
 
 
-def lasting_error(parameters: Parameters, block: Block, point: Checkpoint, arm: float, sums: Array) -> float:
-    """A bound on a block's error at every k ≥ k₀, while e_k ≤ β_k·arm."""
-    lowest, c, size = math.inf, parameters.c, parameters.batch_size
+def lasting_error(
+    parameters: Parameters, block: CoordinateBlock, start: Checkpoint, effective: float, sums: Array
+) -> float:
+    """Return a bound on a block's error at every k ≥ k₀, while e_k ≤ β_k·effective."""
+    c, batch_size = parameters.c, parameters.batch_size
+    lowest = math.inf
     with np.errstate(over="ignore"):
         for family, (variance, scale) in enumerate(sums):
-            spread, jump = moments(block, family, 1.0, arm)
-            settled = settled_variance(c, point.k, np.float64(spread), size) / (point.k + 1)
-            highest = float(np.max([variance, settled, SMALLEST_VARIANCE]))  # unlike `max`, it lets no NaN go
-            largest = float(max(scale, c * jump / (size * (point.k + 1))))
+            spread, jump = moments(block, family, 1.0, effective)
+            settled = settled_variance(c, start.k, np.float64(spread), batch_size) / (start.k + 1)
+            top_variance = float(np.max([variance, settled, SMALLEST_VARIANCE]))  # unlike `max`, it lets no NaN go
+            top_scale = float(max(scale, c * jump / (batch_size * (start.k + 1))))
             mixture = block.sphere if family == SPHERE else block.norm
-            lowest = min(lowest, boundary(mixture, highest, largest, point.fading))
+            lowest = min(lowest, boundary(mixture, top_variance, top_scale, start.log_decay))
     return lowest

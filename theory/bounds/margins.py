@@ -1,4 +1,4 @@
-"""Δ* and δ*: how far a solution is from having another support."""
+"""The margins Δ* and δ* say how far a solution is from having another support."""
 
 from typing import NamedTuple
 
@@ -11,15 +11,47 @@ from .._solver import Array, Differentiable, check_parts, vector
 
 
 class Margins(NamedTuple):
+    """The two margins of a solution. As in the paper, each is capped at 1, and is 1 if no such group exists.
+
+    Parameters
+    ----------
+    primal : float
+        The smallest norm of a non-zero group, Δ*.
+    dual : float
+        The smallest λ_i − ‖∇_{g_i} f(x*)‖ of a zero group, δ*. It is 0 at a degenerate solution.
+    """
+
     primal: float
     dual: float
 
 
 def margins(loss: Loss | Stream, penalty: GroupL1, x: ArrayLike) -> Margins:
-    """Δ* and δ* at the solution x, whose zero groups must be exactly zero.
+    """Return the margins Δ* and δ* of a solution.
 
-    `primal` is the smallest norm of a non-zero group, and `dual` the smallest λ_i − ‖∇_{g_i} f(x)‖ of a zero group.
-    As in the paper, each is capped at 1, and is 1 where no such group exists. A degenerate solution has dual = 0.
+    Parameters
+    ----------
+    loss : spstorm.Loss
+        The loss f, which must have a full gradient.
+    penalty : spstorm.GroupL1
+        The penalty, which gives the groups and their weights λ_i.
+    x : array_like of shape (n_features,)
+        The solution, whose zero groups must be exactly zero.
+
+    Returns
+    -------
+    Margins
+        Its `primal` is the smallest norm of a non-zero group, and its `dual` the smallest λ_i − ‖∇_{g_i} f(x)‖ of a
+        zero group. As in the paper, each is capped at 1, and is 1 if no such group exists. A degenerate solution has
+        a `dual` of 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import spstorm, theory
+    >>> loss = spstorm.LeastSquares(np.eye(2), [1.0, 0.25])
+    >>> penalty = spstorm.GroupL1([0, 1], alpha=0.25)
+    >>> theory.margins(loss, penalty, [0.5, 0.0])
+    Margins(primal=0.5, dual=0.125)
     """
     check_parts(loss, penalty)
     if not isinstance(loss, Differentiable):
@@ -28,9 +60,9 @@ def margins(loss: Loss | Stream, penalty: GroupL1, x: ArrayLike) -> Margins:
     return margins_of(penalty.norms(solution), penalty.norms(loss.gradient(solution)), penalty.lambdas)
 
 
-def margins_of(norms: Array, pulls: Array, lambdas: Array) -> Margins:
-    """The margins, from the group norms of x* and of ∇f(x*)."""
+def margins_of(norms: Array, gradient_norms: Array, lambdas: Array) -> Margins:
+    """Return the margins, from the group norms of x* and of ∇f(x*)."""
     zero = norms == 0
-    slack = lambdas[zero] - pulls[zero]
-    slack[slack <= 8 * np.finfo(float).eps * pulls[zero]] = 0.0  # rounding must not pass for a margin
-    return Margins(float(norms[~zero].min(initial=1.0)), float(slack.min(initial=1.0)))
+    slack = lambdas[zero] - gradient_norms[zero]
+    slack[slack <= 8 * np.finfo(float).eps * gradient_norms[zero]] = 0.0  # rounding must not pass for a margin
+    return Margins(primal=float(norms[~zero].min(initial=1.0)), dual=float(slack.min(initial=1.0)))

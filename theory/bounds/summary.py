@@ -1,4 +1,4 @@
-"""Both forms of the bounds at a few iterations, as a record to print and to store."""
+"""A `Summary` holds both forms of the bounds at a few iterations, as a record to print and to store."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from .constants import Constants, contraction
 from .interface import Bounds
 
 
-class Settings(msgspec.Struct, frozen=True):
+class MethodParameters(msgspec.Struct, frozen=True):
     """A method's parameters. `zeta` is None for ζ_k = k."""
 
     step: float
@@ -22,6 +22,8 @@ class Settings(msgspec.Struct, frozen=True):
 
 
 class PaperForm(msgspec.Struct, frozen=True):
+    """The paper's constants G and C, its bounds at the summary's last iteration, and its K."""
+
     G: float | None
     C: float
     U: float | None
@@ -29,7 +31,9 @@ class PaperForm(msgspec.Struct, frozen=True):
     K: float | None
 
 
-class Point(msgspec.Struct, frozen=True):
+class BoundsAtIteration(msgspec.Struct, frozen=True):
+    """The sharp bounds and the paper's at the iteration `at`."""
+
     at: int
     U: float | None
     distance_bound: float | None
@@ -38,10 +42,13 @@ class Point(msgspec.Struct, frozen=True):
 
 
 class Summary(msgspec.Struct, frozen=True):
-    """None stands for no bound. `at`, `U` and `distance_bound` repeat the last of `points`."""
+    """All that is reported of the bounds on one problem and one method.
+
+    None stands for no bound. `at`, `U` and `distance_bound` repeat the last of `points`.
+    """
 
     constants: Constants | None
-    parameters: Settings
+    parameters: MethodParameters
     assumptions: list[needs.Assumption]
     probability: float
     q: float | None
@@ -52,39 +59,54 @@ class Summary(msgspec.Struct, frozen=True):
     U: float | None
     distance_bound: float | None
     paper: PaperForm | None
-    points: list[Point] = []
+    points: list[BoundsAtIteration] = []
     certain: tuple[int, int] | None = None  # where there is no K, the iterations from and to which one would hold
 
 
 def finite_or_none(value: float) -> float | None:
+    """Return the value, or None if it is not finite, since JSON has no infinity."""
     return float(value) if math.isfinite(value) else None
 
 
 def summarise(sharp: Bounds, paper: Bounds, at: Sequence[int] = ()) -> Summary:
-    """`at` has the iterations at which to give U(k); by default the sharp K, but no earlier than k̲."""
-    K, used = None if sharp.why_no_K else int(sharp.K), sharp._parameters
-    steps = list(at) or [max(sharp.k_lower, K or 0)]
-    columns = [bound(steps) for form in (sharp, paper) for bound in (form.U, form.distance)]
-    points = [Point(k, *map(finite_or_none, row)) for k, *row in zip(steps, *columns, strict=True)]
-    last, printed = points[-1], None
+    """Summarise both forms of the bounds at the iterations `at`: by default at the sharp K, but no earlier than k̲."""
+    K = None if sharp.why_no_K else int(sharp.K)
+    iterations = list(at) or [max(sharp.k_lower, K or 0)]
+    columns = sharp.U(iterations), sharp.distance(iterations), paper.U(iterations), paper.distance(iterations)
+    points = [BoundsAtIteration(k, *map(finite_or_none, row)) for k, *row in zip(iterations, *columns, strict=True)]
+    last = points[-1]
+
+    paper_form = None
     if not paper._fails(needs.PAPER_ERROR):
-        form = paper._paper
-        printed = PaperForm(form.G, form.C, last.paper_U, last.paper_distance_bound, finite_or_none(paper.K))
-    first, until = sharp.certain
-    schedule = "theorem" if used.c > 1 else "experiments"
+        paper_form = PaperForm(
+            G=paper._paper.G,
+            C=paper._paper.C,
+            U=last.paper_U,
+            distance_bound=last.paper_distance_bound,
+            K=finite_or_none(paper.K),
+        )
+    parameters = sharp._parameters
+    certain = sharp.certain
     return Summary(
         constants=sharp.constants,
-        parameters=Settings(used.step, used.batch_size, used.c, finite_or_none(used.zeta), used.eta_0, schedule),
+        parameters=MethodParameters(
+            step=parameters.step,
+            batch_size=parameters.batch_size,
+            c=parameters.c,
+            zeta=finite_or_none(parameters.zeta),
+            eta_0=parameters.eta_0,
+            schedule="theorem" if parameters.c > 1 else "experiments",
+        ),
         assumptions=sharp.assumptions,
         probability=sharp.probability,
-        q=None if sharp.constants is None else contraction(sharp.constants, used.step),
+        q=None if sharp.constants is None else contraction(sharp.constants, parameters.step),
         k_lower=sharp.k_lower,
         K=K,
         why_no_K=sharp.why_no_K,
         at=last.at,
         U=last.U,
         distance_bound=last.distance_bound,
-        paper=printed,
+        paper=paper_form,
         points=points,
-        certain=(int(first), int(until)) if math.isfinite(until) else None,
+        certain=(int(certain.first), int(certain.last)) if math.isfinite(certain.last) else None,
     )

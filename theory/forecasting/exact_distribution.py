@@ -1,4 +1,4 @@
-"""The means and covariances of a run whose noise is additive and far too small to reach a kink of the prox."""
+"""The means and covariances of a run are known if its noise is additive and never reaches a kink of the prox."""
 
 from typing import NamedTuple
 
@@ -10,34 +10,50 @@ from ..problems.problem import Problem
 
 
 class Moments(NamedTuple):
-    """At k = 1, 2, … ε_k has mean zero, and its entries are uncorrelated."""
+    """The moments of a run at k = 1, 2, …, one to a row. ε_k has mean zero, and its entries are uncorrelated."""
 
     error_variance: Array  # of each entry
     mean: Array  # of y_k
     covariance: Array
-    clearance: float  # from the nearest kink at any k, in deviations
+    clearance: float  # from the nearest kink at any k, in standard deviations
 
 
 def moments(problem: Problem, hessian: Array, variance: float, parameters: Parameters, iterations: int) -> Moments:
-    """`variance` is that of each entry of one sample's noise. The state is (x_k − its mean, ε_k)."""
+    """Return the moments of a run, by linearising Algorithm 1 about its path without noise.
+
+    `variance` is that of each entry of one sample's noise. The random state is the vector (x_k − its mean, ε_k).
+    """
     assert problem.groups is not None
-    n, step, labels = len(hessian), parameters.step, problem.groups._partition.labels
-    thresholds, together, identity = step * problem.groups.lambdas[labels], labels[:, None] == labels, np.eye(n)
-    to_z = np.hstack([identity - step * hessian, -step * identity])
-    batch = np.diag(np.repeat([0.0, variance / parameters.batch_size], n))
-    x, state, found, clearance = np.zeros(n), batch, [], np.inf
+    n = len(hessian)
+    step = parameters.step
+    labels = problem.groups._partition.labels
+    thresholds = step * problem.groups.lambdas[labels]
+    same_group = labels[:, None] == labels
+    state_to_z = np.hstack([np.eye(n) - step * hessian, -step * np.eye(n)])
+    batch_covariance = np.diag(np.repeat([0.0, variance / parameters.batch_size], n))
+
+    x = np.zeros(n)
+    state_covariance = batch_covariance
+    clearance = np.inf
+    found = []
     for k in range(1, iterations + 1):
         z = x - step * problem.gradient(x)
-        norms, of_z = np.sqrt(together @ z**2) + 1e-300, to_z @ state @ to_z.T
-        clearance = min(clearance, float((abs(norms - thresholds) / np.sqrt(together @ of_z.diagonal())).min()))
-        shrunk = np.minimum(thresholds, norms) / norms
-        bend = np.outer(z / norms, z / norms) * together * np.where(shrunk < 1, shrunk, 0.0)
-        y, jacobian = (1 - shrunk) * z, np.diag(1 - shrunk) + bend
-        found.append((state[-1, -1], y, jacobian @ of_z @ jacobian.T))
+        z_covariance = state_to_z @ state_covariance @ state_to_z.T
+        norms = np.sqrt(same_group @ z**2) + 1e-300  # of each feature's group
+        deviations = np.sqrt(same_group @ z_covariance.diagonal())
+        clearance = min(clearance, float((abs(norms - thresholds) / deviations).min()))
 
-        tau, beta = float(parameters.tau_at(k)), float(parameters.beta_at(k + 1))
-        forward = np.diag(np.repeat([1 - tau, 1 - beta], n))
-        forward[:n] += tau * jacobian @ to_z
-        x, state = x + tau * (y - x), forward @ state @ forward.T + beta**2 * batch
+        shrinkage = np.minimum(thresholds, norms) / norms
+        y = (1 - shrinkage) * z
+        radial = np.outer(z / norms, z / norms) * same_group * np.where(shrinkage < 1, shrinkage, 0.0)
+        jacobian = np.diag(1 - shrinkage) + radial  # of the prox
+        found.append((state_covariance[-1, -1], y, jacobian @ z_covariance @ jacobian.T))
+
+        tau = float(parameters.tau_at(k))
+        beta = float(parameters.beta_at(k + 1))
+        transition = np.diag(np.repeat([1 - tau, 1 - beta], n))
+        transition[:n] += tau * jacobian @ state_to_z
+        x = x + tau * (y - x)
+        state_covariance = transition @ state_covariance @ transition.T + beta**2 * batch_covariance
     error_variance, mean, covariance = (np.array(each) for each in zip(*found, strict=True))
     return Moments(error_variance, mean, covariance, clearance)

@@ -1,4 +1,4 @@
-"""`forecast`, and what it returns."""
+"""`forecast` checks its arguments, simulates the paths, and returns a `Forecast`."""
 
 import math
 from dataclasses import replace
@@ -12,50 +12,122 @@ from .._solver import SAMPLINGS, Array, choice, floats, number, whole_number
 from ..bounds.constants import Parameters
 from ..problems.problem import Problem
 from .flow import Flow
-from .noise import Model, model_of
-from .paths import Paths, stride_length
-from .strides import Plan
-from .warnings import doubts
+from .loss_models import LossModel, model_of
+from .macro_steps import ForecastPlan
+from .paths import Paths, macro_step_length
+from .warnings import forecast_warnings
 
 LONGEST = 10**8  # iterations
-_WORK, _MOST_WORK = 4e9, 5e12  # in multiplications: what is aimed at, and a quarter of an hour or so
-_MOST_PATHS, _FEWEST_NARROW, _FEWEST_WIDE = 2000, 128, 8
+_WORK = 4e9  # the multiplications that are aimed at
+_MOST_WORK = 5e12  # multiplications, which take a quarter of an hour or so
+_MOST_PATHS = 2000
+_FEWEST_PATHS = 128
+_FEWEST_WIDE_PATHS = 8  # on wide data, where each path needs full gradients
 _LATE_GROUPS = 5
 
 
 class Forecast:
-    """The forecast law of a run: an approximation, and not a bound. Read `warnings` first.
+    """The forecast distribution of a run, as `theory.forecast` returns it.
 
-    `chance` is that of ending with the right support. `late_groups` has the numbers of the groups that settle last,
-    the latest first.
+    It is an approximation, and not a bound. Read `warnings` first.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    plan : ForecastPlan
+        The method, its batches and its budget.
+    model : LossModel
+        The noise and the Hessian of the loss.
+    paths : Paths
+        The simulated paths, after their run.
+
+    Attributes
+    ----------
+    chance : float
+        The probability of ending the budget with the right support.
+    late_groups : tuple of int
+        The groups that settle last, the latest first.
+    warnings : tuple of str
+        The reasons, if any, why the forecast should not be trusted.
+
+    Examples
+    --------
+    >>> import spstorm, theory
+    >>> forecast = theory.forecast(theory.planted(), spstorm.SPStorm(0.4), batch_size=16, iterations=200)
+    >>> forecast.identification(0.5) <= forecast.identification(0.9) < 200
+    True
+    >>> forecast.distance([10, 100]).shape
+    (2,)
     """
 
-    def __init__(self, problem: Problem, plan: Plan, model: Model, paths: Paths) -> None:
+    def __init__(self, problem: Problem, plan: ForecastPlan, model: LossModel, paths: Paths) -> None:
         by_group = paths.support.times()
-        self._plan, self._times = plan, np.sort(by_group.max(axis=0))
-        self._errors, self._distances = paths.errors, paths.distances
+        self._plan = plan
+        self._times = np.sort(by_group.max(axis=0))  # each path's identification time
+        self._errors = paths.errors
+        self._distances = paths.distances
         self.chance = float(np.isfinite(self._times).mean())
         lateness = paths.support.last_wrong.mean(axis=1)
         latest = np.lexsort((paths.support.clearance, -lateness))[:_LATE_GROUPS]
         self.late_groups = tuple(int(group) for group in latest if lateness[group] > lateness.max() / 3)
+        # The median time at which each of those groups settles.
         self._settling = {group: float(np.quantile(by_group[group], 0.5, method="lower")) for group in self.late_groups}
-        self.warnings = tuple(doubts(problem, plan, model, paths, self._times))
+        self.warnings = tuple(forecast_warnings(problem, plan, model, paths, self._times))
 
     def identification(self, quantile: float = 0.5) -> float:
-        """A quantile of the iteration from which the support stays right. It is infinite past the budget."""
-        return float(self._times[math.ceil(_checked(quantile) * len(self._times)) - 1])
+        """Return a quantile of the iteration from which the support stays right.
+
+        Parameters
+        ----------
+        quantile : float, default 0.5
+            The level, strictly between 0 and 1. The default gives the median.
+
+        Returns
+        -------
+        float
+            The iteration, or infinity if it lies past the budget.
+        """
+        return float(self._times[math.ceil(_checked_quantile(quantile) * len(self._times)) - 1])
 
     def error(self, k: ArrayLike, quantile: float = 0.5) -> Array:
-        """A quantile of the gradient error ‖ε_k‖, for a number k or an array."""
-        return self._errors.at(self._steps(k), _checked(quantile))[()]
+        """Return a quantile of the gradient error ‖ε_k‖ = ‖d_k − ∇f(x_k)‖.
+
+        Parameters
+        ----------
+        k : int or array_like of int
+            The iterations, from 1 to the budget.
+        quantile : float, default 0.5
+            The level, strictly between 0 and 1. The default gives the median.
+
+        Returns
+        -------
+        float or ndarray
+            The quantile, in the shape of `k`. It is infinite from where runs are forecast to diverge.
+        """
+        return self._errors.at(self._checked_iterations(k), _checked_quantile(quantile))[()]
 
     def distance(self, k: ArrayLike, quantile: float = 0.5) -> Array:
-        """A quantile of ‖y_k − x*‖, for a number k or an array."""
-        return self._distances.at(self._steps(k), _checked(quantile))[()]
+        """Return a quantile of the distance ‖y_k − x*‖ to the solution.
+
+        Parameters
+        ----------
+        k : int or array_like of int
+            The iterations, from 1 to the budget.
+        quantile : float, default 0.5
+            The level, strictly between 0 and 1. The default gives the median.
+
+        Returns
+        -------
+        float or ndarray
+            The quantile, in the shape of `k`. It is infinite from where runs are forecast to diverge.
+        """
+        return self._distances.at(self._checked_iterations(k), _checked_quantile(quantile))[()]
 
     def __repr__(self) -> str:
         every = self._plan.read_every
-        unit, budget = "iteration" if every == 1 else "epoch", self._plan.iterations // every
+        unit = "iteration" if every == 1 else "epoch"
+        budget = self._plan.iterations // every
         median, late = (self.identification(quantile) / every for quantile in (0.5, 0.9))
         lines = [f"Forecast of {budget:,} {unit}s: the chance of ending with the right support is {self.chance:.0%}."]
         if median < math.inf:
@@ -65,7 +137,7 @@ class Forecast:
             lines.append(f"Groups that settle last: {', '.join(map(str, self.late_groups))}.")
         return "\n  ".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
-    def _steps(self, k: ArrayLike) -> Array:
+    def _checked_iterations(self, k: ArrayLike) -> Array:
         steps = floats("k", k)
         if not ((steps >= 1) & (steps <= self._plan.iterations)).all():
             raise InputError(f"k must be an iteration within the budget, from 1 to {self._plan.iterations:,}.")
@@ -83,8 +155,37 @@ def forecast(
 ) -> Forecast:
     """Forecast what `spstorm.solve` will do with these arguments, from the problem alone.
 
-    The support is read after each epoch of a budget in `epochs`, and after each iteration otherwise. Times are in
-    iterations either way.
+    The forecast runs no solver, and gives the same answer each time. Give one budget, either `epochs` or `iterations`.
+    Times are in iterations either way.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem, whose penalty must be a `spstorm.GroupL1`.
+    method : spstorm.SPStorm, optional
+        The step and the schedule. By default it is ``SPStorm()``.
+    batch_size : int, default 256
+        The number of samples in a batch.
+    epochs : int, optional
+        The budget in passes over the rows. The support is then read after each epoch.
+    iterations : int, optional
+        The budget in iterations. The support is then read after each iteration.
+    sampling : {"iid", "reshuffle", "balanced"}, default "iid"
+        How batches are drawn, as in `spstorm.solve`.
+
+    Returns
+    -------
+    Forecast
+        The distribution of the identification time, of the gradient error and of the distance, with any `warnings`.
+
+    Examples
+    --------
+    >>> import spstorm, theory
+    >>> forecast = theory.forecast(theory.planted(), spstorm.SPStorm(0.4), batch_size=16, iterations=200)
+    >>> forecast.chance, forecast.warnings
+    (1.0, ())
+    >>> print(f"{forecast.error(100):.2f}")
+    0.02
     """
     plan = _plan(problem, SPStorm() if method is None else method, batch_size, epochs, iterations, sampling)
     rng = np.random.default_rng(0)
@@ -97,7 +198,8 @@ def forecast(
 
 def _plan(
     problem: Problem, method: SPStorm, batch_size: int, epochs: int | None, iterations: int | None, sampling: str
-) -> Plan:
+) -> ForecastPlan:
+    """Check the arguments of `forecast`, and gather them in a plan."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a theory.Problem, such as Problem(loss, penalty), not {problem!r}.")
     if not isinstance(method, SPStorm) or type(method)._start is not SPStorm._start:
@@ -105,44 +207,64 @@ def _plan(
         raise InputError(f"There is no forecast for the method {name}. Pass an SPStorm, such as SPStorm(0.5).")
     if problem.groups is None:
         raise InputError(f"There is no forecast for the penalty {type(problem.penalty).__name__}. It needs GroupL1.")
-    batch_size, rows = whole_number("batch_size", batch_size), problem.loss.n_samples
+    batch_size = whole_number("batch_size", batch_size)
+    rows = problem.loss.n_samples
     reshuffled = choice("sampling", sampling, SAMPLINGS) != "iid"
     if (epochs is None) == (iterations is None):
         raise InputError("Give one budget: either epochs or iterations.")
     if rows is None and reshuffled:
         raise InputError("A stream has no rows to reshuffle. Use sampling='iid'.")
     if epochs is None:
-        every, steps = 1, whole_number("iterations", iterations)
+        read_every = 1
+        budget = whole_number("iterations", iterations)
     elif rows is None:
         raise InputError("A stream has no epochs. Give iterations instead.")
     else:
-        every = -(-rows // batch_size)
-        steps = every * whole_number("epochs", epochs)
-    if steps > LONGEST:
-        raise InputError(f"A budget of {steps:,} iterations is too large to forecast. The most is {LONGEST:,}.")
-    parameters = Parameters.of(replace(method, step=method._step(problem.loss, batch_size, sampling)), batch_size, None)
-    return Plan(parameters, steps, every, rows if reshuffled else None, sampling == "balanced")
+        read_every = -(-rows // batch_size)
+        budget = read_every * whole_number("epochs", epochs)
+    if budget > LONGEST:
+        raise InputError(f"A budget of {budget:,} iterations is too large to forecast. The most is {LONGEST:,}.")
+    method = replace(method, step=method._step(problem.loss, batch_size, sampling))
+    return ForecastPlan(
+        parameters=Parameters.of(method, batch_size, None),
+        iterations=budget,
+        read_every=read_every,
+        rows=rows if reshuffled else None,
+        balanced=sampling == "balanced",
+    )
 
 
-def _affordable_paths(problem: Problem, plan: Plan, model: Model) -> int:
-    """Count the work of one path as if it were at the solution all along."""
-    flow, n = Flow(problem, model, plan.parameters.step), problem.loss.n_features
+def _affordable_paths(problem: Problem, plan: ForecastPlan, model: LossModel) -> int:
+    """Return how many paths to simulate, or raise InputError if even the fewest would cost too much.
+
+    The work of one path is counted as if it were at the solution all along.
+    """
+    flow = Flow(problem, model, plan.parameters.step)
     flow.refit(problem.solution, problem._active)
-    k, moves = 1, 0.0
+    k = 1
+    moves = 0.0  # substeps, and two more for each macro step
     while k < plan.iterations:
-        length, span = stride_length(plan, k, flow.highest), max(1, k // 4)
-        moves += min(span, plan.iterations - k) / length * (2 + flow.substeps(length, length * plan.tau(k))[0])
+        span = max(1, k // 4)
+        length = macro_step_length(plan, k, flow.highest_curvature)
+        substeps, _ = flow.substeps(length, length * plan.tau(k))
+        moves += min(span, plan.iterations - k) / length * (2 + substeps)
         k += span
-    each, fewest = (n * n / 8 + 100 * n, _FEWEST_NARROW) if model.narrow else (10 * model.cost + 100 * n, _FEWEST_WIDE)
-    if moves * (each * fewest + 1e6) > _MOST_WORK:
+    n = problem.loss.n_features
+    if model.forms_matrices:
+        move_cost = n * n / 8 + 100 * n
+        fewest = _FEWEST_PATHS
+    else:
+        move_cost = 10 * model.cost + 100 * n
+        fewest = _FEWEST_WIDE_PATHS
+    if moves * (move_cost * fewest + 1e6) > _MOST_WORK:
         raise InputError(
             f"A budget of {plan.iterations:,} iterations is too large to forecast for this problem and step: "
             "it would cost about as much as running it. Give a smaller one."
         )
-    return int(np.clip(_WORK / (moves * each + 1), fewest, _MOST_PATHS))
+    return int(np.clip(_WORK / (moves * move_cost + 1), fewest, _MOST_PATHS))
 
 
-def _checked(quantile: float) -> float:
+def _checked_quantile(quantile: float) -> float:
     if not 0 < number("quantile", quantile) < 1:
         raise InputError(f"quantile must lie between 0 and 1, such as 0.5 for the median, not {quantile}.")
     return float(quantile)

@@ -1,4 +1,8 @@
-"""The surrogate: a cloud of paths of (x, ε) with Gaussian noise, carried over many iterations at a time."""
+"""The forecast simulates a cloud of paths of (x, ε) with Gaussian noise, many iterations at a time.
+
+Each path is a column. Three things happen at their own rates: a *macro step* moves the paths, a *reading* records
+their norms and supports, and a *fit* takes the noise and the curvature afresh where the paths now are.
+"""
 
 import math
 
@@ -7,137 +11,193 @@ import numpy as np
 from .._solver import Array
 from ..problems.problem import Problem
 from .flow import Flow
-from .noise import Model, Noise
-from .readings import Curve, SupportWatch
-from .strides import Plan, Stride
+from .loss_models import LossModel, SampleNoise
+from .macro_steps import ForecastPlan, MacroStep
+from .path_statistics import QuantileCurve, SupportTracker
 
-_SETTLED_GROWTH = 0.1  # of k in a stride, once the support is no longer in question
+_SETTLED_GROWTH = 0.1  # of k in a macro step, once the support is no longer in question
 _NOISE_TOLERANCE = 0.1  # the change in the noise's variance that is aimed at from one fit to the next
 _BLOW_UP = 1e12  # in the squared distance from x*, against the start's
 
 
-def stride_length(plan: Plan, k: int, curvature: float, settled: bool = False) -> int:
-    """A share of k, but short enough that x and ε do not both forget where they were."""
+def macro_step_length(plan: ForecastPlan, k: int, curvature: float, settled: bool = False) -> int:
+    """Return a length that is a share of k, but so short that x and ε do not both forget where they were."""
     parameters = plan.parameters
     growth = _SETTLED_GROWTH if settled else max(0.04 / math.sqrt(parameters.c), 0.008)
-    quickest = min(plan.beta(k), plan.tau(k) * parameters.step * curvature)
-    return max(1, int(min(growth * k, 0.3 / (quickest + 1e-300))))
+    slower_rate = min(plan.beta(k), plan.tau(k) * parameters.step * curvature)
+    return max(1, int(min(growth * k, 0.3 / (slower_rate + 1e-300))))
 
 
 class Paths:
-    def __init__(self, problem: Problem, plan: Plan, model: Model, count: int, rng: np.random.Generator) -> None:
-        self._problem, self._plan, self._model, self._rng = problem, plan, model, rng
+    """The cloud of paths. After `run`, its public attributes hold what was read off them."""
+
+    def __init__(
+        self, problem: Problem, plan: ForecastPlan, model: LossModel, count: int, rng: np.random.Generator
+    ) -> None:
+        n = problem.loss.n_features
+        self._problem = problem
+        self._plan = plan
+        self._model = model
+        self._rng = rng
+
         self.flow = Flow(problem, model, plan.parameters.step)
-        self.errors, self.distances = Curve(plan), Curve(plan)
-        self.support = SupportWatch(plan, problem._active, count)
+        self.errors = QuantileCurve(plan)
+        self.distances = QuantileCurve(plan)
+        self.support = SupportTracker(plan, problem._active, count)
         self.scatter: list[tuple[int, float]] = []  # at k, the share of the noise that the paths' own scatter adds
+        self.bias = np.zeros((n, 1))  # of reshuffled noise, over τ
         self.diverged_at: int | None = None
-        self._k, self._fewest = 0, max(count // 4, min(count, 128))
-        self._x, self._error, self._used = np.zeros((3, problem.loss.n_features, count))
-        self._noise: Noise = model.noise(self._x, self._x, 1.0)
-        self._next_fit, self._fit_growth, self._error_size = 1, 0.1, 0.0
-        self.bias, self._biased_at = np.zeros((problem.loss.n_features, 1)), (0, 0)
-        self._epoch_marks, self._drift = self._noise.marks, 0.0
+
+        self._k = 0
+        self._x = np.zeros((n, count))
+        self._error = np.zeros((n, count))
+        self._epoch_sum = np.zeros((n, count))  # of the noise of the rows that this epoch has used
+        self._mean_squared_error = 0.0
+        self._settled_count = max(count // 4, min(count, 128))  # the paths that go on once the support has settled
+
+        self._noise: SampleNoise = model.noise(self._x, self._x, 1.0)
+        self._next_fit = 1
+        self._fit_growth = 0.1  # the share by which k grows from one fit to the next
+        self._bias_iteration = 0  # when the bias was last computed
+        self._bias_groups = 0  # how many groups were non-zero then
+        self._epoch_contributions = self._noise.contributions  # their mean over this epoch
+        self._drift = 0.0  # the squared distance of the present contributions from that mean, over the variance
 
     def run(self) -> None:
-        plan, flow, solution = self._plan, self.flow, self._problem.solution[:, None]
+        """Take the paths to the end of the budget, or until they diverge."""
+        plan, flow = self._plan, self.flow
+        solution = self._problem.solution[:, None]
         flow.refit(self._x[:, 0], None)
-        self._error, _ = self._add_noise(plan.first())
-        self._k = due = 1
+        self._error, _ = self._next_error(plan.first_step())
+        self._k = 1
+        next_reading = 1
         limit = _BLOW_UP * (float(np.sum(solution**2)) + flow.step**2 * self._noise.variances.sum())
         while True:
             k, x = self._k, self._x
             flow.recentre(x.mean(axis=1))
-            slope = flow.gradient(x)
-            y, excess = flow.prox(x, slope + self._error, flow.step)
-            distances, errors = _squared_norms(y - solution), _squared_norms(self._error)
-            if not distances.mean() <= limit:
+            gradient = flow.gradient(x)
+            y, excess = flow.prox(x, gradient + self._error, flow.step)
+            squared_distances = _squared_norms(y - solution)
+            squared_errors = _squared_norms(self._error)
+            if not squared_distances.mean() <= limit:
                 self.diverged_at = k
                 return
-            self._error_size = float(errors.mean())
-            if k == due:
-                self._read(excess, distances, errors)
-                length = stride_length(plan, k, flow.highest, self.support.settled)
-                due = k + plan.fitted(k, length)
+            self._mean_squared_error = float(squared_errors.mean())
+            if k == next_reading:
+                self._read(excess, squared_distances, squared_errors)
+                length = macro_step_length(plan, k, flow.highest_curvature, self.support.settled)
+                next_reading = k + plan.allowed_length(k, length)
             if k == plan.iterations:
                 return
             if k == self._next_fit:
                 self._fit(y, excess)
-            # Ever shorter strides lead up to a fit: the noise depends on the last step, which long ones blur.
-            self._next_fit = max(self._next_fit, due) if due - self._next_fit <= 1 else self._next_fit
-            ahead = self._next_fit - k
-            length = plan.fitted(k, due - k if ahead > due - k else max(1, 2 * ahead // 3))
-            self._advance(plan.stride(k, length), slope, y)
+            if next_reading - self._next_fit <= 1:  # a fit that is due just before a reading waits for it
+                self._next_fit = max(self._next_fit, next_reading)
+            # Ever shorter macro steps lead up to a fit: the noise depends on the last step, which long ones blur.
+            until_fit = self._next_fit - k
+            until_reading = next_reading - k
+            length = until_reading if until_fit > until_reading else max(1, 2 * until_fit // 3)
+            self._advance(plan.macro_step(k, plan.allowed_length(k, length)), gradient, y)
 
-    def _read(self, excess: Array, distances: Array, errors: Array) -> None:
+    def _read(self, excess: Array, squared_distances: Array, squared_errors: Array) -> None:
+        """Record the paths' norms, and their supports too if a run's would be read at this iteration."""
         plan, k = self._plan, self._k
-        self.errors.add(k, errors)
-        self.distances.add(k, distances)
+        self.errors.add(k, squared_errors)
+        self.distances.add(k, squared_distances)
         if k % plan.read_every == 0:
             variances = plan.beta(k) ** 2 / plan.parameters.batch_size * self._noise.variances
-            sizes = np.diff(self.flow.totals.indptr)
-            self.support.read(k, excess, self.flow.step * np.sqrt(self.flow.totals @ variances / sizes))
+            group_sizes = np.diff(self.flow.membership.indptr)
+            batch_deviations = self.flow.step * np.sqrt(self.flow.membership @ variances / group_sizes)
+            self.support.read(k, excess, batch_deviations)
 
     def _fit(self, y: Array, excess: Array) -> None:
         """Take the noise and the curvature where the paths are now, and choose when to do so again."""
-        plan, k, x, old = self._plan, self._k, self._x, self._noise
-        self._noise = new = self._model.noise(x, x + plan.tau(k) * (y - x), plan.beta(k + 1))
-        self.scatter.append((k, new.fresh))
-        is_long = plan.tau(k) * stride_length(plan, k, self.flow.highest, True) * self.flow.step * self.flow.highest > 2
-        centre, shares = x.mean(axis=1), (excess > 0).mean(axis=1)
-        self.flow.refit(centre, shares > 0.25 if is_long else None)
-        (when, groups), nonzero = self._biased_at, shares > 0.5
-        if plan.rows is not None and (k > 8 * when or abs(nonzero.sum() - groups) > groups / 3):
-            self.bias = self.flow.bias(centre, nonzero, plan.epoch, plan.rows)[:, None]
-            self._biased_at = k, int(nonzero.sum())
+        plan, flow = self._plan, self.flow
+        k, x = self._k, self._x
+        old_variance = self._noise.variances.sum()
+        self._noise = self._model.noise(x, x + plan.tau(k) * (y - x), plan.beta(k + 1))
+        new_variance = self._noise.variances.sum()
+        self.scatter.append((k, self._noise.scatter_share))
+
+        # The lowest curvature is worth finding only if x can relax within one macro step.
+        longest = macro_step_length(plan, k, flow.highest_curvature, settled=True)
+        can_relax = plan.tau(k) * longest * flow.step * flow.highest_curvature > 2
+        centre = x.mean(axis=1)
+        nonzero_shares = (excess > 0).mean(axis=1)
+        flow.refit(centre, nonzero_shares > 0.25 if can_relax else None)
+
+        nonzero = nonzero_shares > 0.5
+        support_has_changed = abs(nonzero.sum() - self._bias_groups) > self._bias_groups / 3
+        if plan.rows is not None and (k > 8 * self._bias_iteration or support_has_changed):
+            self.bias = flow.bias(centre, nonzero, plan.epoch, plan.rows)[:, None]
+            self._bias_iteration = k
+            self._bias_groups = int(nonzero.sum())
+
         # Noise that is small beside the error so far may change as it likes.
-        kept = self._error_size * plan.parameters.batch_size / plan.beta(k + 1)
-        sizes = old.variances.sum(), new.variances.sum()
-        change = abs(sizes[1] - sizes[0]) / (max(*sizes, kept) + 1e-300)
-        self._fit_growth = min(max(self._fit_growth * _NOISE_TOLERANCE / max(change, _NOISE_TOLERANCE / 2), 0.04), 0.5)
+        error_as_variance = self._mean_squared_error * plan.parameters.batch_size / plan.beta(k + 1)
+        change = abs(new_variance - old_variance) / (max(old_variance, new_variance, error_as_variance) + 1e-300)
+        growth = self._fit_growth * _NOISE_TOLERANCE / max(change, _NOISE_TOLERANCE / 2)
+        self._fit_growth = min(max(growth, 0.04), 0.5)
         self._next_fit = k + max(1, int(self._fit_growth * k))
-        self._drift = float(np.sum((new.marks - self._epoch_marks) ** 2) / (sizes[1] + 1e-300))
+        moved = self._noise.contributions - self._epoch_contributions
+        self._drift = float(np.sum(moved**2) / (new_variance + 1e-300))
 
-    def _advance(self, stride: Stride, slope: Array, y: Array) -> None:
-        self._error, mean = self._add_noise(stride)
-        if stride.length == 1:
-            self._x = self._x + stride.flow * (y - self._x)
+    def _advance(self, step: MacroStep, gradient: Array, y: Array) -> None:
+        """Take one macro step. Once the support has settled, drop the paths that are no longer needed."""
+        self._error, mean_error = self._next_error(step)
+        if step.length == 1:
+            self._x = self._x + step.total_tau * (y - self._x)
         else:
-            self._x = self.flow.advance(self._x, slope, mean, self._error, stride.length, stride.flow)
-        self._k += stride.length
-        if self.support.settled and self._x.shape[1] > self._fewest:
-            kept = (each[:, : self._fewest].copy() for each in (self._x, self._error, self._used))
-            self._x, self._error, self._used = kept
+            self._x = self.flow.advance(self._x, gradient, mean_error, self._error, step.length, step.total_tau)
+        self._k += step.length
+        kept = self._settled_count
+        if self.support.settled and self._x.shape[1] > kept:
+            self._x = self._x[:, :kept].copy()
+            self._error = self._error[:, :kept].copy()
+            self._epoch_sum = self._epoch_sum[:, :kept].copy()
 
-    def _add_noise(self, stride: Stride) -> tuple[Array, Array]:
-        """ε at the stride's end, and its mean on the way."""
-        plan, noise = self._plan, self._noise
-        sums = [stride.carried[0] * self._error, stride.carried[1] * self._error]
-        covariance = stride.independent[:2, :2]
-        if plan.rows is not None:
-            covariance = (1 - noise.fresh) * stride.reshuffled + (
-                noise.fresh + self._drifted(stride)
-            ) * stride.independent
-            biases = stride.flow / stride.length * (1 - stride.carried[:, None, None]) * self.bias
-            sums = [*(old + bias for old, bias in zip(sums, biases, strict=True)), np.zeros(1)]
-            sums = [old + share * self._used for old, share in zip(sums, stride.recalled, strict=True)]
-        # Cholesky's method. The mean's own part is left out where it is small beside ε itself.
-        floors = 0.0, 0.02 * self._error_size / (noise.variances.sum() + 1e-300), 1e-3 * covariance[-1, -1] + 1e-9
-        for index in (0, 2, 1) if plan.rows is not None else (0, 1):
-            if covariance[index, index] > floors[index] + 1e-12 * stride.independent[index, index]:
+    def _next_error(self, step: MacroStep) -> tuple[Array, Array]:
+        """Draw ε at the end of a macro step and its mean on the way. With reshuffling, also update the epoch's sum."""
+        noise = self._noise
+        is_reshuffled = self._plan.rows is not None
+        # These are the sums that MacroStep describes. First come their means, given the past.
+        sums = [step.error_weights[0] * self._error, step.error_weights[1] * self._error]
+        covariance = step.independent[:2, :2]
+        if is_reshuffled:
+            independent_share = noise.scatter_share + self._update_drift(step)
+            covariance = (1 - noise.scatter_share) * step.reshuffled + independent_share * step.independent
+            biases = step.total_tau / step.length * (1 - step.error_weights[:, None, None]) * self.bias
+            sums = [sums[0] + biases[0], sums[1] + biases[1], np.zeros(1)]
+            sums = [mean + weight * self._epoch_sum for mean, weight in zip(sums, step.epoch_weights, strict=True)]
+
+        # Cholesky's method adds their noise. The mean's own part is left out where it is small beside ε itself.
+        negligible = (
+            0.0,
+            0.02 * self._mean_squared_error / (noise.variances.sum() + 1e-300),
+            1e-3 * covariance[-1, -1] + 1e-9,
+        )
+        for index in (0, 2, 1) if is_reshuffled else (0, 1):
+            if covariance[index, index] > negligible[index] + 1e-12 * step.independent[index, index]:
                 column = covariance[index] / math.sqrt(covariance[index, index])
-                covariance, drawn = covariance - np.outer(column, column), noise.draw(self._rng, self._x.shape[1])
-                for total, share in zip(sums, column, strict=True):
-                    total += share * drawn
-        self._used = sums[-1] if plan.rows is not None else self._used
+                covariance = covariance - np.outer(column, column)
+                drawn = noise.draw(self._rng, self._x.shape[1])
+                for total, weight in zip(sums, column, strict=True):
+                    total += weight * drawn
+        if is_reshuffled:
+            self._epoch_sum = sums[2]
         return sums[0], sums[1]
 
-    def _drifted(self, stride: Stride) -> float:
-        """An epoch's noise cancels only as far as each row's stays the same. Welford's update adds up the rest."""
-        done, marks = self._k % self._plan.epoch, self._noise.marks
-        share = done / (done + stride.length)
-        drift, self._drift = share * self._drift, share**2 * self._drift
-        self._epoch_marks = marks + share * (self._epoch_marks - marks) if drift else marks
+    def _update_drift(self, step: MacroStep) -> float:
+        """Return the share of this macro step's noise that the epoch will not cancel.
+
+        An epoch's noise cancels only as far as each row's stays the same. Welford's update adds up the rest.
+        """
+        done = self._k % self._plan.epoch
+        share = done / (done + step.length)
+        drift = share * self._drift
+        self._drift = share**2 * self._drift
+        present = self._noise.contributions
+        self._epoch_contributions = present + share * (self._epoch_contributions - present) if drift else present
         return drift
 
 

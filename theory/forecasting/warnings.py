@@ -1,4 +1,4 @@
-"""When a forecast should not be trusted. docs/forecast.md gives the evidence for each threshold."""
+"""These warnings say when a forecast should not be trusted. docs/forecast.md gives the evidence for each threshold."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from .._solver import Array
 from ..problems.problem import Problem
-from .noise import Model
+from .loss_models import LossModel
+from .macro_steps import ForecastPlan
 from .paths import Paths
-from .strides import Plan
 
 _SURE = 0.95  # a chance of identifying below this is quoted
 _FAR_FROM_GAUSSIAN = 0.2  # the excess kurtosis of the gradient error
@@ -18,8 +18,10 @@ _STRONG_SCATTER = 0.5  # of the noise
 _STRONG_BIAS = 0.2  # of a margin
 
 
-def doubts(problem: Problem, plan: Plan, model: Model, paths: Paths, times: Array) -> Iterator[str]:
-    """`times` has each path's identification time."""
+def forecast_warnings(
+    problem: Problem, plan: ForecastPlan, model: LossModel, paths: Paths, times: Array
+) -> Iterator[str]:
+    """Yield each reason to distrust the forecast. `times` has each path's identification time."""
     if problem._doubt:
         yield f"The solution is not exact, so its support is in doubt. {problem._doubt}"
     if paths.diverged_at is not None:
@@ -27,6 +29,7 @@ def doubts(problem: Problem, plan: Plan, model: Model, paths: Paths, times: Arra
         return
     yield from _out_of_budget(paths, float(np.isfinite(times).mean()))
     late = min(float(np.quantile(times, 0.9, method="higher")), plan.iterations)
+    # The noise matters on zero groups and on groups that settle late, or on all if none is zero.
     at_risk = ~problem._active | (paths.support.last_wrong.max(axis=1) >= late / 2) | problem._active.all()
     yield from _few_samples(problem, plan, model, int(late), at_risk)
     yield from _strong_bias(problem, plan, paths)
@@ -38,7 +41,9 @@ def doubts(problem: Problem, plan: Plan, model: Model, paths: Paths, times: Arra
 
 
 def _out_of_budget(paths: Paths, chance: float) -> Iterator[str]:
-    group, clearance = int(paths.support.clearance.argmin()), paths.support.clearance.min()
+    """Yield a warning unless runs are likely to identify the support within the budget."""
+    group = int(paths.support.clearance.argmin())
+    clearance = paths.support.clearance.min()
     if chance >= _SURE:
         return
     if chance <= 1 - _SURE:
@@ -52,24 +57,31 @@ def _out_of_budget(paths: Paths, chance: float) -> Iterator[str]:
         yield "The solution is not unique, so runs may settle on one with other groups. A ridge makes it unique."
 
 
-def _strong_bias(problem: Problem, plan: Plan, paths: Paths) -> Iterator[str]:
+def _strong_bias(problem: Problem, plan: ForecastPlan, paths: Paths) -> Iterator[str]:
+    """Yield a warning if the bias that reshuffling leaves is a large share of a zero group's margin."""
     flow = paths.flow
     margins = flow.lambdas[:, 0] - flow.norms(problem.gradient(problem.solution))
     biases = plan.tau(plan.iterations) * flow.norms(paths.bias[:, 0])
     shares = np.where(problem._active, 0.0, biases / np.maximum(margins, 1e-300))
-    if shares[group := int(shares.argmax())] > _STRONG_BIAS:
+    group = int(shares.argmax())
+    if shares[group] > _STRONG_BIAS:
         yield (
             f"Reshuffling leaves a lasting bias in the gradient error, {biases[group]:.1e} in group {group} against a "
             f"margin of {margins[group]:.1e}, so the time is uncertain. A larger batch or a shorter step lessens it."
         )
 
 
-def _few_samples(problem: Problem, plan: Plan, model: Model, time: int, at_risk: NDArray[np.bool_]) -> Iterator[str]:
-    """The noise is taken for Gaussian, which needs many samples in ε for each rare large one."""
+def _few_samples(
+    problem: Problem, plan: ForecastPlan, model: LossModel, time: int, at_risk: NDArray[np.bool_]
+) -> Iterator[str]:
+    """Yield a warning if ε is far from Gaussian at this time.
+
+    To be Gaussian, it needs many samples for each rare large one.
+    """
     kurtosis = np.where(at_risk, model.kurtosis(problem.solution), 0.0)
     group = int(kurtosis.argmax())
     epoch_end = min(-(-time // plan.epoch) * plan.epoch, plan.iterations)  # where a short batch counts most
-    samples = min(plan.samples(time), plan.samples(epoch_end))
+    samples = min(plan.effective_samples(time), plan.effective_samples(epoch_end))
     if (kurtosis[group] - 3) / samples > _FAR_FROM_GAUSSIAN:
         why = f"group {group}'s noise comes from rare large samples (kurtosis {kurtosis[group]:.3g})"
     elif samples < _FEWEST_SAMPLES and time > 2:

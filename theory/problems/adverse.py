@@ -1,4 +1,4 @@
-"""Streams that are built to break the bounds: each inequality of their proof is as near to an equality as may be."""
+"""These streams are built to break the bounds: each inequality of their proof is as near to an equality as may be."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,19 +9,21 @@ import spstorm
 
 from .._solver import Array, Sampling, compiled, random_bits, record
 from ..bounds.margins import Margins
+from ..bounds.noise import NoiseBounds
 from .planting import Planted
 from .quadratic import QuadraticOracle, QuadraticStream, uniform
-from .source import Blocks, Draw, Gradient
+from .source import BlockMembership, Draw, Gradient
 
 SHAPES = ("line", "axes", "active")
 
 
 @dataclass(frozen=True)
 class Adversary:
-    """Plain numbers that fix such a problem. It has μ = 1, one non-zero group and then the zero ones, all of one size.
+    """Plain numbers that fix an adverse problem.
 
-    A sample jumps by `noise` with probability `chance`, and otherwise drifts back. The `shape` says where to: along
-    the "line" that wakes the first zero group, along the "active" group, or along one of all "axes", either way.
+    It has μ = 1, and one non-zero group followed by the zero ones, all of one size. A sample jumps by `noise` with
+    probability `chance`, and otherwise drifts back. The `shape` says where to: along the "line" that makes the first
+    zero group non-zero, along the "active" group, or along one of all "axes", either way.
     """
 
     shape: str = "line"
@@ -32,38 +34,48 @@ class Adversary:
     noise: float = 1.0
     noise_lipschitz: float = 0.0
     dual_margin: float = 0.1
-    start: float = 0.0  # the first zero group begins this far out, on the side where it wakes
+    start: float = 0.0  # the first zero group begins this far out, on the side where it would become non-zero
 
     @property
     def first_point(self) -> Array:
+        """The point x₁ at which runs start."""
         return self.start * self._axis(self.size)
 
     def problem(self) -> Planted:
+        """Build the problem. Its solution is the first axis of the first group."""
         labels = np.repeat(np.arange(1 + self.zero_groups), self.size)
-        active, waking, both = self._axis(0), self._axis(self.size), np.eye(len(labels))
+        active_axis = self._axis(0)
+        zero_axis = self._axis(self.size)
         # All of the spread of the spectrum couples the two groups, with the sign that pushes a run from zero outwards.
-        coupling = np.outer(active, waking) * (self.condition - 1) / 2
-        hessian = (self.condition + 1) / 2 * both + coupling + coupling.T
+        coupling = np.outer(active_axis, zero_axis) * (self.condition - 1) / 2
+        hessian = (self.condition + 1) / 2 * np.eye(len(labels)) + coupling + coupling.T
         slope = np.zeros(len(labels))
         slope[:: self.size] = self.dual_margin - 1
         slope[0] = -1
-        if self.shape == "axes":
-            shifts, gains = np.vstack([both, -both, 0 * active]), np.repeat([1.0, -1.0, 0.0], [len(both), len(both), 1])
-            chances = np.append(np.full(2 * len(both), self.chance / len(both)), 1 - 2 * self.chance)
-        else:
-            gains, chances = np.array([1, self.chance / (self.chance - 1)]), np.array([self.chance, 1 - self.chance])
-            shifts = -np.outer(gains, waking if self.shape == "line" else active)
-        outcomes = Outcomes(chances, self.noise * shifts, -self.noise_lipschitz * gains)
-        stream = AdverseStream(hessian, active, slope, outcomes, (1.0, self.condition))
+        outcomes = self._outcomes(zero_axis if self.shape == "line" else active_axis)
+        stream = AdverseStream(hessian, active_axis, slope, outcomes, spectrum=(1.0, self.condition))
         penalty = spstorm.GroupL1(labels, weights=np.ones(1 + self.zero_groups))
-        return Planted(stream, penalty, active, Margins(1.0, self.dual_margin))
+        return Planted(stream, penalty, active_axis, Margins(primal=1.0, dual=self.dual_margin))
+
+    def _outcomes(self, direction: Array) -> "Outcomes":
+        """Return the distribution of one sample's noise, which jumps along `direction` unless the shape is "axes"."""
+        n = len(direction)
+        if self.shape == "axes":
+            shifts = np.vstack([np.eye(n), -np.eye(n), np.zeros(n)])
+            gains = np.repeat([1.0, -1.0, 0.0], [n, n, 1])
+            chances = np.append(np.full(2 * n, self.chance / n), 1 - 2 * self.chance)
+        else:
+            gains = np.array([1, self.chance / (self.chance - 1)])  # the jump, and the drift that makes the mean zero
+            chances = np.array([self.chance, 1 - self.chance])
+            shifts = -np.outer(gains, direction)
+        return Outcomes(chances, self.noise * shifts, -self.noise_lipschitz * gains)
 
     def _axis(self, feature: int) -> Array:
         return np.eye(self.size * (1 + self.zero_groups))[feature]
 
 
 class Outcomes(NamedTuple):
-    """With probability chances[i], a sample's noise is shifts[i] + gains[i]·(x − x*)."""
+    """The possible values of one sample's noise: shifts[i] + gains[i]·(x − x*), with probability chances[i]."""
 
     chances: Array
     shifts: Array
@@ -71,11 +83,14 @@ class Outcomes(NamedTuple):
 
 
 class AdverseStream(QuadraticStream):
+    """A quadratic stream whose noise takes one of a few `outcomes`."""
+
     def __init__(
         self, hessian: Array, centre: Array, slope: Array, outcomes: Outcomes, spectrum: tuple[float, float]
     ) -> None:
-        largest = np.linalg.norm(outcomes.shifts, axis=1).max(), np.abs(outcomes.gains).max()
-        super().__init__(hessian, centre, slope, *largest, spectrum)
+        noise = np.linalg.norm(outcomes.shifts, axis=1).max()
+        noise_lipschitz = np.abs(outcomes.gains).max()
+        super().__init__(hessian, centre, slope, noise, noise_lipschitz, spectrum)
         self.outcomes = outcomes
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
@@ -83,19 +98,30 @@ class AdverseStream(QuadraticStream):
 
         def draw() -> Gradient:
             shares = rng.multinomial(batch_size, chances, runs) / batch_size
-            shift, gain = shares @ shifts, (shares @ gains)[:, None]
+            shift = shares @ shifts
+            gain = (shares @ gains)[:, None]
             return lambda x: self.gradient(x) + shift + gain * (x - self.centre)
 
         return draw
 
-    def block_noise(self, solution: Array, blocks: Blocks) -> Array:
-        """Exact, so that the bounds have nothing to spare."""
-        (chances, shifts, gains), found = self.outcomes, []
+    def block_noise(self, solution: Array, blocks: BlockMembership) -> Array:
+        """Return each block's exact noise, so that the bounds have nothing to spare."""
+        chances, shifts, gains = self.outcomes
+        found = []
         for block in blocks.members.toarray() > 0:
             part = shifts[:, block]
-            reach, variances = np.linalg.norm(part, axis=1).max(), np.linalg.eigvalsh(part.T * chances @ part).clip(0)
-            spreads = np.sqrt([variances.sum(), variances[-1]])
-            found.append([block.sum(), reach, reach, *spreads, self.noise_lipschitz, np.sqrt(chances @ gains**2)])
+            largest = np.linalg.norm(part, axis=1).max()
+            variances = np.linalg.eigvalsh(part.T * chances @ part).clip(0)
+            noise = NoiseBounds(
+                size=block.sum(),
+                reach=largest,
+                line_reach=largest,
+                total=np.sqrt(variances.sum()),
+                widest=np.sqrt(variances[-1]),
+                lipschitz=self.noise_lipschitz,
+                mean_lipschitz=float(np.sqrt(chances @ gains**2)),
+            )
+            found.append(noise)
         return np.array(found)
 
     def _oracle(self, sampling: Sampling, first_iteration: int = 1) -> "AdverseOracle":
@@ -106,8 +132,10 @@ class AdverseStream(QuadraticStream):
 
 @record
 class AdverseOracle(NamedTuple):
-    exact: QuadraticOracle
-    thresholds: Array
+    """The batch gradients of an AdverseStream, for the solver's compiled loop."""
+
+    exact: QuadraticOracle  # without noise
+    thresholds: Array  # the cumulative probabilities of the outcomes
     shifts: Array
     gains: Array
 
@@ -117,11 +145,13 @@ class AdverseOracle(NamedTuple):
 
     @compiled
     def add_gradients(self, k: int, out: Array, x: Array, other: Array, weight: float) -> None:
-        exact, size = self.exact, self.exact.batch_size
+        exact = self.exact
+        size = exact.batch_size
         exact.add_gradients(k, out, x, other, weight)
         for sample in range(size):
-            luck, outcome = uniform(random_bits(exact.key, k * size + sample)), 0
-            while outcome < len(self.gains) - 1 and luck > self.thresholds[outcome]:
+            drawn = uniform(random_bits(exact.key, k * size + sample))
+            outcome = 0
+            while outcome < len(self.gains) - 1 and drawn > self.thresholds[outcome]:
                 outcome += 1
             for i in range(len(x)):
                 offset = x[i] - exact.centre[i] + weight * (other[i] - exact.centre[i])

@@ -1,4 +1,4 @@
-"""x* for any convex problem of which only the full gradient and the prox are known."""
+"""This module finds x* for any convex problem of which only the full gradient and the prox are known."""
 
 from typing import NamedTuple
 
@@ -11,37 +11,54 @@ from .source import Gradient
 
 _MOST_STEPS = 50_000
 _PATIENCE = 3000  # steps without a new least residual, after which rounding is taken to allow no more
-_WANTED, _ENOUGH = 1e-15, 1e-10  # the residual, as a share of the size of x and of a first step
+# These are residuals, as a share of the size of x and of a first step.
+_WANTED = 1e-15
+_ENOUGH = 1e-10
 
 
 class Minimiser(NamedTuple):
+    """The best point that a search found."""
+
     x: Array
-    doubt: str | None  # why it may not be exact
+    warning: str | None  # why it may not be exact
 
 
 def minimise(gradient: Gradient, penalty: Penalty) -> Minimiser:
-    """Accelerated proximal gradient steps with restarts (O'Donoghue and Candès, 2015), of a length found on the way."""
-    x = best = ahead = np.zeros(penalty.n_features)
-    slope = gradient(ahead)
+    """Minimise by accelerated proximal gradient steps with restarts (O'Donoghue and Candès, 2015).
+
+    The step starts long, and is halved whenever the gradient changes too much over it.
+    """
+    x = best = extrapolated = np.zeros(penalty.n_features)
+    slope = gradient(extrapolated)
     if not np.isfinite(slope).all():
         raise InputError("gradient is NaN or infinite at zero, where runs start.")
-    pull, step, age, least, waited = float(np.linalg.norm(slope)), 1e6, 0, np.inf, 0
+    first_slope = float(np.linalg.norm(slope))
+    step = 1e6
+    least_residual = np.inf
+    since_restart = since_best = 0
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            new = floats("The penalty's prox", penalty.prox(ahead - step * slope, step))
-            move = float(np.linalg.norm(new - ahead))
-            scale = float(np.linalg.norm(new)) + step * pull
+            new = floats("The penalty's prox", penalty.prox(extrapolated - step * slope, step))
+            move = float(np.linalg.norm(new - extrapolated))
+            scale = float(np.linalg.norm(new)) + step * first_slope
             if move > 1e-12 * scale and not step * np.linalg.norm(gradient(new) - slope) <= move:
                 step /= 2
                 continue
             residual = move / scale if move else 0.0
-            best, least, waited = (new, residual, 0) if residual < least else (best, least, waited + 1)
-            if not _WANTED < residual < np.inf or (waited > _PATIENCE and least <= _ENOUGH):
+            since_best += 1
+            if residual < least_residual:
+                best = new
+                least_residual = residual
+                since_best = 0
+            has_stalled = since_best > _PATIENCE and least_residual <= _ENOUGH
+            if not _WANTED < residual < np.inf or has_stalled:
                 break
-            age = 0 if (ahead - new) @ (new - x) > 0 else age + 1
-            x, ahead = new, new + age / (age + 3) * (new - x)
-            slope = gradient(ahead)
-    if least <= _ENOUGH and np.linalg.norm(best) < 1e10 * step * pull + 1e10:
+            goes_uphill = (extrapolated - new) @ (new - x) > 0
+            since_restart = 0 if goes_uphill else since_restart + 1
+            extrapolated = new + since_restart / (since_restart + 3) * (new - x)
+            x = new
+            slope = gradient(extrapolated)
+    if least_residual <= _ENOUGH and np.linalg.norm(best) < 1e10 * step * first_slope + 1e10:
         return Minimiser(best, None)
     advice = "Is the loss convex and bounded below, and are its gradient and the prox right?"
-    return Minimiser(best, f"The search for it stopped at a relative residual of {least:.1e}. {advice}")
+    return Minimiser(best, f"The search for it stopped at a relative residual of {least_residual:.1e}. {advice}")

@@ -1,4 +1,4 @@
-"""A user's own losses: a stream with its full gradient, and a finite sum. Their constants are as the user states."""
+"""These are the sources for a user's own stream and finite sum. Their constants are as the user states them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,10 +11,12 @@ from spstorm import InputError, Loss, Stream
 
 from .._solver import Array, floats
 from .row_noise import row_noise
-from .source import PYTHON_CALL, Blocks, Cost, Draw, Gradient, LossConstants
+from .source import PYTHON_CALL, BlockMembership, Cost, Draw, Gradient, LossConstants
 
 PointGradient = Callable[[Array], ArrayLike]
-_MOST_ROWS, _MOST_ENTRIES = 50_000, 2**23  # of a finite sum whose every row's gradient is kept
+# Up to these sizes, every row's gradient of a finite sum is kept in memory.
+_MOST_ROWS = 50_000
+_MOST_ENTRIES = 2**23
 
 
 def at_each(gradient: PointGradient, points: Array) -> Array:
@@ -28,6 +30,8 @@ def at_each(gradient: PointGradient, points: Array) -> Array:
 
 
 def _one_for_each_run(runs: int, sample: Callable[[], PointGradient]) -> Draw:
+    """Return a `Draw` that calls `sample` once for each run."""
+
     def draw() -> Gradient:
         gradients = [sample() for _ in range(runs)]
         return lambda points: np.array([at_each(*each) for each in zip(gradients, points, strict=True)])
@@ -37,6 +41,8 @@ def _one_for_each_run(runs: int, sample: Callable[[], PointGradient]) -> Draw:
 
 @dataclass(frozen=True, eq=False)
 class OwnStream:
+    """The `Source` for a user's stream, which comes with its full gradient."""
+
     loss: Stream
     full_gradient: PointGradient
     stated: LossConstants | None
@@ -60,15 +66,17 @@ class OwnStream:
     def constants(self, solution: Array) -> LossConstants | None:
         return self.stated
 
-    def block_noise(self, solution: Array, blocks: Blocks) -> None:
+    def block_noise(self, solution: Array, blocks: BlockMembership) -> None:
         return None
 
     def cost(self, batch_size: int) -> Cost:
-        return Cost(2 * PYTHON_CALL + batch_size * self.loss.n_features, PYTHON_CALL / 4)
+        return Cost(batch=2 * PYTHON_CALL + batch_size * self.loss.n_features, full_gradient=PYTHON_CALL / 4)
 
 
 @dataclass(frozen=True, eq=False)
 class OwnSum:
+    """The `Source` for a user's finite sum."""
+
     loss: Loss
     stated: LossConstants | None
 
@@ -86,21 +94,26 @@ class OwnSum:
         return _one_for_each_run(runs, sample)
 
     def constants(self, solution: Array) -> LossConstants | None:
-        """The noise at x* need not be stated: every row can be looked at."""
+        """Return the stated constants. If the noise at x* is not among them, find it from every row."""
         if self.stated is None or self.stated.noise is not None or self.stated.subgaussian is not None:
             return self.stated
         return self.stated._replace(noise=float(max(map(np.linalg.norm, self._noises(solution)))))
 
-    def block_noise(self, solution: Array, blocks: Blocks) -> Array | None:
-        count, stated = self.loss.n_samples, self.stated
+    def block_noise(self, solution: Array, blocks: BlockMembership) -> Array | None:
+        count = self.loss.n_samples
+        stated = self.stated
         if stated is None or stated.subgaussian is not None or count > min(_MOST_ROWS, _MOST_ENTRIES / len(solution)):
             return None
-        return row_noise(np.array([*self._noises(solution)]), np.ones(count), None, stated.noise_lipschitz, blocks)
+        noises = np.array([*self._noises(solution)])
+        return row_noise(
+            noises, slopes=np.ones(count), curvatures=None, lipschitz=stated.noise_lipschitz, blocks=blocks
+        )
 
     def _noises(self, solution: Array) -> Iterator[Array]:
+        """Yield each row's gradient at the solution, less the full gradient."""
         mean = self.gradient(solution)
         return (self.loss.gradient(solution.copy(), row) - mean for row in np.arange(self.loss.n_samples)[:, None])
 
     def cost(self, batch_size: int) -> Cost:
         width = self.loss.n_features
-        return Cost(2 * PYTHON_CALL + batch_size * width, PYTHON_CALL + self.loss.n_samples * width)
+        return Cost(batch=2 * PYTHON_CALL + batch_size * width, full_gradient=PYTHON_CALL + self.loss.n_samples * width)

@@ -1,4 +1,4 @@
-"""Two penalties that only the lemmas need."""
+"""These two penalties serve only the claims about the paper's lemmas."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from .._solver import Array, GroupShrinkage, compiled, record, scale
 
 @record
 class ElasticShrinkage(NamedTuple):
+    """The prox of ElasticGroupL1, for the solver's compiled loop."""
+
     groups: GroupShrinkage
     convexity: float
 
@@ -24,7 +26,9 @@ class ElasticGroupL1:
     """A group penalty plus (convexity/2)·‖x‖², which makes it strongly convex."""
 
     def __init__(self, groups: GroupL1, convexity: float) -> None:
-        self._groups, self._convexity, self.n_features = groups, convexity, groups.n_features
+        self.n_features = groups.n_features
+        self._groups = groups
+        self._convexity = convexity
         self._operator = ElasticShrinkage(groups._operator, float(convexity))
 
     def value(self, x: Array) -> float:
@@ -39,6 +43,8 @@ class ElasticGroupL1:
 
 @record
 class Clipping(NamedTuple):
+    """The prox of NonNegative, for the solver's compiled loop."""
+
     floor: float
 
     @compiled

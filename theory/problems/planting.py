@@ -1,4 +1,4 @@
-"""Strongly convex problems whose solution, margins and noise are known by construction."""
+"""A planted problem is strongly convex, and its solution, margins and noise are known by construction."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from .quadratic import QuadraticStream
 from .stored_rows import StoredRows
 
 FAMILIES = ("quadratic", "logistic", "least-squares", "sparse")
-_WIDEST = 5000  # features: the Hessian is dense
+_MOST_FEATURES = 5000  # since the Hessian is dense
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,11 @@ class Planted(Problem):
 
     @property
     def subgradient_bound(self) -> float:
+        """The bound G_r on the norm of the penalty's subgradients."""
         return float(np.linalg.norm(self.penalty.lambdas))
 
     def forward_point(self, step: float) -> Array:
-        """z* = x* − α∇f(x*)."""
+        """Return z* = x* − α∇f(x*)."""
         return self.solution - step * self.gradient(self.solution)
 
 
@@ -73,26 +74,56 @@ def planted(
     noise: str = "bounded",
     seed: int = 0,
 ) -> Problem:
-    """A quadratic stream whose solution, margins and constants are known by construction.
+    """Return a quadratic stream whose solution, margins and constants are known by construction.
 
-    Half of the `groups` are non-zero in x*; by default a group has two features. f has μ = 1 and L_f = `condition`,
-    and every λ_g is 1. One sample's `noise` at x* is "bounded", with random signs and norm 1, or "gaussian", with
-    the same covariance I/features.
+    The loss f has strong convexity μ = 1, and every group has the weight λ_g = 1. Half of the groups are non-zero in
+    x*.
+
+    Parameters
+    ----------
+    features : int, default 8
+        The number of features, at most 5,000.
+    groups : int, optional
+        The number of groups. By default a group has two features.
+    condition : float, default 1.5
+        The Lipschitz constant L_f of ∇f, which is also its condition number.
+    dual_margin : float, default 0.1
+        The margin δ* by which the zero groups are zero, from 0 to 1.
+    primal_margin : float, default 1.0
+        The smallest norm Δ* of a non-zero group, above 0 and at most 1.
+    noise : {"bounded", "gaussian"}, default "bounded"
+        One sample's noise at x*. Bounded noise has random signs and norm 1. Gaussian noise has the same covariance,
+        I/features.
+    seed : int, default 0
+        The seed for the groups' features, the solution and the Hessian.
+
+    Returns
+    -------
+    Problem
+        The problem, whose `loss` and `penalty` can be given to `spstorm.solve`.
+
+    Examples
+    --------
+    >>> import theory
+    >>> problem = theory.planted(features=12, dual_margin=0.05)
+    >>> sorted(problem.support), problem.margins
+    ([0, 1, 2], Margins(primal=1.0, dual=0.05))
     """
-    if whole_number("features", features) > _WIDEST:
-        raise InputError(f"features must be at most {_WIDEST:,}, not {features:,}.")
+    if whole_number("features", features) > _MOST_FEATURES:
+        raise InputError(f"features must be at most {_MOST_FEATURES:,}, not {features:,}.")
     count = (features + 1) // 2 if groups is None else whole_number("groups", groups)
     if count > features:
         raise InputError(f"groups must be at most the number of features, {features}, not {count}.")
-    margins = number("dual_margin", dual_margin, at_least=0), number("primal_margin", primal_margin, above=0)
-    for name, margin in zip(("dual_margin", "primal_margin"), margins, strict=True):
+    dual_margin = number("dual_margin", dual_margin, at_least=0)
+    primal_margin = number("primal_margin", primal_margin, above=0)
+    for name, margin in (("dual_margin", dual_margin), ("primal_margin", primal_margin)):
         if margin > 1:
             raise InputError(f"{name} must be at most 1, not {margin:g}.")
     recipe = Recipe(
         sizes=tuple(np.bincount(spstorm.split_groups(features, count)).tolist()),
         active=max(1, count // 2),
-        primal_margin=margins[1],
-        dual_margin=margins[0],
+        primal_margin=primal_margin,
+        dual_margin=dual_margin,
         condition=number("condition", condition, at_least=1),
         seed=whole_number("seed", seed, at_least=0),
         gaussian=choice("noise", noise, ("bounded", "gaussian")) == "gaussian",
@@ -101,27 +132,30 @@ def planted(
 
 
 def plant(recipe: Recipe) -> Planted:
+    """Build the problem of a recipe: choose x* and ∇f(x*), and then a loss that has that gradient there."""
     rng = np.random.default_rng(recipe.seed)
     if recipe.family == "logistic":
-        recipe = _within_logistic_reach(recipe)
+        recipe = _scaled_for_logistic(recipe)
     labels = rng.permutation(np.repeat(np.arange(len(recipe.sizes)), recipe.sizes))
     directions = rng.standard_normal(len(labels))
     directions /= np.sqrt(np.bincount(labels, directions**2))[labels]
-    norms = _norms(recipe)
+    norms = _solution_norms(recipe)
     lambdas = np.full(len(norms), float(recipe.weight))
     if recipe.family == "sparse":
         lambdas[norms == 0] = recipe.dual_margin  # then ∇f(x*) is zero there, and few rows need touch those groups
-    pulls = np.where(norms > 0, lambdas, lambdas - recipe.dual_margin)
-    solution, slope = norms[labels] * directions + 0.0, -pulls[labels] * directions
+    gradient_norms = np.where(norms > 0, lambdas, lambdas - recipe.dual_margin)
+    solution = norms[labels] * directions + 0.0  # adding zero turns −0.0 into 0.0
+    slope = -gradient_norms[labels] * directions  # ∇f(x*), which makes x* optimal
     penalty = spstorm.GroupL1(labels, weights=lambdas)
     dual_margin = min(1.0, recipe.dual_margin) if recipe.active < len(norms) else 1.0
-    margins = Margins(float(norms[norms > 0].min(initial=1.0)), float(dual_margin))
+    margins = Margins(primal=float(norms[norms > 0].min(initial=1.0)), dual=float(dual_margin))
     if recipe.family == "quadratic":
         return Planted(_quadratic(recipe, rng, solution, slope), penalty, solution, margins)
     return Planted(StoredRows(_finite_sum(recipe, rng, labels, solution, slope)), penalty, solution, margins)
 
 
-def _norms(recipe: Recipe) -> Array:
+def _solution_norms(recipe: Recipe) -> Array:
+    """Return the norm of each group of x*."""
     norms = np.zeros(len(recipe.sizes))
     norms[: recipe.active] = recipe.signal
     norms[: min(1, recipe.active)] = recipe.primal_margin
@@ -129,19 +163,31 @@ def _norms(recipe: Recipe) -> Array:
 
 
 def _quadratic(recipe: Recipe, rng: np.random.Generator, solution: Array, slope: Array) -> QuadraticStream:
-    n, spectrum = len(solution), (recipe.mu, recipe.mu * recipe.condition)
+    """Return a quadratic stream with the gradient `slope` at `solution`, and an evenly spaced spectrum."""
+    n = len(solution)
+    spectrum = recipe.mu, recipe.mu * recipe.condition
     basis, _ = np.linalg.qr(rng.standard_normal((n, n)))
     hessian = basis * np.linspace(*spectrum, n) @ basis.T
     symmetric = (hessian + hessian.T) / 2
-    noise = recipe.noise, recipe.noise_lipschitz
-    return QuadraticStream(symmetric, solution.copy(), slope, *noise, spectrum, recipe.gaussian)
+    return QuadraticStream(
+        hessian=symmetric,
+        centre=solution.copy(),
+        slope=slope,
+        noise=recipe.noise,
+        noise_lipschitz=recipe.noise_lipschitz,
+        spectrum=spectrum,
+        gaussian=recipe.gaussian,
+    )
 
 
-def _within_logistic_reach(recipe: Recipe) -> Recipe:
-    """Scale the recipe down if need be: logistic rows cannot pull x* outwards with ⟨pull, x*⟩ above 0.278."""
-    norms = _norms(recipe)
-    work = recipe.weight * norms.sum() + recipe.mu * norms @ norms
-    factor = math.sqrt(0.2 / work) if work > 0.2 else 1.0
+def _scaled_for_logistic(recipe: Recipe) -> Recipe:
+    """Scale the recipe down if need be.
+
+    The mean gradient −p of logistic rows cannot have ⟨p, x*⟩ above 0.278.
+    """
+    norms = _solution_norms(recipe)
+    inner_product = recipe.weight * norms.sum() + recipe.mu * norms @ norms
+    factor = math.sqrt(0.2 / inner_product) if inner_product > 0.2 else 1.0
     names = "weight", "signal", "primal_margin", "dual_margin"
     return replace(recipe, **{name: factor * getattr(recipe, name) for name in names})
 
@@ -149,23 +195,28 @@ def _within_logistic_reach(recipe: Recipe) -> Recipe:
 def _finite_sum(
     recipe: Recipe, rng: np.random.Generator, labels: NDArray[np.intp], solution: Array, slope: Array
 ) -> spstorm.Logistic | spstorm.LeastSquares:
-    """Rows come in pairs t·pull ± noise. The noise is orthogonal to x*, so at x* a pair's noise cancels."""
-    pairs, pull = max(12, 2 * len(recipe.sizes)), recipe.mu * solution - slope
+    """Return a loss on stored rows that has the gradient `slope` at `solution`.
+
+    Rows come in pairs t·p ± noise. The noise is orthogonal to x*, so at x* a pair's noise cancels.
+    """
+    pairs = max(12, 2 * len(recipe.sizes))
+    direction = recipe.mu * solution - slope  # p: the rows' own gradient at x* must be −p
     noise = rng.standard_normal((pairs, len(labels)))
     if recipe.family == "sparse":
+        # Each pair's noise touches only one group.
         noise *= labels == (np.arange(pairs) % len(recipe.sizes))[:, None]
     noise *= recipe.noise / np.linalg.norm(noise, axis=1, keepdims=True)
-    along = solution * (noise != 0)
-    noise -= along * (noise @ solution / np.maximum((along**2).sum(axis=1), 1e-300))[:, None]
+    solution_part = solution * (noise != 0)
+    noise -= solution_part * (noise @ solution / np.maximum((solution_part**2).sum(axis=1), 1e-300))[:, None]
     noise = np.concatenate([noise, -noise])
     lengths = np.tile(rng.uniform(0.8, 1.2, pairs), 2)
     if recipe.family == "logistic":
-        work = pull @ solution
+        inner_product = direction @ solution
         scale = optimize.brentq(
-            lambda s: np.mean(s * lengths * special.expit(-s * lengths * work)) - 1, 1, 5, xtol=1e-15
+            lambda s: np.mean(s * lengths * special.expit(-s * lengths * inner_product)) - 1, 1, 5, xtol=1e-15
         )
         signs = np.resize([1.0, -1.0], 2 * pairs)
-        return spstorm.Logistic(signs[:, None] * (np.outer(scale * lengths, pull) + noise), signs, recipe.mu / 2)
-    rows = np.outer(lengths / lengths.mean(), pull) + noise
+        return spstorm.Logistic(signs[:, None] * (np.outer(scale * lengths, direction) + noise), signs, recipe.mu / 2)
+    rows = np.outer(lengths / lengths.mean(), direction) + noise
     matrix = sparse.csr_array(rows) if recipe.family == "sparse" else rows
     return spstorm.LeastSquares(matrix, rows @ solution + 1, recipe.mu / 2)

@@ -1,4 +1,7 @@
-"""The stream ℓ(x; ξ) = ½(x − x*)ᵀ(H + ρΣ)(x − x*) + (g* + w)ᵀ(x − x*), with random w and diagonal signs Σ."""
+"""A quadratic stream has the samples ℓ(x; ξ) = ½(x − x*)ᵀ(H + ρΣ)(x − x*) + (g* + w)ᵀ(x − x*).
+
+The vector w is random, and Σ is a diagonal matrix of random signs.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,13 +13,15 @@ from spstorm import Stream
 
 from .._solver import Array, Oracle, Sampling, compiled, random_bits, record
 from ..bounds.noise import ROOT_LOG_2
-from .source import Blocks, Cost, Draw, Gradient, LossConstants
+from .source import BlockMembership, Cost, Draw, Gradient, LossConstants
 
 
 class QuadraticStream(Stream):
-    """`slope` is g* = ∇f(x*), `noise` is √E‖w‖², and `noise_lipschitz` is ρ. H has its eigenvalues within `spectrum`.
+    """A quadratic stream, which serves both as a loss for the solver and as its own `Source`.
 
-    The entries of w are independent, and `gaussian` or else random signs. Either way its covariance is jitter²·I.
+    `centre` is x*, `slope` is g* = ∇f(x*), `noise` is √E‖w‖², and `noise_lipschitz` is ρ. The `hessian` H has its
+    eigenvalues within `spectrum`. The entries of w are independent, and `gaussian` or else random signs. Either way its
+    covariance is entry_deviation²·I.
     """
 
     def __init__(
@@ -29,8 +34,11 @@ class QuadraticStream(Stream):
         spectrum: tuple[float, float] | None = None,
         gaussian: bool = False,
     ) -> None:
-        self.hessian, self.centre, self.slope = hessian, centre, slope
-        self.noise, self.noise_lipschitz = float(noise), float(noise_lipschitz)
+        self.hessian = hessian
+        self.centre = centre
+        self.slope = slope
+        self.noise = float(noise)
+        self.noise_lipschitz = float(noise_lipschitz)
         self.gaussian = gaussian
         self.spectrum = spectrum or tuple(np.linalg.eigvalsh(hessian)[[0, -1]].tolist())
         super().__init__(self._draw, len(centre))
@@ -40,10 +48,11 @@ class QuadraticStream(Stream):
 
     @property
     def lipschitz(self) -> float:
+        """The Lipschitz constant of one sample's gradient."""
         return self.spectrum[1] + self.noise_lipschitz
 
     @property
-    def jitter(self) -> float:
+    def entry_deviation(self) -> float:
         """The standard deviation of one entry of w."""
         return self.noise / math.sqrt(self.n_features)
 
@@ -55,7 +64,7 @@ class QuadraticStream(Stream):
         return np.einsum("ij,ij->i", self.gradient((points + base) / 2), points - base)
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
-        shape = 2, runs, self.n_features
+        shape = 2, runs, self.n_features  # the signs of Σ, and those of w
 
         def draw() -> Gradient:
             if skew or batch_size > 62:
@@ -65,7 +74,8 @@ class QuadraticStream(Stream):
             curvature, shift = heads * (2 / batch_size) - 1
             if self.gaussian:
                 shift = rng.normal(skew, 1 / math.sqrt(batch_size), shift.shape)
-            curvature, shift = self.noise_lipschitz * curvature, self.slope + self.jitter * shift
+            curvature = self.noise_lipschitz * curvature
+            shift = self.slope + self.entry_deviation * shift
 
             def gradient(x: Array) -> Array:
                 offset = x - self.centre
@@ -76,29 +86,41 @@ class QuadraticStream(Stream):
         return draw
 
     def constants(self, solution: Array) -> LossConstants:
-        """Under another penalty than the planted one, the solution is off the centre, and noisier."""
-        reach = float(self._reach(np.array(self.n_features), np.linalg.norm(solution - self.centre)))
-        noise, subgaussian = (None, reach) if self.gaussian else (reach, None)
+        """Return the constants. Under another penalty than the planted one, x* is off the centre, and noisier."""
+        norm = float(self._noise_norm(np.array(self.n_features), np.linalg.norm(solution - self.centre)))
         return LossConstants(
-            self.spectrum[0], self.lipschitz, self.spectrum[1], noise, self.noise_lipschitz, subgaussian
+            mu=self.spectrum[0],
+            lipschitz=self.lipschitz,
+            smoothness=self.spectrum[1],
+            noise=None if self.gaussian else norm,
+            noise_lipschitz=self.noise_lipschitz,
+            subgaussian=norm if self.gaussian else None,
         )
 
-    def block_noise(self, solution: Array, blocks: Blocks) -> Array:
-        sizes, offsets = blocks.members.sum(axis=1), np.sqrt(blocks.members @ (solution - self.centre) ** 2)
-        reach, extra = self._reach(sizes, offsets), self.noise_lipschitz * offsets
-        line_reach = self._reach(np.ones_like(sizes), offsets) if self.gaussian else reach
-        spreads = np.hypot(self.jitter * np.sqrt(sizes), extra), np.hypot(self.jitter, extra)
-        return np.column_stack([sizes, reach, line_reach, *spreads, *np.full((2, len(sizes)), self.noise_lipschitz)])
+    def block_noise(self, solution: Array, blocks: BlockMembership) -> Array:
+        sizes = blocks.members.sum(axis=1)
+        offsets = np.sqrt(blocks.members @ (solution - self.centre) ** 2)
+        from_curvature = self.noise_lipschitz * offsets
+        reach = self._noise_norm(sizes, offsets)
+        line_reach = self._noise_norm(np.ones_like(sizes), offsets) if self.gaussian else reach
+        total = np.hypot(self.entry_deviation * np.sqrt(sizes), from_curvature)
+        widest = np.hypot(self.entry_deviation, from_curvature)
+        lipschitz = np.full(len(sizes), self.noise_lipschitz)
+        return np.column_stack([sizes, reach, line_reach, total, widest, lipschitz, lipschitz])
 
-    def _reach(self, sizes: Array, offsets: ArrayLike) -> Array:
-        """b or κ for blocks of these sizes. d standard normals have E exp(‖n‖²/κ²) = (1 − 2/κ²)^(−d/2)."""
-        extra = self.noise_lipschitz * np.asarray(offsets)
+    def _noise_norm(self, sizes: Array, offsets: ArrayLike) -> Array:
+        """Return the noise's bound b, or its sub-Gaussian norm κ, on blocks of these sizes.
+
+        `offsets` has each block's distance from the centre. d standard normals have E exp(‖n‖²/κ²) = (1 − 2/κ²)^(−d/2).
+        """
+        from_curvature = self.noise_lipschitz * np.asarray(offsets)
         if self.gaussian:
-            return self.jitter * np.sqrt(-2 / np.expm1(-math.log(4) / sizes)) + extra / ROOT_LOG_2
-        return self.noise * np.sqrt(sizes / self.n_features) + extra
+            return self.entry_deviation * np.sqrt(-2 / np.expm1(-math.log(4) / sizes)) + from_curvature / ROOT_LOG_2
+        return self.noise * np.sqrt(sizes / self.n_features) + from_curvature
 
     def cost(self, batch_size: int) -> Cost:
-        return Cost(self.n_features * (self.n_features / 2 + 20 * math.ceil(batch_size / 64)), self.n_features**2 / 8)
+        n = self.n_features
+        return Cost(batch=n * (n / 2 + 20 * math.ceil(batch_size / 64)), full_gradient=n**2 / 8)
 
     def _draw(self, rng: np.random.Generator, batch_size: int) -> Gradient:
         gradient = self.batches(rng, 1, batch_size, 0.0)()
@@ -108,16 +130,24 @@ class QuadraticStream(Stream):
         return self._compiled(sampling)
 
     def _compiled(self, sampling: Sampling) -> "QuadraticOracle":
-        arrays = self.hessian, self.centre, self.slope, np.empty(self.n_features)
         return QuadraticOracle(
-            *arrays, self.jitter, self.noise_lipschitz, self.gaussian, sampling.batch_size, sampling.key
+            hessian=self.hessian,
+            centre=self.centre,
+            slope=self.slope,
+            scratch=np.empty(self.n_features),
+            entry_deviation=self.entry_deviation,
+            noise_lipschitz=self.noise_lipschitz,
+            gaussian=self.gaussian,
+            batch_size=sampling.batch_size,
+            key=sampling.key,
         )
 
 
 @compiled
 def _mean_sign(key: np.uint64, counter: int, count: int) -> float:
-    """The mean of `count` random signs: the bits of random words, counted in parallel."""
-    words, ones = (count + 63) >> 6, 0
+    """Return the mean of `count` random signs. They are the bits of random words, counted in parallel."""
+    words = (count + 63) >> 6
+    ones = 0
     for word in range(words):
         bits = random_bits(key, counter * words + word) >> np.uint64(max(0, 64 * (word + 1) - count))
         bits -= (bits >> np.uint64(1)) & np.uint64(0x5555555555555555)
@@ -129,24 +159,29 @@ def _mean_sign(key: np.uint64, counter: int, count: int) -> float:
 
 @compiled
 def uniform(bits: np.uint64) -> float:
-    """A number in (0, 1)."""
+    """Turn random bits into a number in (0, 1)."""
     return float(np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @compiled
 def _mean_normal(key: np.uint64, counter: int, count: int) -> float:
-    """The mean of `count` standard normals, by Box and Muller, from the first word that the signs would have used."""
+    """Return the mean of `count` standard normals, by Box and Muller's method.
+
+    It takes the first random word that the signs would have used.
+    """
     bits = random_bits(key, counter * ((count + 63) >> 6))
     return math.sqrt(-2 * math.log(uniform(bits)) / count) * math.cos(2 * math.pi * uniform(random_bits(bits, 1)))
 
 
 @record
 class QuadraticOracle(NamedTuple):
+    """The batch gradients of a QuadraticStream, for the solver's compiled loop."""
+
     hessian: Array
     centre: Array
     slope: Array
     scratch: Array
-    jitter: float
+    entry_deviation: float
     noise_lipschitz: float
     gaussian: bool
     batch_size: int
@@ -154,10 +189,12 @@ class QuadraticOracle(NamedTuple):
 
     @compiled
     def add_gradient(self, k: int, out: Array, x: Array, weight: float) -> None:
+        """Add `weight` times batch k's gradient at x to `out`."""
         self.add_gradients(k, out, x, x, weight - 1.0)
 
     @compiled
     def add_gradients(self, k: int, out: Array, x: Array, other: Array, weight: float) -> None:
+        """Add batch k's gradient at x, and `weight` times its gradient at `other`, to `out`."""
         n = len(x)
         for i in range(n):
             self.scratch[i] = x[i] - self.centre[i] + weight * (other[i] - self.centre[i])
@@ -167,7 +204,7 @@ class QuadraticOracle(NamedTuple):
                 shift = _mean_normal(self.key, counter, self.batch_size)
             else:
                 shift = _mean_sign(self.key, counter, self.batch_size)
-            total = (1.0 + weight) * (self.slope[i] + self.jitter * shift)
+            total = (1.0 + weight) * (self.slope[i] + self.entry_deviation * shift)
             total += self.noise_lipschitz * _mean_sign(self.key, counter + 1, self.batch_size) * self.scratch[i]
             for j in range(n):
                 total += self.hessian[i, j] * self.scratch[j]

@@ -1,4 +1,7 @@
-"""The noise of a finite sum at its solution, block by block. Wide or sparse data never becomes a dense square."""
+"""This module bounds the noise of a finite sum at its solution, on each block of coordinates.
+
+Wide or sparse data never becomes a dense square matrix.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,50 +10,61 @@ import numpy as np
 from scipy import sparse
 
 from .._solver import Array, Matrix
-from .source import Blocks
+from .source import BlockMembership
 
 _LARGEST_GRAM = 1500  # rows; past that, an eigenvalue is bounded and not computed
 _CHUNK = 2**20  # entries at a time
 _SMALL = 2**14  # entries up to which sparse arithmetic costs more than it saves
-_MOST_EXACT, _EXACT_BUDGET = 64, 5e8  # the groups that get eigenvalues of their own, and the multiplications for it
+_MOST_EXACT = 64  # groups that get eigenvalues of their own
+_EXACT_BUDGET = 5e8  # multiplications for those eigenvalues
 _ROUNDING = 1e-13  # of the terms that cancel in a variance
 
 
-def row_noise(rows: Matrix, slopes: Array, curvatures: Array | None, lipschitz: float, blocks: Blocks) -> Array:
-    """The fields of `Noise` for each block, where row i's gradient at x* is slopes[i]·rows[i], plus what all share.
+def row_noise(
+    rows: Matrix, slopes: Array, curvatures: Array | None, lipschitz: float, blocks: BlockMembership
+) -> Array:
+    """Return a row of the fields of `NoiseBounds` for each block of coordinates.
 
-    Row i's Hessian lies between 0 and curvatures[i]·rows[i]rows[i]ᵀ. Without those, `lipschitz` is all that is known.
+    Row i's gradient at x* is slopes[i]·rows[i], plus a term that all rows share. Its Hessian lies between 0 and
+    curvatures[i]·rows[i]rows[i]ᵀ. Without `curvatures`, `lipschitz` is all that is known of how the noise grows.
     """
+    # Cheap bounds come first. The groups that are hardest to certify then get eigenvalues, as far as the budget goes.
     width = min(*rows.shape, _LARGEST_GRAM)
-    affordable = [
-        min(_MOST_EXACT, int(_EXACT_BUDGET / cost)) for cost in (1 + rows.size, (rows.size + width**2) * width)
-    ]
-    rows, members = _dense(rows) if math.prod(rows.shape) <= _SMALL else rows, blocks.members
-    reach, total = _lengths(rows, slopes, members)
-    widest, (growth, mean_growth) = total.copy(), np.full((2, len(total)), lipschitz)
+    exact_variances = min(_MOST_EXACT, int(_EXACT_BUDGET / (1 + rows.size)))
+    exact_lipschitz = min(_MOST_EXACT, int(_EXACT_BUDGET / ((rows.size + width**2) * width)))
+    if math.prod(rows.shape) <= _SMALL:
+        rows = _dense(rows)
+    members = blocks.members
+    reach, total = _noise_norms(rows, slopes, members)
+    widest = total.copy()
+    sample_lipschitz, mean_lipschitz = np.full((2, len(total)), lipschitz)
     if curvatures is not None:
-        growth, mean_growth = np.minimum(lipschitz, _lipschitz_constants(rows, curvatures, members))
+        sample_lipschitz, mean_lipschitz = np.minimum(lipschitz, _lipschitz_constants(rows, curvatures, members))
 
     hardest = np.argsort(-total[1:] / np.maximum(blocks.margins, 1e-150), kind="stable") + 1
-    for rank, block in enumerate((0, *hardest[: affordable[0]])):
-        part = rows[:, members.indices[members.indptr[block] : members.indptr[block + 1]]] if block else rows
+    for rank, block in enumerate((0, *hardest[:exact_variances])):
+        is_whole = block == 0
+        part = rows if is_whole else rows[:, members.indices[members.indptr[block] : members.indptr[block + 1]]]
         if part.shape[1] > 1:
             widest[block] = min(total[block], np.sqrt(largest_variance(part, slopes, centred=True)))
-        if curvatures is not None and rank <= affordable[1]:
+        if curvatures is not None and rank <= exact_lipschitz:
             # E‖P(A_i − Ā)v‖² ≤ E‖PA_i v‖² for the rows' Hessians A_i. What holds for the whole holds for each block.
             exact = np.sqrt(largest_variance(rows, curvatures * np.sqrt(_squared_norms(part)), centred=False))
-            covered = mean_growth[block : block + 1 if block else None]
+            covered = mean_lipschitz if is_whole else mean_lipschitz[block : block + 1]
             np.minimum(covered, exact, out=covered)
-    return np.column_stack([np.diff(members.indptr), reach, reach, total, widest, growth, mean_growth])
+    sizes = np.diff(members.indptr)
+    return np.column_stack([sizes, reach, reach, total, widest, sample_lipschitz, mean_lipschitz])
 
 
 def largest_variance(rows: Matrix, factors: Array, centred: bool) -> float:
-    """At least the largest eigenvalue of the second moments of factors[i]·rows[i], or of their covariance."""
-    scaled, (count, width) = rows * factors[:, None], rows.shape
-    scaled = sparse.csr_array(scaled) if sparse.issparse(scaled) else scaled
+    """Bound the largest eigenvalue of the second moments of factors[i]·rows[i], or if `centred` their covariance."""
+    count, width = rows.shape
+    scaled = rows * factors[:, None]
+    if sparse.issparse(scaled):
+        scaled = sparse.csr_array(scaled)
     trace = float(_squared_norms(scaled).mean())
     if min(count, width) > _LARGEST_GRAM:
-        return min(trace, _perron_bound(abs(scaled)) / count)
+        return min(trace, _spectral_norm_bound(abs(scaled)) / count)
     gram = _dense(scaled.T @ scaled if width <= count else scaled @ scaled.T)
     if centred and width <= count:
         sums = scaled.sum(axis=0)
@@ -61,21 +75,29 @@ def largest_variance(rows: Matrix, factors: Array, centred: bool) -> float:
     return max(float(np.linalg.eigvalsh(gram)[-1]) / count, 0.0) + _ROUNDING * trace
 
 
-def _perron_bound(sizes: Matrix) -> float:
-    """At least ‖sizes‖², by Collatz and Wielandt: a non-negative A has no eigenvalue above max (Av)_j/v_j."""
-    v, lowest = np.ones(sizes.shape[1]), np.inf
+def _spectral_norm_bound(matrix: Matrix) -> float:
+    """Return an upper bound on ‖matrix‖², for a matrix without negative entries.
+
+    By Collatz and Wielandt, a non-negative A has no eigenvalue above max (Av)_j/v_j, for any positive v.
+    """
+    v = np.ones(matrix.shape[1])
+    lowest = np.inf
     for _ in range(10):
-        image = (sizes @ v) @ sizes
+        image = (matrix @ v) @ matrix
         lowest = min(lowest, float((image / v).max()))
         v = image / (image.max() or 1) + 1e-12
     return lowest * (1 + _ROUNDING)
 
 
-def _lengths(rows: Matrix, slopes: Array, members: sparse.csr_array) -> tuple[Array, Array]:
-    """For each block, the largest ‖Pn_i‖ and the root of the mean ‖Pn_i‖²."""
+def _noise_norms(rows: Matrix, slopes: Array, members: sparse.csr_array) -> tuple[Array, Array]:
+    """Return the largest ‖Pn_i‖ and the root of the mean ‖Pn_i‖², for each block."""
     mean = slopes @ rows / len(slopes)
-    shared, by_feature = members @ mean**2, members.T.tocsr()
-    largest, squares, size = np.full(len(shared), -np.inf), np.zeros(len(shared)), shared
+    by_feature = members.T.tocsr()
+    # ‖Pn_i‖² is expanded as ‖Pg_i‖² − 2⟨Pg_i, mean⟩ + ‖P mean‖², so that sparse rows stay sparse.
+    shared = members @ mean**2
+    largest = np.full(len(shared), -np.inf)
+    squares = np.zeros(len(shared))
+    size = shared  # of the largest term, which sets the rounding
     for part, chunk in _chunks(rows):
         gradients = chunk * slopes[part, None]
         own = (gradients * gradients) @ by_feature
@@ -87,8 +109,12 @@ def _lengths(rows: Matrix, slopes: Array, members: sparse.csr_array) -> tuple[Ar
 
 
 def _lipschitz_constants(rows: Matrix, curvatures: Array, members: sparse.csr_array) -> tuple[Array, Array]:
-    """L_n and L_v, by ‖PA_i‖ ≤ curvatures[i]·‖P rows[i]‖·‖rows[i]‖, which is small where few rows touch."""
-    by_feature, factors = members.T.tocsr(), curvatures**2 * _squared_norms(rows)
+    """Return L_n and L_v for each block.
+
+    They follow from ‖PA_i‖ ≤ curvatures[i]·‖P rows[i]‖·‖rows[i]‖, which is small for a block that few rows touch.
+    """
+    by_feature = members.T.tocsr()
+    factors = curvatures**2 * _squared_norms(rows)
     largest, squares = np.zeros((2, members.shape[0]))
     for part, chunk in _chunks(rows):
         norms = ((chunk * chunk) @ by_feature) * factors[part, None]
@@ -98,6 +124,7 @@ def _lipschitz_constants(rows: Matrix, curvatures: Array, members: sparse.csr_ar
 
 
 def _chunks(rows: Matrix) -> Iterator[tuple[slice, Matrix]]:
+    """Yield slices of the rows with about _CHUNK entries, each with its rows."""
     height = max(1, _CHUNK * rows.shape[0] // max(rows.size, 1))
     for first in range(0, rows.shape[0], height):
         yield slice(first, first + height), rows[first : first + height]

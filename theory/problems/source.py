@@ -1,4 +1,4 @@
-"""What a problem asks of its loss. Each kind of loss has one class that answers."""
+"""A `Source` answers what a problem asks of its loss. Each kind of loss has one."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -23,8 +23,8 @@ class LossConstants(NamedTuple):
     subgaussian: float | None = None
 
 
-class Blocks(NamedTuple):
-    """Sets of features whose noise the bounds ask for: all of them first, and then each zero group."""
+class BlockMembership(NamedTuple):
+    """The blocks of coordinates whose noise the bounds ask for: all features first, and then each zero group."""
 
     members: sparse.csr_array  # blocks by features, with a one where the feature belongs
     margins: Array  # of the groups
@@ -41,18 +41,26 @@ PYTHON_CALL = 20_000  # the multiplications that fit in the time of a gradient w
 
 
 class Source(Protocol):
+    """The gradients, values, constants and cost of one kind of loss."""
+
     def gradient(self, points: Array) -> Array:
-        """The full gradient at a point, or at each row of `points`."""
+        """Return the full gradient at a point, or at each row of `points`."""
 
     def value_above(self, points: Array, base: Array) -> Array:
         """Return f(x) − f(base) for each row x of `points`."""
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
-        """Each draw gives every run a batch of its own. `skew`, below one, favours half of the outcomes."""
+        """Return a function `draw`, each call of which gives every run a new batch of its own.
 
-    def constants(self, solution: Array) -> LossConstants | None: ...
+        `draw()` returns a function from points of shape (runs, n) to the gradient of each run's batch. A `skew` above
+        zero and below one favours half of the outcomes, and so biases the gradients.
+        """
 
-    def block_noise(self, solution: Array, blocks: Blocks) -> Array | None:
-        """A row of the fields of `Noise` for each block. None where no more is known than the constants."""
+    def constants(self, solution: Array) -> LossConstants | None:
+        """Return the loss's constants, or None if they are not known."""
 
-    def cost(self, batch_size: int) -> Cost: ...
+    def block_noise(self, solution: Array, blocks: BlockMembership) -> Array | None:
+        """Return the fields of `NoiseBounds` as a row for each block, or None if only the constants are known."""
+
+    def cost(self, batch_size: int) -> Cost:
+        """Return the cost of one batch's gradient and of a full gradient."""

@@ -1,4 +1,4 @@
-"""Logistic and least-squares losses on stored data, whose constants can be computed."""
+"""The constants of logistic and least-squares losses can be computed from their stored data."""
 
 import itertools
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._solver import Array, LinearLoss, Matrix, Oracle, Sampling, compiled
 from .row_noise import row_noise
-from .source import Blocks, Cost, Draw, Gradient, LossConstants
+from .source import BlockMembership, Cost, Draw, Gradient, LossConstants
 
 _WIDEST_GRAM = 2000  # columns; past that, the spectrum is bounded and not computed
 _SMALL = 2**13  # entries up to which a batch is quickest as a weighted sum over all rows
@@ -17,13 +17,13 @@ _SMALL = 2**13  # entries up to which a batch is quickest as a weighted sum over
 
 @dataclass(frozen=True, eq=False)
 class StoredRows:
-    """Row i's gradient is weights[i]·(its slope)·rows[i] + ridges·x."""
+    """The `Source` for a built-in loss, whose row i has the gradient weights[i]·(its slope)·rows[i] + ridges·x."""
 
     loss: LinearLoss
 
     @cached_property
     def rows(self) -> Matrix:
-        """With a column of ones for an intercept."""
+        """The data matrix, with a column of ones if the loss has an intercept."""
         X = self.loss.X
         if self.loss.n_features == X.shape[1]:
             return X
@@ -32,10 +32,12 @@ class StoredRows:
 
     @cached_property
     def weights(self) -> Array:
+        """The rows' weights, scaled to a mean of one."""
         return self.loss._weighted(np.full(self.loss.n_samples, float(self.loss.n_samples)))
 
     @cached_property
     def ridges(self) -> Array:
+        """The ridge's curvature along each feature, which is zero for an intercept."""
         return np.where(np.arange(self.loss.n_features) < self.loss.X.shape[1], 2 * self.loss.ridge, 0.0)
 
     def gradient(self, points: Array) -> Array:
@@ -47,10 +49,12 @@ class StoredRows:
         return loss._weighted(costs).sum(axis=1) + (points**2 - base**2) @ self.ridges / 2
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
-        count, loss = self.loss.n_samples, self.loss
+        loss = self.loss
+        count = loss.n_samples
         if count * loss.n_features > _SMALL and not skew:
             return self._row_by_row(rng, runs, batch_size)
-        rows, starts = sparse.csr_array(self.rows).toarray(), count * np.arange(runs)[:, None]
+        rows = sparse.csr_array(self.rows).toarray()
+        starts = count * np.arange(runs)[:, None]  # so that one bincount serves all runs
 
         def draw() -> Gradient:
             chosen = rng.integers(count, size=(runs, batch_size))
@@ -63,11 +67,9 @@ class StoredRows:
         return draw
 
     def _row_by_row(self, rng: np.random.Generator, runs: int, batch_size: int) -> Draw:
-        """The runs share out the batches of one long run of the solver's."""
-        oracle, firsts = (
-            self.loss._oracle(Sampling(batch_size, False, int(rng.integers(2**62)))),
-            itertools.count(1, runs),
-        )
+        """Return a `Draw` whose runs share out the batches of one long run of the solver."""
+        oracle = self.loss._oracle(Sampling(batch_size, False, int(rng.integers(2**62))))
+        firsts = itertools.count(1, runs)  # the number of the first run's batch, at each draw
 
         def gradient(first: int, x: Array) -> Array:
             points = np.array(np.broadcast_to(x, (runs, self.loss.n_features)), float, order="C")
@@ -78,39 +80,42 @@ class StoredRows:
         return lambda: partial(gradient, next(firsts))
 
     def constants(self, solution: Array) -> LossConstants:
-        loss, rows, ridge = self.loss, self.rows, 2 * self.loss.ridge
+        loss, rows = self.loss, self.rows
+        ridge = 2 * loss.ridge
         squared_norms = np.asarray((rows * rows).sum(axis=1))
         curvature = loss._max_curvature * float((self.weights * squared_norms).max())
         slopes = self.weights * loss._slopes(rows @ solution)
         mean = slopes @ rows / loss.n_samples
-        noise = slopes**2 * squared_norms - 2 * slopes * (rows @ mean) + mean @ mean
+        squared_noise = slopes**2 * squared_norms - 2 * slopes * (rows @ mean) + mean @ mean
         lowest, highest = self._spectrum(squared_norms)
         return LossConstants(
             mu=min(lowest, ridge + curvature),
             lipschitz=ridge + curvature,
             smoothness=ridge + min(curvature, loss._max_curvature * highest),
-            noise=float(np.sqrt(max(noise.max(), 0) + 1e-15 * (mean @ mean))),
+            noise=float(np.sqrt(max(squared_noise.max(), 0) + 1e-15 * (mean @ mean))),
             # A row's Hessian and the mean Hessian both lie between 0 and `curvature`, apart from the ridge.
             noise_lipschitz=curvature,
         )
 
-    def block_noise(self, solution: Array, blocks: Blocks) -> Array:
-        slopes, curvatures = self.loss._slopes(self.rows @ solution), self.weights * self.loss._max_curvature
+    def block_noise(self, solution: Array, blocks: BlockMembership) -> Array:
+        slopes = self.loss._slopes(self.rows @ solution)
+        curvatures = self.weights * self.loss._max_curvature
         lipschitz = float((curvatures * (self.rows * self.rows).sum(axis=1)).max())
         return row_noise(self.rows, self.weights * slopes, curvatures, lipschitz, blocks)
 
     def cost(self, batch_size: int) -> Cost:
         entries = self.loss.X.size + 10 * self.loss.n_samples  # a slope costs about ten
-        return Cost(batch_size * entries / self.loss.n_samples + self.loss.n_features, entries)
+        return Cost(batch=batch_size * entries / self.loss.n_samples + self.loss.n_features, full_gradient=entries)
 
     def _spectrum(self, squared_norms: Array) -> tuple[float, float]:
-        """At most the least eigenvalue of f's Hessian anywhere, and at least the largest of the rows' Gram matrix."""
+        """Return a lower bound on f's curvature anywhere, and an upper bound on the rows' Gram matrix's norm."""
         if self.loss.n_features > _WIDEST_GRAM:
             return float(self.ridges.min()), float((self.weights * squared_norms).mean())
         gram = sparse.csr_array(self.rows.T @ (self.rows * self.weights[:, None])).toarray() / self.loss.n_samples
         values = np.linalg.eigvalsh(gram)
         # Only an intercept makes the ridge differ from a multiple of the identity.
-        floor, flattest = self.ridges.min(), self.loss._curvatures(np.array([np.inf]))[0]
+        floor = self.ridges.min()
+        flattest = self.loss._curvatures(np.array([np.inf]))[0]
         uneven = flattest * gram + np.diag(self.ridges - floor)
         lowest = np.linalg.eigvalsh(uneven)[0] if floor < self.ridges.max() else flattest * values[0]
         return float(floor + (lowest if lowest > 1e-12 * values[-1] else 0.0)), float(values[-1])
@@ -118,5 +123,6 @@ class StoredRows:
 
 @compiled
 def _add_batch_gradients(oracle: Oracle, first: int, points: Array, out: Array) -> None:
+    """Add to each run's row of `out` the gradient of batch `first + run` at that run's point."""
     for run in range(len(points)):
         oracle.add_gradient(first + run, out[run], points[run], 1.0)

@@ -1,4 +1,4 @@
-"""Hypothesis strategies. They make plain lists and numbers, so that a counterexample can be stored as JSON."""
+"""These Hypothesis strategies make plain lists and numbers, so that a counterexample can be stored as JSON."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,20 +13,21 @@ batch_sizes = st.sampled_from([1, 2, 3, 8, 64, 100])
 
 
 def between(low: float, high: float) -> st.SearchStrategy[float]:
-    """Evenly spaced values, which unlike raw floats do not crowd around zero."""
+    """Return a strategy for evenly spaced values, which unlike raw floats do not crowd around zero."""
     return st.integers(0, 1000).map(lambda place: low + (high - low) * place / 1000)
 
 
 def magnitudes(low: float, high: float) -> st.SearchStrategy[float]:
-    """From 10^low to 10^high, shrinking towards one."""
+    """Return a strategy for values from 10^low to 10^high, which shrink towards one."""
     return st.integers(round(8 * low), round(8 * high)).map(lambda eighths: 10 ** (eighths / 8))
 
 
 @st.composite
 def recipes(draw: st.DrawFn, families: Sequence[str] = FAMILIES, growth: float = 1.0) -> dict[str, Any]:
-    """Arguments of a Recipe. `growth` caps ρ/μ."""
+    """Draw the arguments of a Recipe. `growth` caps ρ/μ."""
     sizes = draw(st.lists(st.integers(1, 4), min_size=1, max_size=5))
-    weight, mu = draw(magnitudes(-2, 1)), draw(magnitudes(-1, 1))
+    weight = draw(magnitudes(-2, 1))
+    mu = draw(magnitudes(-1, 1))
     return {
         "family": draw(st.sampled_from(families)),
         "sizes": sizes,
@@ -49,7 +50,10 @@ _ratios = st.sampled_from([1.0, 0.0, 1 + 2e-16, 1 - 2e-16, 1 + 1e-9, 1 - 1e-9, 1
 
 @st.composite
 def prox_inputs(draw: st.DrawFn) -> dict[str, Any]:
-    """Groups in any order, on and around the boundary ‖z_g‖ = αλ_g, at scales whose squares overflow or vanish."""
+    """Draw groups in any order, on and around the boundary ‖z_g‖ = αλ_g.
+
+    Some are at scales whose squares overflow or vanish.
+    """
     sizes = draw(st.lists(st.integers(1, 4), min_size=1, max_size=4))
     labels = np.array(draw(st.permutations(np.repeat(np.arange(len(sizes)), sizes).tolist())))
     step = draw(magnitudes(-3, 3) | st.sampled_from([1e-170, 1e-150, 1e150, 1e170]))

@@ -1,4 +1,4 @@
-"""The schedule, and the gradient error in the paper's form"""
+"""These steps prove the facts about the schedule, and the paper's bound on the gradient error."""
 
 from typing import cast
 
@@ -13,7 +13,8 @@ from .symbols import exp, given, implies, log, non_negative, positive, sqrt
 @step("k-lower")
 def k_lower(moved: float) -> Conclusions:
     """β_k = c/(k + 1) from k̲ on, and β_k = ½ < c/(k + 1) before."""
-    parameters, (k,) = schedule(), positive("k")
+    parameters = schedule()
+    (k,) = positive("k")
     given(parameters.c > 1)
     unclipped = moved * parameters.c / (k + 1)
     yield implies(k >= parameters.k_lower, parameters.beta_at(k) == unclipped)
@@ -23,9 +24,11 @@ def k_lower(moved: float) -> Conclusions:
 @step("beta-falls-slowly")
 def beta_falls_slowly(moved: float) -> Conclusions:
     """(1 − β_k)β_{k−1} ≤ β_k, with equality for c = 1, lagged or not."""
-    parameters, (k,) = schedule(), positive("k")
+    parameters = schedule()
+    (k,) = positive("k")
     given(k >= 2)
-    carried, beta = (1 - parameters.beta_at(k)) * parameters.beta_at(k - 1), moved * parameters.beta_at(k)
+    carried = (1 - parameters.beta_at(k)) * parameters.beta_at(k - 1)
+    beta = moved * parameters.beta_at(k)
     yield carried <= beta
     yield implies(parameters.c == 1, carried == beta)
     lagged = lifted(Parameters)(1, 1, lagged=True)
@@ -35,11 +38,14 @@ def beta_falls_slowly(moved: float) -> Conclusions:
 @step("paper-increment")
 def paper_increment(moved: float) -> Conclusions:
     """A term of w_k has norm at most β_k G, and so ‖ε_k‖ ≤ G on every path. Both are attained."""
-    bounds, (beta, before) = paper_bounds(parameters := schedule()), positive("β_k β_{k−1}")
+    parameters = schedule()
+    bounds = paper_bounds(parameters)
+    beta, before = positive("β_k β_{k−1}")
     given(beta <= 1, (1 - beta) * before <= beta)
     move = parameters.zeta * before * parameters.step * (bounds.path.subgradient + bounds.path.direction)
-    growth = max(bounds.constants.lipschitz, bounds.constants.noise_lipschitz)
-    increment, G = beta * bounds.path.sigma + (1 - beta) * growth * move, moved * bounds.G
+    noise_lipschitz = max(bounds.constants.lipschitz, bounds.constants.noise_lipschitz)
+    increment = beta * bounds.path.sigma + (1 - beta) * noise_lipschitz * move
+    G = moved * bounds.G
     yield increment <= beta * G
     yield implies((1 - beta) * before == beta, lifted(steps.next_error)(beta, G, increment) == G)
 
@@ -48,9 +54,14 @@ def paper_increment(moved: float) -> Conclusions:
 def paper_variance(moved: float) -> Conclusions:
     """By induction h_k ≤ Fβ_k G²/m from k = 2 on, where F = m(cC)²/(2c + 1) is 1 for c ≥ 3/2, and is the least that
     serves every smaller c."""
-    bounds, (beta, before) = paper_bounds(parameters := schedule()), positive("β_k β_{k−1}")
-    c, m, variance = parameters.c, parameters.batch_size, lifted(steps.next_variance)
-    F, first = moved * m * (c * bounds.C) ** 2 / (2 * c + 1), parameters.beta_at(2)
+    parameters = schedule()
+    bounds = paper_bounds(parameters)
+    beta, before = positive("β_k β_{k−1}")
+    c = parameters.c
+    m = parameters.batch_size
+    variance = lifted(steps.next_variance)
+    F = moved * m * (c * bounds.C) ** 2 / (2 * c + 1)
+    first = parameters.beta_at(2)
     start = variance(first, variance(1, 0, 1, m), first, m)
     yield start <= F * first / m
     yield implies((c == 1) | (c >= 1.5), start == F * first / m)
@@ -63,7 +74,8 @@ def paper_error(moved: float) -> Conclusions:
     """U(k) is the printed formula, and for k ≥ k̲ it is at least Pinelis' radius √(2h_k log(2/η))."""
     C, G, first, k, eta = positive("C G k̲ k η")
     parameters = schedule(k_lower=first)
-    bounds, c = paper_bounds(parameters, C=C, G=G), parameters.c
+    bounds = paper_bounds(parameters, C=C, G=G)
+    c = parameters.c
     given(first >= 2 * c - 1, k >= first, eta < 1)
     yield bounds.decay(k) == max(((first + 1) / (k + 2)) ** c, c / sqrt(k + 2))
     (decay,) = positive("decay")
@@ -76,13 +88,16 @@ def paper_error(moved: float) -> Conclusions:
 @step("union-bound")
 def union_bound(moved: float) -> Conclusions:
     """Without η, U(k) takes η₀/k². These sum to the stated probability, to within a ten-thousandth of it."""
-    (C, G, decay, k), parameters = positive("C G decay k"), schedule()
-    bounds, eta_0 = paper_bounds(parameters, C=C, G=G, decay=lambda _, k: decay), parameters.eta_0
+    C, G, decay, k = positive("C G decay k")
+    parameters = schedule()
+    bounds = paper_bounds(parameters, C=C, G=G, decay=lambda _, k: decay)
+    eta_0 = parameters.eta_0
     given(k >= 1, eta_0 < 1, log(2 / (eta_0 / k**2)) == log(2 / eta_0) + 2 * log(k))
     yield bounds.error(k) == bounds.error(k, eta_0 / k**2)
     # The tail past 200 telescopes, from below and from above.
     yield (1 / k - 1 / (k + 1) <= 1 / k**2) & (1 / (k + 1) ** 2 <= 1 / k - 1 / (k + 1))
-    head, stated = sum(eta_0 / n**2 for n in range(1, 201)), moved * lifted(failure_probability)(eta_0)
+    head = sum(eta_0 / n**2 for n in range(1, 201))
+    stated = moved * lifted(failure_probability)(eta_0)
     yield (head + eta_0 / 201 <= stated) & (stated <= head + eta_0 / 200)
 
 
@@ -111,7 +126,8 @@ def product_of_betas(moved: float) -> Conclusions:
 def martingale_increments(moved: float) -> Conclusions:
     """Lemma A.2's bound on ‖e_ki‖ is the printed one, and is at least β_i G times the product from i + 1 on."""
     first, i, G, product = positive("k̲ i G product")
-    bounds = paper_bounds(parameters := schedule(k_lower=first), G=G)
+    parameters = schedule(k_lower=first)
+    bounds = paper_bounds(parameters, G=G)
     given(first >= 2 * parameters.c - 1)
     bound = cast(float, lifted(paper.later_increment_bound, product_bound=lambda *_: product)(bounds, i, 0))
     yield parameters.beta_at(i) * G * product / (1 - parameters.beta_at(i)) <= moved * bound
@@ -122,16 +138,18 @@ def martingale_increments(moved: float) -> Conclusions:
 def bounded_paths(moved: float) -> Conclusions:
     """Assumption 3.2 follows from the constants: ‖ε_k‖ ≤ E and s_k ≤ R hold at the start and carry on, for the least
     such E."""
-    (q, growth, noise, start, smoothness, slope), parameters = non_negative("q L_n σ₀ s₁ L_f ‖∇f(x*)‖"), schedule()
-    known = {"noise": noise, "noise_lipschitz": growth, "distance": start, "smoothness": smoothness}
+    q, noise_lipschitz, noise, start, smoothness, slope = non_negative("q L_n σ₀ s₁ L_f ‖∇f(x*)‖")
+    parameters = schedule()
+    known = {"noise": noise, "noise_lipschitz": noise_lipschitz, "distance": start, "smoothness": smoothness}
     problem = constants(**known, solution_gradient=slope, subgradient_bound=1, sigma=None, direction_bound=None)
     path = lifted(paper.path_bounds, contraction=lambda *_: q)(problem, parameters)
     step, zeta = parameters.step, parameters.zeta
     if path is None:
-        yield (parameters.c == 1) | (q >= 1) | (growth * step * (1 + 2 * zeta) >= 1 - q)
+        yield (parameters.c == 1) | (q >= 1) | (noise_lipschitz * step * (1 + 2 * zeta) >= 1 - q)
         return
-    R, E = path.radius, moved * (path.direction - slope - smoothness * path.radius)
-    reach = lifted(steps.forward_radius)(q, step, R, E)
-    yield noise + growth * (R + zeta * (R + reach)) == E  # times β_k, this bounds ‖w_k‖
-    yield (start <= R) & (reach <= R) & ((start == R) | (reach == R))
-    yield (path.sigma == noise + growth * R) & (path.sigma <= E)
+    R = path.radius
+    E = moved * (path.direction - slope - smoothness * path.radius)
+    next_radius = lifted(steps.forward_radius)(q, step, R, E)
+    yield noise + noise_lipschitz * (R + zeta * (R + next_radius)) == E  # times β_k, this bounds ‖w_k‖
+    yield (start <= R) & (next_radius <= R) & ((start == R) | (next_radius == R))
+    yield (path.sigma == noise + noise_lipschitz * R) & (path.sigma <= E)

@@ -1,4 +1,4 @@
-"""The prox and its dual
+"""These steps prove the properties of the solver's prox and of its dual.
 
 A group is known by its norm, and two vectors by their norms and a cosine, so these hold in any dimension.
 """
@@ -17,21 +17,21 @@ from .symbols import given, implies, non_negative, positive, real
 
 
 def shrunk(norm: float, step: float, weight: float) -> float:
-    """The norm of the solver's prox of a group, which points as the group does."""
+    """Return the norm of the solver's prox of a group, which points as the group does."""
     operator = cast(GroupShrinkage, SimpleNamespace(lambdas=[weight]))
     return norm * lifted(GroupShrinkage.factor)(operator, np.uint32(0), norm, step)
 
 
 def _dual(norm: float, step: float, weight: float) -> float:
-    """The solver's ω, along z."""
+    """Return the component of the solver's ω along z."""
     partition = SimpleNamespace(norms=lambda z: z, labels=[0])
     penalty = SimpleNamespace(_partition=partition, lambdas=np.array([weight]), _points=lambda _, z: z)
-    return lifted(spstorm.GroupL1.dual)(
-        cast(spstorm.GroupL1, penalty), np.array([norm]), cast(float, np.array([step]))
-    )[0]
+    dual = lifted(spstorm.GroupL1.dual)
+    return dual(cast(spstorm.GroupL1, penalty), np.array([norm]), cast(float, np.array([step])))[0]
 
 
 def _cosine() -> float:
+    """Return a symbol between −1 and 1."""
     cosine = real("cos")
     given(cosine >= -1, cosine <= 1)
     return cosine
@@ -40,7 +40,9 @@ def _cosine() -> float:
 @step("prox-is-optimal")
 def prox_is_optimal(moved: float) -> Conclusions:
     """The solver's prox is the one minimiser of ‖x − z‖²/(2α) + λ‖x‖."""
-    (step, weight), (z, x), cosine = positive("α λ"), non_negative("‖z‖ ‖x‖"), _cosine()
+    step, weight = positive("α λ")
+    z, x = non_negative("‖z‖ ‖x‖")
+    cosine = _cosine()
     y = shrunk(z, step, moved * weight)
     excess = (x**2 - 2 * x * z * cosine + z**2 - (y - z) ** 2) / (2 * step) + weight * (x - y)
     yield excess >= (x**2 - 2 * x * y * cosine + y**2) / (2 * step)
@@ -49,8 +51,11 @@ def prox_is_optimal(moved: float) -> Conclusions:
 @step("dual-has-no-gap")
 def dual_has_no_gap(moved: float) -> Conclusions:
     """The solver's ω is feasible, no feasible point is better, and its value is the prox problem's."""
-    (step, weight), (z, other), cosine = positive("α λ"), non_negative("‖z‖ ‖ω′‖"), _cosine()
-    omega, y = _dual(z, step, moved * weight), shrunk(z, step, weight)
+    step, weight = positive("α λ")
+    z, other = non_negative("‖z‖ ‖ω′‖")
+    cosine = _cosine()
+    omega = _dual(z, step, moved * weight)
+    y = shrunk(z, step, weight)
     value = -step * omega**2 / 2 - omega * z
     yield omega**2 <= weight**2
     yield implies(other <= weight, -step * other**2 / 2 - other * z * cosine <= value)
@@ -60,7 +65,8 @@ def dual_has_no_gap(moved: float) -> Conclusions:
 @step("linking-equation")
 def linking_equation(moved: float) -> Conclusions:
     """prox(z) = z + αω, and −ω is the projection of z/α on the ball of radius λ."""
-    (step, weight), (z,) = positive("α λ"), non_negative("‖z‖")
+    step, weight = positive("α λ")
+    (z,) = non_negative("‖z‖")
     yield shrunk(z, step, weight) == z + moved * step * _dual(z, step, weight)
     yield -_dual(z, step, weight) == min(z / step, weight)
 
@@ -68,8 +74,10 @@ def linking_equation(moved: float) -> Conclusions:
 @step("prox-threshold")
 def prox_threshold(moved: float) -> Conclusions:
     """A group of the prox is zero exactly if ‖z_g‖ ≤ αλ_g, as it is if ‖ω_g‖ < λ_g."""
-    (step, weight), (z,) = positive("α λ"), non_negative("‖z‖")
-    zero, below = shrunk(z, step, weight) == 0, z <= moved * step * weight
+    step, weight = positive("α λ")
+    (z,) = non_negative("‖z‖")
+    zero = shrunk(z, step, weight) == 0
+    below = z <= moved * step * weight
     yield implies(zero, below) & implies(below, zero)
     yield implies(_dual(z, step, weight) ** 2 < weight**2, zero)
 
@@ -77,15 +85,19 @@ def prox_threshold(moved: float) -> Conclusions:
 @step("firmly-nonexpansive")
 def firmly_nonexpansive(moved: float) -> Conclusions:
     """‖y − y′‖² ≤ ⟨y − y′, z − z′⟩ for the solver's prox."""
-    (step, weight), (z, w), cosine = positive("α λ"), non_negative("‖z‖ ‖z′‖"), _cosine()
-    y, v = shrunk(z, step, weight), shrunk(w, step, weight)
+    step, weight = positive("α λ")
+    z, w = non_negative("‖z‖ ‖z′‖")
+    cosine = _cosine()
+    y = shrunk(z, step, weight)
+    v = shrunk(w, step, weight)
     yield y**2 - 2 * y * v * cosine + v**2 <= moved * (y * z + v * w - (y * w + v * z) * cosine)
 
 
 @step("sufficient-condition", twin=1.01)
 def sufficient_condition(moved: float) -> Conclusions:
     """Theorem 3.8: the solver's prox is zero on a zero group within αδ* of z*, and not on another within Δ*."""
-    (step, weight, dual, primal), (z, best, apart) = positive("α λ δ* Δ*"), non_negative("‖z‖ ‖z*‖ ‖z−z*‖")
+    step, weight, dual, primal = positive("α λ δ* Δ*")
+    z, best, apart = non_negative("‖z‖ ‖z*‖ ‖z−z*‖")
     given(apart**2 == z**2 - 2 * z * best * _cosine() + best**2)
     y = shrunk(z, step, weight)
     yield implies((best <= step * (weight - dual)) & (apart <= moved * step * dual), y == 0)

@@ -1,4 +1,4 @@
-"""The boundary that the error's martingale stays within"""
+"""These steps prove the algebra of the boundary that the error's martingale stays within."""
 
 from types import SimpleNamespace
 from typing import cast
@@ -6,8 +6,8 @@ from unittest.mock import Mock
 
 from .._solver import Array
 from ..bounds import boundary, iteration_blocks, recursion
-from ..bounds.blocks import Block
-from ..bounds.noise import Noise
+from ..bounds.coordinate_blocks import CoordinateBlock
+from ..bounds.noise import NoiseBounds
 from .lifting import lifted
 from .proving import Conclusions, step
 from .symbols import given, implies, log, non_negative, positive, sqrt
@@ -19,16 +19,17 @@ def bessel_bound(moved: float) -> Conclusions:
     log Ψ_d has equality."""
     d, u, v = positive("d u v")
     given(d >= 1, u**2 == v * (v + d + 1))
-    growth, g = 2 * u / (2 * v + d + 1), moved * u / (d + v)  # dv/du, and the slope
-    yield g / u - g * growth / (d + v) <= 1 - g**2 - (d - 1) * g / u
-    yield (1 - (d - 1) / 2 / (d + v)) * growth == g
+    dv_du = 2 * u / (2 * v + d + 1)
+    g = moved * u / (d + v)
+    yield g / u - g * dv_du / (d + v) <= 1 - g**2 - (d - 1) * g / u
+    yield (1 - (d - 1) / 2 / (d + v)) * dv_du == g
 
 
 @step("reach")
-def reach(moved: float) -> Conclusions:
+def inverse_of_log_psi(moved: float) -> Conclusions:
     """The shipped u has log Ψ_d(u) ≥ height: by cosh u ≥ eᵘ/2, or by a Newton step on that convex lower bound."""
     d, height = positive("d height")
-    yield moved * lifted(boundary.reach_of)(1, height) - log(2) == height
+    yield moved * lifted(boundary.invert_log_psi)(1, height) - log(2) == height
     given(d > 1)
     tangents = []
 
@@ -38,9 +39,10 @@ def reach(moved: float) -> Conclusions:
         tangents.append((x * d, value))
         return value
 
-    square = lifted(boundary.reach_of, math=SimpleNamespace(log1p=log1p, sqrt=lambda x: x))(d, height)
+    square = lifted(boundary.invert_log_psi, math=SimpleNamespace(log1p=log1p, sqrt=lambda x: x))(d, height)
     # The logarithm lies below its last tangent, and with the tangent in its place this v gives the height.
-    half, (last, value) = (d - 1) / 2, tangents[-1]
+    half = (d - 1) / 2
+    last, value = tangents[-1]
     v = (height + half * (value - last / (d + last))) / (1 - half / (d + last))
     yield (v > 0) & (square == v * (v + d + 1))
 
@@ -50,36 +52,49 @@ def mixture(moved: float) -> Conclusions:
     """The boundary is where one interval of the mixture reaches 1/η: by its weight at the middle, less Simpson's rule
     for the cumulant x²/(2(1 − skew·x)). The interval lies where that is finite."""
     size, level, span, top, half, root, first, width, reached = positive("d log(1/η) T y+w w √h √h₁ width reach")
-    skew, fading = non_negative("a/√h −logΠ")
-    centre, high = top - half, top / (1 + skew * top)
+    skew, log_decay = non_negative("a/√h −logΠ")
+    centre = top - half
+    high = top / (1 + skew * top)
     given(centre >= 2 * half, half >= 1, width <= high)
-    choose_width, reach_of = Mock(return_value=width), Mock(return_value=reached)
-    shipped = lifted(boundary.boundary, _HALF_WIDTH=half, max=choose_width, reach_of=reach_of)
-    u = shipped(boundary.Mixture(size, level, span, centre, first**2), root**2, skew * root, fading)
+    choose_width = Mock(return_value=width)
+    invert_log_psi = Mock(return_value=reached)
+    shipped = lifted(boundary.boundary, _HALF_WIDTH=half, max=choose_width, invert_log_psi=invert_log_psi)
+    u = shipped(boundary.Mixture(size, level, span, centre, first**2), root**2, skew * root, log_decay)
     middle = high - width / 2
     yield moved * u * middle / root == reached
     yield from ((choice > 0) & (choice <= high) for choice in choose_width.call_args.args)
     simpson = sum(weight * x**2 / (12 * (1 - skew * x)) for weight, x in ((1, high - width), (4, middle), (1, high)))
-    t = fading + log(top / first * root / middle)  # log(λ₀/λ)
-    yield reach_of.call_args.args[1] == level + log((span + t) ** 2 / span * middle / width) + simpson
+    t = log_decay + log(top / first * root / middle)  # log(λ₀/λ)
+    yield invert_log_psi.call_args.args[1] == level + log((span + t) ** 2 / span * middle / width) + simpson
 
 
 @step("moments")
 def moments(moved: float) -> Conclusions:
     """Each family's s_k and r_k meet the moment condition at p = 3 with equality. Higher p follow from that."""
-    reach, line, total, widest, growth, mean_growth, beta, arm, root = positive("b b_θ t o L_n L_v β e √log2")
-    noise, shipped = (
-        Noise(1, reach, line, total, widest, growth, mean_growth),
-        lifted(recursion.moments, ROOT_LOG_2=root),
+    reach, line, total, widest, lipschitz, mean_lipschitz = positive("b b_θ t o L_n L_v")
+    beta, effective, root = positive("β e √log2")
+    noise = NoiseBounds(
+        size=1,
+        reach=reach,
+        line_reach=line,
+        total=total,
+        widest=widest,
+        lipschitz=lipschitz,
+        mean_lipschitz=mean_lipschitz,
     )
-    bounded, unbounded = (cast(Block, SimpleNamespace(noise=noise, subgaussian=kind)) for kind in (False, True))
-    largest, jump = shipped(bounded, recursion.RANGE, beta, arm)
-    yield (largest == beta * reach + growth * arm) & (jump == 0)
+    shipped = lifted(recursion.moments, ROOT_LOG_2=root)
+    bounded, unbounded = (
+        cast(CoordinateBlock, SimpleNamespace(noise=noise, subgaussian=kind)) for kind in (False, True)
+    )
+    largest, jump = shipped(bounded, recursion.RANGE, beta, effective)
+    yield (largest == beta * reach + lipschitz * effective) & (jump == 0)
     for family, size, spread in (recursion.TRACE, reach, total), (recursion.SPHERE, line, widest):
-        s, r = shipped(bounded, family, beta, arm)
-        yield s == beta * spread + mean_growth * arm
-        yield s**2 * (beta * size + growth * arm) == moved * 3 * s**2 * r  # E|ξ|³ ≤ s²b, and 3!/2 is 3
-        least, (s, r), kappa = s, shipped(unbounded, family, beta, arm), beta * size + growth * arm / root
+        s, r = shipped(bounded, family, beta, effective)
+        yield s == beta * spread + mean_lipschitz * effective
+        yield s**2 * (beta * size + lipschitz * effective) == moved * 3 * s**2 * r  # E|ξ|³ ≤ s²b, and 3!/2 is 3
+        least = s
+        s, r = shipped(unbounded, family, beta, effective)
+        kappa = beta * size + lipschitz * effective / root
         yield (s >= least) & (3 * kappa**3 == 3 * s**2 * r) & implies(s <= kappa, r >= kappa)
 
 
@@ -90,11 +105,12 @@ def batch_noise(moved: float) -> Conclusions:
     given(log(2 / eta) + log(k) + log(1 + k) == root**2)
     tails: list[float] = []
     functions = {"log": log, "log1p": lambda x: log(1 + x), "sqrt": sqrt, "minimum": lambda *both: tails.extend(both)}
-    lifted(iteration_blocks.batch_noise, np=SimpleNamespace(**functions))(
-        kappa, total, cast(int, m), eta, cast(Array, k)
-    )
+    shipped = lifted(iteration_blocks.batch_noise, np=SimpleNamespace(**functions))
+    shipped(kappa, total, cast(int, m), eta, cast(Array, k))
     yield (moved * tails[0] / kappa) ** 2 == root**2  # Markov's inequality for exp(‖n‖²/κ²)
-    (rate,), variance, scale = positive("λ/(1−λ·scale)"), total**2 / m, kappa**3 / (total**2 * m)
+    (rate,) = positive("λ/(1−λ·scale)")
+    variance = total**2 / m
+    scale = kappa**3 / (total**2 * m)
     given(rate * total == sqrt(2 * root**2 / m) * m)
     best = rate / (1 + scale * rate)
     yield best * tails[1] - best * rate * variance / 2 == root**2  # Chernoff's, at the best λ

@@ -1,4 +1,4 @@
-"""The records that the shipped bounds take, with symbols in them."""
+"""These functions make the records that the shipped bounds take, with symbols in place of numbers."""
 
 from types import SimpleNamespace
 from typing import cast
@@ -10,19 +10,21 @@ from .symbols import given, non_negative, positive
 
 
 def constants(**known: float | None) -> Constants:
+    """Return a stand-in for `Constants` that has only these fields, and checks none."""
     return cast(Constants, SimpleNamespace(**known))
 
 
 def schedule(**members: object) -> Parameters:
-    """Any step, batch size and η₀, any fixed ζ, and c ≥ 1."""
+    """Return parameters with any step, batch size and η₀, any fixed ζ, and c ≥ 1. `members` replace the class's own."""
     step, batch_size, c, zeta, eta_0 = positive("α m c ζ η₀")
     given(c >= 1)
     return lifted(Parameters, **members)(step, cast(int, batch_size), c, zeta, eta_0)
 
 
 def paper_bounds(parameters: Parameters, **members: object) -> PaperBounds:
-    """For any problem. `members` replace the bounds' own, and the functions that they call."""
-    (mu, lipschitz), (growth, distance, *path) = positive("μ L"), non_negative("L_n s₁ σ G_r G_d R")
+    """Return the paper's bounds for any problem. `members` replace their own, and the functions that they call."""
+    mu, lipschitz = positive("μ L")
+    growth, distance, *path = non_negative("L_n s₁ σ G_r G_d R")
     dual_margin, primal_margin = positive("δ* Δ*")
     problem = constants(
         mu=mu,

@@ -1,4 +1,4 @@
-"""Small random problems with a method each, and what the shipped solver does on them."""
+"""This module makes small random problems with a method each, and observes the shipped solver on them."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ ITERATIONS = 2000
 
 
 class Setting(NamedTuple):
+    """A problem, with the arguments that both the forecast and the runs take."""
+
     problem: Problem
     method: spstorm.SPStorm
     batch_size: int
@@ -24,8 +26,9 @@ class Setting(NamedTuple):
         return forecast(self.problem, self.method, **options)
 
     def observe(self, runs, at=1000):
-        """Each run's identification time, and its ‖ε‖ and ‖y − x*‖ at an iteration."""
-        problem, found = self.problem, []
+        """Return each run's identification time, and its ‖ε‖ and ‖y − x*‖ at the iteration `at`."""
+        problem = self.problem
+        found = []
         options = {"batch_size": self.batch_size, "iterations": self.iterations, "sampling": self.sampling}
         options |= {"record": np.arange(1, self.iterations + 1), "history": False}
         for seed in range(runs):
@@ -41,14 +44,19 @@ def quantile(values, level):
 
 
 def close(expected, observed, share=0.15, steps=2):
+    """Return whether two times agree to within a share of the observed one, or to within a few steps."""
     return expected == observed or (observed < np.inf and abs(expected - observed) <= max(share * observed, steps))
 
 
 def generated(seed):
-    """Half are planted, and half are random data: some sparse, heavy-tailed, weighted or with an intercept."""
+    """Return a random setting.
+
+    Half are planted, and half are random data: some sparse, heavy-tailed, weighted or with an intercept.
+    """
     rng = np.random.default_rng(seed)
     problem = _planted(rng) if seed % 2 else _data(rng)
-    batch_size, rows = int(rng.choice([1, 4, 16, 64])), problem.loss.n_samples
+    batch_size = int(rng.choice([1, 4, 16, 64]))
+    rows = problem.loss.n_samples
     safe = 1 / (problem.constants.smoothness + problem.constants.noise_lipschitz / batch_size)
     schedules = {}, {"lagged": True}, {"zeta_cap": 20}, {"c": _between(rng, 1.5, 30), "zeta": rng.uniform(0.5, 1.5)}
     method = spstorm.SPStorm(safe * _between(rng, 0.15, 1), **schedules[rng.choice(4, p=[0.4, 0.1, 0.1, 0.4])])
@@ -57,6 +65,7 @@ def generated(seed):
 
 
 def _between(rng, low, high):
+    """Draw a number whose logarithm is uniform."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -72,16 +81,20 @@ def _planted(rng):
 
 
 def _data(rng):
-    rows, groups, size = int(_between(rng, 100, 3000)), int(rng.integers(3, 9)), int(rng.integers(1, 4))
+    rows = int(_between(rng, 100, 3000))
+    groups = int(rng.integers(3, 9))
+    size = int(rng.integers(1, 4))
     shape = rows, groups * size
     X = rng.standard_t(rng.choice([3, 30, 30]), shape) + rng.uniform(0, 0.7) * rng.standard_normal((rows, 1))
     if rng.random() < 0.3:
         X = sparse.csr_array(X * (rng.random(shape) < _between(rng, 0.05, 0.5)))
     signal = X @ np.repeat(rng.choice([-1, 1], groups) * (np.arange(groups) <= rng.integers(groups // 2)), size)
-    intercept, weights = rng.random() < 0.3, rng.uniform(0.2, 2, rows) if rng.random() < 0.3 else None
+    intercept = rng.random() < 0.3
+    weights = rng.uniform(0.2, 2, rows) if rng.random() < 0.3 else None
     logistic = rng.random() < 0.5
     y = rng.random(rows) < special.expit(signal + intercept) if logistic else signal + rng.normal(intercept, 1, rows)
-    kind, labels = spstorm.Logistic if logistic else spstorm.LeastSquares, np.repeat(np.arange(groups), size)
+    kind = spstorm.Logistic if logistic else spstorm.LeastSquares
+    labels = np.repeat(np.arange(groups), size)
     alpha = rng.uniform(0.15, 0.5) * spstorm.lambda_max(kind(X, y), labels)
     loss = kind(X, y, rng.choice([0, 0.01]), sample_weight=weights, intercept=intercept)
     lambdas = np.append(np.full(groups, size**0.5), [0] * intercept)

@@ -1,4 +1,4 @@
-"""What a forecast says, what it warns of, and what it refuses."""
+"""These tests cover what a forecast says, what it warns of, and what it refuses."""
 
 import math
 
@@ -28,13 +28,13 @@ def test_a_forecast_is_deterministic_and_takes_no_step_of_the_solver(monkeypatch
 
 
 def test_quantiles_take_a_number_or_an_array_and_are_ordered():
-    law = forecast()
-    assert isinstance(law.error(7), float)
-    assert law.distance(np.full((2, 3), 7)).tolist() == [[law.distance(7)] * 3] * 2
-    for curve in law.error, law.distance:
+    predicted = forecast()
+    assert isinstance(predicted.error(7), float)
+    assert predicted.distance(np.full((2, 3), 7)).tolist() == [[predicted.distance(7)] * 3] * 2
+    for curve in predicted.error, predicted.distance:
         assert np.all(np.diff([0, *(curve(150, level) for level in (1e-9, 1e-3, 0.5, 0.99, 1 - 1e-9))]) > 0)
-    assert law.identification(1e-9) == 1 < law.identification(0.99) < 200
-    assert "bound" not in repr(law)
+    assert predicted.identification(1e-9) == 1 < predicted.identification(0.99) < 200
+    assert "bound" not in repr(predicted)
 
 
 def test_additive_noise_gives_the_known_variance():
@@ -47,10 +47,14 @@ def test_additive_noise_gives_the_known_variance():
 def test_without_noise_there_is_no_error_and_one_time():
     problem = plant(Recipe(noise=0, noise_lipschitz=0, condition=30, dual_margin=0.01))
     setting = Setting(problem, SPStorm(0.001), 1, iterations=5000)
-    law = setting.forecast()
-    assert law.error(5000, 0.99) < 1e-12
-    assert law.identification(0.01) == law.identification(0.99) == pytest.approx(setting.observe(1)[0, 0], rel=0.02)
-    assert not law.warnings
+    predicted = setting.forecast()
+    assert predicted.error(5000, 0.99) < 1e-12
+    assert (
+        predicted.identification(0.01)
+        == predicted.identification(0.99)
+        == pytest.approx(setting.observe(1)[0, 0], rel=0.02)
+    )
+    assert not predicted.warnings
 
 
 def test_the_group_with_the_small_margin_is_the_late_one():
@@ -59,10 +63,12 @@ def test_the_group_with_the_small_margin_is_the_late_one():
 
 def test_a_lottery_is_given_as_a_chance():
     setting = Setting(theory.planted(dual_margin=0.002), SPStorm(0.4), 16, iterations=300)
-    law = setting.forecast()
-    assert law.chance == pytest.approx(np.isfinite(setting.observe(400, 1)[0]).mean(), abs=0.07)
-    assert law.identification(0.9) == math.inf
-    assert f"lottery: a run ends with the right support with a chance of {law.chance:.0%}" in law.warnings[0]
+    predicted = setting.forecast()
+    assert predicted.chance == pytest.approx(np.isfinite(setting.observe(400, 1)[0]).mean(), abs=0.07)
+    assert predicted.identification(0.9) == math.inf
+    assert (
+        f"lottery: a run ends with the right support with a chance of {predicted.chance:.0%}" in predicted.warnings[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,7 +80,7 @@ def test_a_lottery_is_given_as_a_chance():
         (Recipe(condition=1, noise=0.1, noise_lipschitz=1.5), SPStorm(1.0, c=4, zeta=0.5), 1, "own scatter"),
     ],
 )
-def test_warnings(recipe, method, batch_size, words):
+def test_each_warning_is_given_where_it_applies(recipe, method, batch_size, words):
     assert words in " ".join(forecast(plant(recipe), method, batch_size=batch_size).warnings)
 
 
@@ -89,8 +95,8 @@ def test_heavy_tails_in_a_stream_are_noticed():
 
 
 def test_a_divergence_has_no_chance_and_no_finite_distance():
-    law = forecast(method=SPStorm(3.0))
-    assert (law.chance, law.identification(0.01), law.distance(200)) == (0, math.inf, math.inf)
+    predicted = forecast(method=SPStorm(3.0))
+    assert (predicted.chance, predicted.identification(0.01), predicted.distance(200)) == (0, math.inf, math.inf)
 
 
 class Clipped(spstorm.GroupL1):
@@ -126,5 +132,5 @@ def test_refusals_name_their_cause(call, words):
 def test_a_solution_that_is_not_unique_is_named_where_runs_miss_it(ridge):
     loss = spstorm.LeastSquares([[1.0, 1.0, 0.9], [2.0, 2.0, 2.0]], [3.0, 1.0], ridge)
     problem = theory.Problem(loss, spstorm.GroupL1([0, 0, 1], weights=[0.0, 0.5]))
-    law = forecast(problem, SPStorm(1e-4))
-    assert (law.chance, "not unique" in repr(law)) == (0, not ridge)
+    predicted = forecast(problem, SPStorm(1e-4))
+    assert (predicted.chance, "not unique" in repr(predicted)) == (0, not ridge)
