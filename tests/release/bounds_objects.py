@@ -15,6 +15,7 @@ from scipy import sparse
 
 import spstorm
 import theory
+from theory.bounds.summary import Summary, summarise
 
 FOLDER = Path(__file__).with_name("bounds_pickles")
 X = np.sin(np.arange(1, 145) ** 2).reshape(24, 6).round(2)
@@ -107,6 +108,7 @@ def build():
     dense = build_problems()["dense"]
     objects = {
         "constants": theory.planted().constants,
+        "summary": summarise(build_bounds()["sharp"], build_bounds()["paper"]),  # a stored report holds these
         "margins": theory.margins(dense.loss, PENALTY, dense.solution),
         "forecast-iid": theory.forecast(theory.planted(), spstorm.SPStorm(0.4), batch_size=4, iterations=60),
         "forecast-reshuffled": theory.forecast(dense, batch_size=5, epochs=12, sampling="reshuffle"),
@@ -128,6 +130,8 @@ def behaviour(thing):
     match thing:
         case theory.Constants():
             return [repr(thing), *msgspec.structs.astuple(thing), *behaviour(theory.Bounds(thing, THEOREM_METHOD))]
+        case Summary():
+            return [thing.K, *msgspec.structs.astuple(thing.parameters), *msgspec.structs.astuple(thing.points[0])]
         case theory.Problem():
             found = [repr(thing), *thing.solution, *sorted(thing.support), *(thing.margins or [])]
             found += [*thing.gradient(np.ones(len(thing.solution))), *behaviour(theory.Bounds(thing, batch_size=64))]
