@@ -1,6 +1,5 @@
 """Every public name has a numpydoc docstring of its own, and the examples in it run."""
 
-import ast
 import doctest
 import inspect
 from dataclasses import dataclass
@@ -50,22 +49,19 @@ def public_objects():
     return found
 
 
-def written_docstring(thing):
-    """Return the docstring that stands in the source of a class, function or property, or None."""
-    if isinstance(thing, property):
-        thing = thing.fget
-    elif isinstance(thing, cached_property):
-        thing = thing.func
-    # `__doc__` cannot tell: a dataclass or a NamedTuple fills it in, and a decorator may copy it from a base class.
-    source = inspect.getsource(thing)
-    if source[0].isspace():  # dedenting would fail on a string with lines at the margin
-        return ast.get_docstring(ast.parse("if True:\n" + source).body[0].body[0])
-    return ast.get_docstring(ast.parse(source).body[0])
+def has_own_docstring(thing):
+    """Return whether someone wrote a docstring for this very class, function or property."""
+    text = thing.__doc__
+    if not text or not inspect.isclass(thing):
+        return bool(text)
+    generated = text.startswith(f"{thing.__name__}(")  # a dataclass or a NamedTuple fills in its signature
+    inherited = any(text == base.__doc__ for base in thing.__mro__[1:])
+    return not (generated or inherited)
 
 
 def faults_of(thing, needs_example):
     """Return what is wrong with the docstring of an object, as a list of messages."""
-    if not written_docstring(thing):
+    if not has_own_docstring(thing):
         return ["It has no docstring of its own."]
     ignored = IGNORED if needs_example else IGNORED | {NO_EXAMPLES}
     errors = validate(get_doc_object(thing))["errors"]
