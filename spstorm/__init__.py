@@ -1,4 +1,4 @@
-"""S-PStorm, a stochastic proximal method for group-sparse problems. Algorithm 1 is in `_storm.py`."""
+"""S-PStorm is a stochastic proximal method for group-sparse problems. Algorithm 1 is in `_storm.py`."""
 
 import lazy_loader
 

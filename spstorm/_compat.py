@@ -54,7 +54,7 @@ def forward(moves: Moves) -> None:
 
 
 class _Finder(MetaPathFinder):
-    """An import hook that gives each module in `moves` its old names, and invents the module if it is gone."""
+    """This import hook gives each module in `moves` its old names, and invents the module if it is gone."""
 
     def __init__(self, moves: Moves) -> None:
         self._moves = moves
@@ -72,7 +72,7 @@ class _Finder(MetaPathFinder):
 
 
 class _Loader(Loader):
-    """A loader that runs a module's real loader, if it has one, and then adds the old names."""
+    """This loader runs a module's real loader, if it has one, and then adds the old names."""
 
     def __init__(self, real: Loader | None, homes: Mapping[str, Sequence[str]]) -> None:
         self._real = real
@@ -87,15 +87,19 @@ class _Loader(Loader):
 
 def _add_names(module: ModuleType, homes: Mapping[str, Sequence[str]]) -> None:
     """Give the module a `__getattr__` that fetches each old name from its new home."""
-    places = {name.split("=")[0]: (home, name.split("=")[-1]) for home, names in homes.items() for name in names}
-    otherwise: Callable[[str], object] | None = vars(module).get("__getattr__")
+    places = {}
+    for home, names in homes.items():
+        for name in names:
+            old_name, _, new_name = name.partition("=")
+            places[old_name] = home, new_name or old_name
+    own_getattr: Callable[[str], object] | None = vars(module).get("__getattr__")
 
     def find(name: str) -> object:
         if name in places:
             home, new_name = places[name]
             return getattr(importlib.import_module(home), new_name)
-        if otherwise is None:
+        if own_getattr is None:
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
-        return otherwise(name)
+        return own_getattr(name)
 
     vars(module)["__getattr__"] = find

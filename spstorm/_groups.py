@@ -1,4 +1,4 @@
-"""Partitions of the features into groups."""
+"""This module partitions the features into groups."""
 
 from collections.abc import Collection, Hashable, Sized
 from typing import NamedTuple
@@ -16,9 +16,31 @@ Groups = Collection[object]  # one label for each feature, or a list of index li
 def split_groups(n_features: int, n_groups: int, rule: str = "even") -> NDArray[np.intp]:
     """Label each feature with one of `n_groups` consecutive groups.
 
-    "even" makes sizes differ by at most one, the larger last. "tail" puts the whole remainder in the last group.
+    Parameters
+    ----------
+    n_features : int
+        The number of features.
+    n_groups : int
+        The number of groups, which is at most `n_features`.
+    rule : {"even", "tail"}, default "even"
+        Where the remainder goes. With "even", sizes differ by at most one, and the larger groups come last. With
+        "tail", the last group takes the whole remainder.
+
+    Returns
+    -------
+    ndarray of shape (n_features,)
+        The number of each feature's group, from 0.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> spstorm.split_groups(8, 3).tolist()
+    [0, 0, 1, 1, 1, 2, 2, 2]
+    >>> spstorm.split_groups(8, 3, rule="tail").tolist()
+    [0, 0, 1, 1, 2, 2, 2, 2]
     """
-    n_features, n_groups = whole_number("n_features", n_features), whole_number("n_groups", n_groups)
+    n_features = whole_number("n_features", n_features)
+    n_groups = whole_number("n_groups", n_groups)
     if n_groups > n_features:
         raise InputError(f"n_groups must be at most the number of features, {n_features}, not {n_groups}.")
     size, remainder = divmod(n_features, n_groups)
@@ -32,7 +54,10 @@ def split_groups(n_features: int, n_groups: int, rule: str = "even") -> NDArray[
 
 @record
 class Partition(NamedTuple):
-    """Group i is `members[starts[i]:starts[i + 1]]`. Indices are unsigned, which spares Numba a sign test."""
+    """A partition stores group i as `members[starts[i]:starts[i + 1]]`.
+
+    Indices are unsigned, which spares Numba a sign test.
+    """
 
     members: NDArray[np.uint32]
     starts: NDArray[np.uint32]
@@ -47,13 +72,13 @@ class Partition(NamedTuple):
 
     @property
     def labels(self) -> NDArray[np.intp]:
-        """The group of each feature."""
+        """Return the group of each feature."""
         labels = np.empty(len(self.members), np.intp)
         labels[self.members] = np.repeat(np.arange(self.n_groups), self.sizes)
         return labels
 
     def norms(self, x: Array) -> Array:
-        """The norm of each group, along the last axis of `x`."""
+        """Return the norm of each group, along the last axis of `x`."""
         points = np.require(x, np.float64, ("C", "W", "E")).reshape(-1, len(self.members))  # so one kernel serves
         norms = np.empty((len(points), self.n_groups))
         _fill_norms(self, points, norms)
@@ -64,11 +89,11 @@ class Partition(NamedTuple):
         squares = 0.0
         for position in range(self.starts[group], self.starts[group + 1]):
             squares += x[self.members[position]] ** 2
-        return self.root(group, x, squares)
+        return self.norm_from_squares(group, x, squares)
 
     @compiled
-    def root(self, group: int | np.uint32, x: Array, squares: float) -> float:
-        """The group's norm, given the sum of its squares."""
+    def norm_from_squares(self, group: int | np.uint32, x: Array, squares: float) -> float:
+        """Return the group's norm, given the sum of its squares."""
         if 1e-280 < squares < 1e280:
             return np.sqrt(squares)
         norm = 0.0  # the squares may have overflowed or vanished
@@ -100,13 +125,14 @@ def as_partition(groups: Groups) -> Partition:
 
 
 def group_labels(groups: Groups, partition: Partition) -> list[Hashable]:
-    """What the caller calls each group."""
+    """Return what the caller calls each group."""
     if np.isscalar(next(iter(groups))):
         return list(np.asarray(groups)[partition.members[partition.starts[:-1]]].tolist())
     return list(groups.index if is_series(groups) else range(partition.n_groups))
 
 
 def _from_labels(groups: Groups) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the features, group after group, and the groups' sizes, from one label for each feature."""
     try:
         labels = np.asarray(groups)
         _, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
@@ -118,6 +144,7 @@ def _from_labels(groups: Groups) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 
 def _from_lists(groups: Groups) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the features, group after group, and the groups' sizes, from a list of index lists."""
     lists = [np.asarray(sorted(group) if isinstance(group, set | frozenset) else group) for group in groups]
     for position, indices in enumerate(lists):
         if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu" or indices.min() < 0:

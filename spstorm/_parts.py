@@ -1,4 +1,4 @@
-"""Takes in a loss and a penalty, ours or a user's, and gives each the form that kernels call."""
+"""This module checks a loss and a penalty, ours or a user's, and gives each the form that kernels call."""
 
 import inspect
 import warnings
@@ -23,20 +23,20 @@ _HUGE = 1e100  # a run that gets this far has diverged, and a prox may overflow 
 
 
 def check_parts(loss: Loss | Stream, penalty: Penalty) -> None:
-    """Raise unless these are a loss and a penalty of one width."""
-    if not _brings(loss, "_oracle"):
+    """Raise an InputError unless these are a loss and a penalty with the same number of features."""
+    if not _has_compiled_form(loss, "_oracle"):
         _check_members(loss, "loss", ("n_features", "n_samples"), {"value": ["x"], "gradient": ["x"]})
         if not _takes_rows(cast(Loss, loss)):
             raise InputError(f"{type(loss).__name__}.gradient must take (x, rows=None), to give a batch's gradient.")
-    if not _brings(penalty, "_operator"):
+    if not _has_compiled_form(penalty, "_operator"):
         _check_members(penalty, "penalty", ("n_features",), {"value": ["x"], "prox": ["z", "step"], "support": ["x"]})
     if loss.n_features != penalty.n_features:
-        covers = "groups covers" if isinstance(penalty, GroupL1) else "the penalty has"
-        advice = (
-            "Put every feature in exactly one group of the penalty."
-            if isinstance(penalty, GroupL1)
-            else "Make them agree."
-        )
+        if isinstance(penalty, GroupL1):
+            covers = "groups covers"
+            advice = "Put every feature in exactly one group of the penalty."
+        else:
+            covers = "the penalty has"
+            advice = "Make them agree."
         raise InputError(f"The loss has {loss.n_features} features, but {covers} {penalty.n_features}. {advice}")
     if isinstance(loss, LinearLoss):
         loss._check_unchanged()
@@ -45,7 +45,7 @@ def check_parts(loss: Loss | Stream, penalty: Penalty) -> None:
 
 
 def is_built_in(part: object) -> bool:
-    """Whether this is one of our linear losses with its own gradient, or a GroupL1 with its own prox."""
+    """Return whether this is one of our linear losses with its own gradient, or a GroupL1 with its own prox."""
     if not isinstance(part, LinearLoss | GroupL1):
         return False
     name = "prox" if isinstance(part, GroupL1) else "gradient"
@@ -53,28 +53,35 @@ def is_built_in(part: object) -> bool:
 
 
 def oracle_of(loss: Loss | Stream, sampling: Sampling, first_iteration: int) -> Oracle:
-    if is_built_in(loss) if isinstance(loss, LinearLoss) else _brings(loss, "_oracle"):
+    """Return the loss's own source of batch gradients, or else one that calls its `gradient` in Python."""
+    has_oracle = is_built_in(loss) if isinstance(loss, LinearLoss) else _has_compiled_form(loss, "_oracle")
+    if has_oracle:
         return cast(LinearLoss | Stream, loss)._oracle(sampling, first_iteration)
     loss = cast(Loss, loss)
-    whole = not _takes_rows(loss)
-    if whole:
+    full_batch = not _takes_rows(loss)
+    if full_batch:
         message = f"{type(loss).__name__}.gradient takes no `rows`, so every step uses all rows. Add rows=None to it."
         warnings.warn(message, RuntimeWarning, stacklevel=4)
-    return InterpretedOracle(loss, Batches.of(loss.n_samples, sampling, first_iteration), whole)
+    return InterpretedOracle(loss, Batches.of(loss.n_samples, sampling, first_iteration), full_batch)
 
 
 def ready(penalty: Penalty) -> ReadyPenalty:
-    if is_built_in(penalty) if isinstance(penalty, GroupL1) else _brings(penalty, "_operator"):
+    """Return the penalty with an `_operator` that kernels can call: its own, or one that calls its `prox` in Python."""
+    has_operator = is_built_in(penalty) if isinstance(penalty, GroupL1) else _has_compiled_form(penalty, "_operator")
+    if has_operator:
         return cast(ReadyPenalty, penalty)
     return InterpretedPenalty(penalty)
 
 
 class InterpretedPenalty:
-    """A penalty that is written in Python, as its own operator."""
+    """This wraps a penalty that is written in Python, and serves as its operator."""
 
     def __init__(self, penalty: Penalty) -> None:
-        self.n_features, self._name = penalty.n_features, f"{type(penalty).__name__}.prox(z, step)"
-        self.value, self.prox, self.support = penalty.value, penalty.prox, penalty.support
+        self.n_features = penalty.n_features
+        self._name = f"{type(penalty).__name__}.prox(z, step)"
+        self.value = penalty.value
+        self.prox = penalty.prox
+        self.support = penalty.support
 
     @property
     def _operator(self) -> "InterpretedPenalty":
@@ -88,21 +95,28 @@ class InterpretedPenalty:
                 raise InputError(f"{self._name} is NaN or infinite at a finite z. Does it divide by a norm of zero?")
 
 
-def _brings(part: object, compiled_form: str) -> bool:
-    """Looked up statically: a wrapper that forwards to one of our parts has not made that part's kernels its own."""
+def _has_compiled_form(part: object, compiled_form: str) -> bool:
+    """Return whether the loss or penalty has the attribute through which kernels call it.
+
+    The look-up is static, because a wrapper that forwards to one of our parts has not made that part's kernels its own.
+    """
     is_stream = getattr(part, "n_samples", 0) is None  # it has no gradient that a wrapper could have replaced
     find = getattr if is_stream else inspect.getattr_static
     return not isinstance(part, type) and find(part, compiled_form, None) is not None
 
 
 def _check_members(part: object, kind: str, sizes: tuple[str, ...], functions: dict[str, list[str]]) -> None:
+    """Raise an InputError unless `part` has these sizes, and these functions with these arguments."""
     name = part.__name__ if isinstance(part, type) else type(part).__name__
     missing = [member for member in (*sizes, *functions) if getattr(part, member, None) is None]
     if missing or isinstance(part, type):
-        fault = f"The {kind} is the class {name} itself" if isinstance(part, type) else f"The {kind}, a {name}, lacks "
+        if isinstance(part, type):
+            fault = f"The {kind} is the class {name} itself"
+        else:
+            fault = f"The {kind}, a {name}, lacks {', '.join(missing)}"
         raise InputError(
             "Pass a loss, such as Logistic(X, y), and then a penalty, such as GroupL1(groups, alpha). "
-            f"{fault}{'' if isinstance(part, type) else ', '.join(missing)}: see help(spstorm.{kind.title()})."
+            f"{fault}: see help(spstorm.{kind.title()})."
         )
     for size in sizes:
         whole_number(f"{name}.{size}", getattr(part, size))
@@ -116,6 +130,7 @@ def _takes_rows(loss: Loss) -> bool:
 
 
 def _accepts(function: Callable[..., object], *arguments: object, **keywords: object) -> bool:
+    """Return whether the function's signature allows a call with these arguments."""
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError:

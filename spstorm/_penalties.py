@@ -1,4 +1,4 @@
-"""The weighted group-ℓ₁ penalty."""
+"""This module defines the weighted group-ℓ₁ penalty."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from ._jit.compile import compiled, record
 
 @record
 class GroupShrinkage(NamedTuple):
-    """The prox of Σ λ_i ‖x_{g_i}‖, as kernels call it."""
+    """This is the prox of Σ λ_i ‖x_{g_i}‖, in the form that kernels call."""
 
     partition: Partition
     lambdas: Array
@@ -31,7 +31,7 @@ class GroupShrinkage(NamedTuple):
 
     @compiled
     def factor(self, group: np.uint32, norm: float, step: float) -> float:
-        """What the prox multiplies a group of this norm by."""
+        """Return the factor by which the prox multiplies a group of this norm."""
         threshold = step * self.lambdas[group]
         return 0.0 if norm <= threshold else (norm - threshold) / norm
 
@@ -43,18 +43,52 @@ def _shrink_rows(operator: GroupShrinkage, points: Array, step: float) -> None:
 
 
 class GroupL1(Fixed):
-    """The penalty Σ λ_i ‖x_{g_i}‖ with λ_i = alpha·weights[i]. One group for each feature gives ℓ₁.
+    """The group-ℓ₁ penalty is Σ λ_i ‖x_{g_i}‖, with λ_i = alpha·weights[i].
 
-    `groups` is one label for each feature, or a list of index lists. Groups are numbered by sorted label, or in list
-    order. `weights` defaults to √|g_i|; zero leaves a group unpenalised, and infinity holds it at zero. A penalty
-    cannot be changed: build another.
+    One group for each feature gives ℓ₁. A penalty cannot be changed: build another.
+
+    Parameters
+    ----------
+    groups : array_like or list of lists
+        One label for each feature, or a list of index lists. Groups are numbered by sorted label, or in list order.
+    alpha : float, default 1.0
+        The strength of the penalty.
+    weights : array_like, optional
+        One weight for each group, by default the square root of its size. Zero leaves a group unpenalised, and infinity
+        holds it at zero.
+
+    Attributes
+    ----------
+    alpha : float
+        The strength of the penalty.
+    weights : ndarray of shape (n_groups,)
+        The weight of each group.
+    lambdas : ndarray of shape (n_groups,)
+        The λ_i of each group.
+    n_features : int
+        The number of features.
+    n_groups : int
+        The number of groups.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> penalty = spstorm.GroupL1([0, 0, 1], alpha=2.5, weights=[1, 1])
+    >>> penalty.value([3.0, 4.0, 1.0])
+    15.0
+    >>> x = penalty.prox([3.0, 4.0, 1.0], step=1.0)
+    >>> x.tolist()
+    [1.5, 2.0, 0.0]
+    >>> penalty.support(x)
+    frozenset({0})
     """
 
     _fixed_names = "alpha", "weights", "lambdas", "n_features", "n_groups"
     _series_index: list[Hashable] | None = None  # the features' names, where `groups` is a Series of labels
 
     def __init__(self, groups: Groups, alpha: float = 1.0, weights: ArrayLike | None = None) -> None:
-        self._is_sealed, self._partition = False, as_partition(groups)
+        self._partition = as_partition(groups)
+        self._is_sealed = False
         self._series_index = groups.index.tolist() if is_series(groups) and np.isscalar(groups.iloc[0]) else None
         if is_series(weights):
             weights = by_label(weights, group_labels(groups, self._partition))
@@ -62,15 +96,19 @@ class GroupL1(Fixed):
         self.weights = _group_weights(self._partition, weights)
         excluded = np.isinf(self.weights)
         self.lambdas = np.where(excluded, np.inf, self.alpha * np.where(excluded, 0.0, self.weights))
-        self.n_features, self.n_groups = len(self._partition.members), self._partition.n_groups
+        self.n_features = len(self._partition.members)
+        self.n_groups = self._partition.n_groups
         self._seal()
 
     def _seal(self) -> None:
-        self.weights, self.lambdas = read_only(self.weights), read_only(self.lambdas)
-        self._operator, self._is_sealed = GroupShrinkage(self._partition, self.lambdas), True
+        """Make the arrays read-only, build the compiled prox from them, and refuse any later change."""
+        self.weights = read_only(self.weights)
+        self.lambdas = read_only(self.lambdas)
+        self._operator = GroupShrinkage(self._partition, self.lambdas)
+        self._is_sealed = True
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """A pickle or a deep copy forgets which arrays are read-only."""
+        """Restore a pickle or a deep copy, which has forgotten which arrays are read-only."""
         vars(self).update(state, _is_sealed=False)
         self._seal()
 
@@ -78,34 +116,98 @@ class GroupL1(Fixed):
         return f"GroupL1({self.n_groups} groups of {self.n_features} features, alpha={self.alpha:g})"
 
     def norms(self, x: ArrayLike) -> Array:
-        """The norm of each group, along the last axis."""
+        """Return the norm of each group.
+
+        Parameters
+        ----------
+        x : array_like of shape (..., n_features)
+            One point, or several along the leading axes.
+
+        Returns
+        -------
+        ndarray of shape (..., n_groups)
+            The Euclidean norm of each group of each point.
+        """
         return self._partition.norms(self._points("x", x))
 
     def value(self, x: ArrayLike) -> float:
+        """Return the penalty at a point.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_features,)
+            The point.
+
+        Returns
+        -------
+        float
+            The sum Σ λ_i ‖x_{g_i}‖, to which a zero group adds nothing even if its weight is infinite.
+        """
         norms = self.norms(self._points("x", x, single=True))
         return float(self.lambdas[norms != 0] @ norms[norms != 0])
 
     def support(self, x: ArrayLike) -> frozenset[int]:
-        """The numbers of the groups that are not exactly zero."""
+        """Return the groups that are not exactly zero.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_features,)
+            The point.
+
+        Returns
+        -------
+        frozenset of int
+            The numbers of those groups.
+        """
         return frozenset(np.flatnonzero(self.norms(self._points("x", x, single=True))).tolist())
 
     def prox(self, z: ArrayLike, step: float) -> Array:
-        """The minimiser of ‖x − z‖²/(2·step) + penalty(x), along the last axis."""
+        """Return the minimiser of ‖x − z‖²/(2·step) + penalty(x).
+
+        Parameters
+        ----------
+        z : array_like of shape (..., n_features)
+            One point, or several along the leading axes.
+        step : float
+            The step size, which is positive.
+
+        Returns
+        -------
+        ndarray of shape (..., n_features)
+            A copy of z in which each group's norm has fallen by step·λ_i, or to zero.
+        """
         x = finite("z", self._points("z", z)).copy()
         _shrink_rows(self._operator, x.reshape(-1, self.n_features), number("step", step, above=0))
         return x
 
     def dual(self, z: ArrayLike, step: float) -> Array:
-        """The solution ω of the prox problem's dual, so that prox(z) = z + step·ω."""
+        """Return the solution of the prox problem's dual.
+
+        Parameters
+        ----------
+        z : array_like of shape (..., n_features)
+            One point, or several along the leading axes.
+        step : float
+            The step size, which is positive.
+
+        Returns
+        -------
+        ndarray of shape (..., n_features)
+            The ω for which prox(z) = z + step·ω.
+        """
         z = finite("z", self._points("z", z))
-        norms, labels = self._partition.norms(z), self._partition.labels
+        norms = self._partition.norms(z)
+        labels = self._partition.labels
         inside = norms <= number("step", step, above=0) * self.lambdas
-        lengths, divisors = np.where(inside, 1.0, self.lambdas), np.where(inside, step, norms)
+        lengths = np.where(inside, 1.0, self.lambdas)
+        divisors = np.where(inside, step, norms)
         return -z / divisors[..., labels] * lengths[..., labels]
 
     def _points(self, name: str, x: ArrayLike, single: bool = False) -> Array:
+        """Return x as floats with the features along its last axis. If `single` is set, x must be one point."""
         points = floats(name, x)
-        if (points.shape if single else points.shape[-1:]) != (self.n_features,):
+        shape = points.shape if single else points.shape[-1:]
+        if shape != (self.n_features,):
             raise InputError(f"{name} has shape {points.shape}, but the groups cover {self.n_features} features.")
         return points
 

@@ -1,4 +1,4 @@
-"""What a loss, a penalty and a method are, and the forms in which kernels meet the first two."""
+"""These protocols say what a loss, a penalty and a method are, and in which forms kernels call the first two."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Set
@@ -9,10 +9,35 @@ from ._state import State, Trace
 
 
 @runtime_checkable
-class Loss(Protocol):
-    """A smooth mean over `n_samples` rows, in `n_features` unknowns. Any class with these four members is one.
+class Loss(Protocol):  # numpydoc ignore=PR01
+    """A loss is a smooth mean over `n_samples` rows, in `n_features` unknowns.
 
-    It may also have `lipschitz`, the largest Lipschitz constant of one row's gradient. Methods then need no step.
+    Any class with these two attributes, `value` and `gradient` is one, and need not inherit from this. It may also have
+    `lipschitz`, the largest Lipschitz constant of one row's gradient. Methods then need no step.
+
+    Attributes
+    ----------
+    n_features : int
+        The number of unknowns.
+    n_samples : int
+        The number of rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import spstorm
+    >>> class DistanceToPoints:
+    ...     points = np.array([[2.0, 0.1], [4.0, -0.1]])
+    ...     n_samples, n_features = points.shape
+    ...     lipschitz = 1.0
+    ...
+    ...     def value(self, x):
+    ...         return 0.5 * ((x - self.points) ** 2).sum(axis=1).mean()
+    ...
+    ...     def gradient(self, x, rows=None):
+    ...         return x - (self.points if rows is None else self.points[rows]).mean(axis=0)
+    >>> spstorm.solve(DistanceToPoints(), spstorm.GroupL1([0, 1], alpha=1.0), iterations=100).support
+    frozenset({0})
     """
 
     if TYPE_CHECKING:  # to mypy an attribute or a property will do; at run time a subclass must be free to assign
@@ -29,16 +54,67 @@ class Loss(Protocol):
 
     @abstractmethod
     def value(self, x: Array, /) -> float:
-        """The mean over all rows."""
+        """Return the mean loss over all rows.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n_features,)
+            The point.
+
+        Returns
+        -------
+        float
+            The loss at x.
+        """
 
     @abstractmethod
     def gradient(self, x: Array, /, rows: Indices | None = None) -> Array:
-        """The mean gradient over all rows, or over `rows`, where a row that is listed twice counts twice."""
+        """Return the mean gradient over all rows, or over some.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n_features,)
+            The point.
+        rows : ndarray of int, optional
+            The rows of a batch, by default all rows. A row that is listed twice counts twice.
+
+        Returns
+        -------
+        ndarray of shape (n_features,)
+            The mean of the rows' gradients at x.
+        """
 
 
 @runtime_checkable
-class Penalty(Protocol):
-    """A convex function of `n_features` unknowns, with a prox. Any class with these four members is one."""
+class Penalty(Protocol):  # numpydoc ignore=PR01
+    """A penalty is a convex function of `n_features` unknowns that has a prox.
+
+    Any class with `n_features`, `value`, `prox` and `support` is one, and need not inherit from this.
+
+    Attributes
+    ----------
+    n_features : int
+        The number of unknowns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import spstorm
+    >>> class NonNegative:
+    ...     n_features = 2
+    ...
+    ...     def value(self, x):
+    ...         return 0.0 if (x >= 0).all() else np.inf
+    ...
+    ...     def prox(self, z, step):
+    ...         return np.maximum(z, 0.0)
+    ...
+    ...     def support(self, x):
+    ...         return set(np.flatnonzero(x))
+    >>> loss = spstorm.LeastSquares(np.eye(2), [3.0, -1.0])
+    >>> spstorm.solve(loss, NonNegative(), iterations=100).support
+    frozenset({0})
+    """
 
     if TYPE_CHECKING:
 
@@ -50,19 +126,54 @@ class Penalty(Protocol):
 
     @abstractmethod
     def value(self, x: Array, /) -> float:
-        """The penalty at x, which is infinite where x breaks a constraint."""
+        """Return the penalty at a point.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n_features,)
+            The point.
+
+        Returns
+        -------
+        float
+            The penalty, which is infinite where x breaks a constraint.
+        """
 
     @abstractmethod
     def prox(self, z: Array, step: float, /) -> Array:
-        """The minimiser of ‖x − z‖²/(2·step) + penalty(x)."""
+        """Return the minimiser of ‖x − z‖²/(2·step) + penalty(x).
+
+        Parameters
+        ----------
+        z : ndarray of shape (n_features,)
+            The point.
+        step : float
+            The step size, which is positive.
+
+        Returns
+        -------
+        ndarray of shape (n_features,)
+            The minimiser.
+        """
 
     @abstractmethod
     def support(self, x: Array, /) -> Set[int]:
-        """The numbers of the groups, or of the features, that are not zero."""
+        """Return the groups, or the features, that are not zero.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n_features,)
+            The point.
+
+        Returns
+        -------
+        set of int
+            Their numbers.
+        """
 
 
 class Sampled(Protocol):
-    """What a loss and a stream have in common. A stream has no number of samples."""
+    """This is what a loss and a stream have in common. A stream has no number of samples."""
 
     @property
     def n_features(self) -> int: ...
@@ -73,7 +184,7 @@ class Sampled(Protocol):
 
 @runtime_checkable
 class Smooth(Protocol):
-    """A loss that knows the largest Lipschitz constant of one row's gradient."""
+    """A smooth loss knows the largest Lipschitz constant of one row's gradient."""
 
     @property
     def lipschitz(self) -> float: ...
@@ -81,20 +192,20 @@ class Smooth(Protocol):
 
 @runtime_checkable
 class Valued(Protocol):
-    """A loss, a penalty, or a stream that knows its value."""
+    """This is anything that knows its value: a loss, a penalty, or a stream that has been given one."""
 
     def value(self, x: Array, /) -> float: ...
 
 
 @runtime_checkable
 class Differentiable(Protocol):
-    """A loss, or a stream that knows its full gradient."""
+    """This is anything that knows its full gradient: a loss, or a stream that has been given one."""
 
     def gradient(self, x: Array, /) -> Array: ...
 
 
 class Oracle(Protocol):
-    """Batch gradients: all that a table-free method knows of a loss."""
+    """An oracle gives batch gradients, which are all that a method with no stored gradients knows of a loss."""
 
     def add_gradient(self, k: int, out: Array, x: Array, weight: float) -> None:
         """Add weight·∇ℓ(x) to `out`, averaged over batch k."""
@@ -104,21 +215,21 @@ class Oracle(Protocol):
 
 
 class Operator(Protocol):
-    """A prox, as kernels call it."""
+    """An operator is a prox in the form that kernels call."""
 
     def shrink(self, z: Array, step: float) -> None:
         """Overwrite z with prox(z)."""
 
 
 class ReadyPenalty(Penalty, Protocol):
-    """A penalty as a method gets it. `solve` gives an operator to one that has none."""
+    """This is a penalty as a method gets it. `solve` gives an operator to one that has none."""
 
     @property
     def _operator(self) -> Operator: ...
 
 
 class Rates(Protocol):
-    """The step α_k and the weights β_k and ζ_k that Algorithm 1 asks of a schedule."""
+    """A schedule gives Algorithm 1 its step α_k and its weights β_k and ζ_k."""
 
     def alpha(self, k: int) -> float: ...
 
@@ -127,12 +238,13 @@ class Rates(Protocol):
     def zeta(self, k: int) -> float: ...
 
 
-# Takes steps `first` to `last`, fills the trace, and leaves the state up to date.
+# Called with (first, last, trace), it takes steps `first` to `last`, fills the trace, and leaves the state up to date.
 Advance = Callable[[int, int, Trace], None]
 
 
 @runtime_checkable
 class Method(Protocol):
-    """An update rule. The driver owns everything else."""
+    """A method is an update rule. The driver owns everything else."""
 
-    def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool, /) -> Advance: ...
+    def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool, /) -> Advance:
+        """Return the function that advances `state`, by the lazy kernel if `lazy` is set."""

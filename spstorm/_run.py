@@ -1,4 +1,4 @@
-"""What a run was given, and the one result type of every solver."""
+"""This module defines what a run is given, and the one result type of every solver."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,23 +12,82 @@ from ._protocols import Loss, Method, Penalty
 from ._state import State, Trace
 
 
-class Status(StrEnum):
-    """How a run ended. `Run.message` says it in a sentence."""
+class Status(StrEnum):  # numpydoc ignore=PR01
+    """A status says how a run ended, and `Run.message` says it in a sentence.
 
-    COMPLETED = "completed"  # the whole budget was used; a stochastic method promises no accuracy
-    CONVERGED = "converged"  # the tolerance was met
-    STOPPED = "stopped"  # by the callback
+    Attributes
+    ----------
+    COMPLETED : str
+        The whole budget was used. A stochastic method promises no accuracy.
+    CONVERGED : str
+        The tolerance of `solve_exact` was met.
+    STOPPED : str
+        The callback stopped the run.
+    TIME_LIMIT : str
+        The time limit stopped the run.
+    FELL_SHORT : str
+        The tolerance of `solve_exact` was not met, or no minimiser exists.
+    DIVERGED : str
+        The iterates overflowed, or the objective grew a thousandfold.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0]], [3.0])
+    >>> run = spstorm.solve_exact(loss, spstorm.GroupL1([0]))
+    >>> run.status is spstorm.Status.CONVERGED
+    True
+    >>> print(run.status)
+    converged
+    """
+
+    COMPLETED = "completed"
+    CONVERGED = "converged"
+    STOPPED = "stopped"
     TIME_LIMIT = "time-limit"
-    FELL_SHORT = "fell-short"  # of the tolerance
+    FELL_SHORT = "fell-short"
     DIVERGED = "diverged"
 
 
 @dataclass(frozen=True)
 class Run:
-    """What a solver returns. `x` is the last y_k, which is sparse, and is always finite.
+    """A run is the result of `solve` or `solve_exact`.
 
-    `history` has one dict for each checkpoint, ready for `pandas.DataFrame`. `trace` has x_k, d_k and y_k at the
-    iterations that `record` named. `objective` is None for a stream.
+    Each parameter is also an attribute. Pass a run as the `start` of `solve` to carry it on.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_features,)
+        The last y_k, which is sparse, and is always finite.
+    support : frozenset of int
+        The numbers of the groups of x that are not zero.
+    status : Status
+        How the run ended.
+    message : str
+        How the run ended, in a sentence.
+    objective : float or None
+        The loss plus the penalty at x, or None for a stream.
+    iterations : int
+        The number of steps, with those of any run that this one carried on.
+    history : list of dict
+        One dict for each checkpoint, ready for `pandas.DataFrame`.
+    trace : Trace, optional
+        The arrays `x`, `d` and `y`, whose rows are x_k, d_k and y_k at the `iterations` that `record` named. It is None
+        after `solve_exact`.
+    _state : State, optional
+        What `solve` needs to carry the run on. It is private.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, 0.1])
+    >>> run = spstorm.solve(loss, spstorm.GroupL1([0, 1], alpha=0.5), iterations=100, record=[1, 100])
+    >>> run.message
+    'Took all 100 steps.'
+    >>> run.support
+    frozenset({0})
+    >>> run.trace.y.shape
+    (2, 2)
     """
 
     x: Array = field(repr=False)
@@ -44,7 +103,7 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What one call of `solve` runs. Each call has its own, so `is` tells runs apart."""
+    """A setting is what one call of `solve` runs. Each call has its own, so `is` tells runs apart."""
 
     loss: Loss | Stream
     penalty: Penalty
@@ -59,12 +118,13 @@ _running: ContextVar[Setting | None] = ContextVar("running", default=None)
 
 
 def running() -> Setting | None:
-    """Inside a callback, however it is wrapped, the run that calls it."""
+    """Return the setting of the run whose callback is being called, however that is wrapped, or None outside a run."""
     return _running.get()
 
 
 @contextmanager
 def now_running(setting: Setting) -> Iterator[None]:
+    """Make `running` return this setting inside the block."""
     token = _running.set(setting)
     try:
         yield

@@ -1,4 +1,4 @@
-"""`solve`: reads its arguments, and hands a method to the driver."""
+"""This module checks the arguments of `solve`, and hands a method to the driver."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from ._run import Run, Setting, Status
 from ._state import State
 from ._storm import SPStorm
 
-_CHECKPOINT_STEPS = 4096  # apart, where the budget is not in epochs
+_CHECKPOINT_STEPS = 4096  # between checkpoints, where the budget is not in epochs
 
 
 def solve(
@@ -37,16 +37,62 @@ def solve(
     progress: bool = False,
     kernel: str = "auto",
 ) -> Run:
-    """Minimise loss + penalty with a stochastic method, by default `SPStorm()`.
+    """Minimise loss + penalty with a stochastic method.
 
-    The budget is `epochs`, of ⌈rows/batch_size⌉ steps each, or `iterations`. `sampling` is "iid", "reshuffle", or
-    "balanced", which reshuffles with no short last batch. `start` is a point (zero by default), or an earlier run to
-    carry on, perhaps with new data. `record` names the iterations to keep in `run.trace`. `kernel` is "plain", "lazy"
-    (for wide sparse data) or "auto"; both take the same steps.
+    A checkpoint falls after each epoch, or after each 4,096 steps of a budget in `iterations`. There the solver looks
+    for divergence and at `time_limit`, adds to the history, and calls `callback`.
 
-    A checkpoint falls after each epoch, or each 4,096 steps of an `iterations` budget. There the driver looks for
-    divergence and at `time_limit` (seconds of stepping), adds to `history` unless that is False, and calls
-    `callback(k, x_k, d_k, y_k)`, which may return True to stop.
+    Parameters
+    ----------
+    loss : Loss or Stream
+        The smooth part, such as `Logistic` or `LeastSquares`.
+    penalty : Penalty
+        The part with a prox, such as `GroupL1`.
+    method : SPStorm, PStorm, SAGA, ProxSVRG or RDA, optional
+        The update rule, by default ``SPStorm()``.
+    epochs : int, optional
+        The budget in epochs, of ⌈rows/batch_size⌉ steps each. Give either this or `iterations`.
+    iterations : int, optional
+        The budget in steps.
+    batch_size : int, default 256
+        The number of rows in a batch.
+    sampling : {"iid", "reshuffle", "balanced"}, default "iid"
+        How batches are drawn: with replacement, from a fresh permutation in each epoch, or from that permutation with
+        no short last batch.
+    seed : int, default 0
+        The seed, which fixes the batches.
+    start : array_like or Run, optional
+        A point, by default zero, or an earlier run to carry on, perhaps with new data.
+    record : iterable of int, default ()
+        The iterations to keep in the run's `trace`.
+    history : bool, default True
+        Whether each checkpoint adds a row to the run's `history`.
+    callback : callable, optional
+        A function that each checkpoint calls as ``callback(k, x_k, d_k, y_k)``. It may return True to stop the run.
+    time_limit : float, optional
+        The seconds of stepping after which the next checkpoint stops the run.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+    kernel : {"auto", "plain", "lazy"}, default "auto"
+        The implementation. "lazy" is faster on wide sparse data, and takes the same steps as "plain".
+
+    Returns
+    -------
+    Run
+        The last iterate, with its support, the status and the history.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import spstorm
+    >>> X = np.random.default_rng(0).standard_normal((1000, 6))
+    >>> loss = spstorm.LeastSquares(X, X[:, 0] - X[:, 1])
+    >>> penalty = spstorm.GroupL1([0, 0, 1, 1, 2, 2], alpha=0.1)
+    >>> run = spstorm.solve(loss, penalty, spstorm.SPStorm(step=0.1), epochs=20, batch_size=50)
+    >>> run.support
+    frozenset({0})
+    >>> run.iterations
+    400
     """
     check_parts(loss, penalty)
     method = SPStorm() if method is None else method
@@ -55,24 +101,33 @@ def solve(
     if choice("sampling", sampling, SAMPLINGS) != "iid" and loss.n_samples is None:
         raise InputError("A stream has no rows to reshuffle. Use sampling='iid'.")
     batch_size = whole_number("batch_size", batch_size)
-    steps, stride = _budget(loss.n_samples, epochs, iterations, batch_size)
-    state, before = _starting_state(start, loss.n_features)
+    steps, checkpoint_interval = _budget(loss.n_samples, epochs, iterations, batch_size)
+    state, steps_before = _starting_state(start, loss.n_features)
     plan = Plan(
         steps=steps,
-        stride=stride,
+        checkpoint_interval=checkpoint_interval,
         in_epochs=epochs is not None,
         seconds=math.inf if time_limit is None else number("time_limit", time_limit, above=0),
         seed=whole_number("seed", seed, at_least=0),
         kernel=choice("kernel", kernel, ("auto", "plain", "lazy")),
-        record=_recorded(record, before + 1, before + steps),
+        record=_recorded(record, steps_before + 1, steps_before + steps),
         history=history,
         progress=progress,
     )
-    return drive(Setting(loss, penalty, method, batch_size, sampling, state.copy(), before + 1), state, plan, callback)
+    setting = Setting(
+        loss=loss,
+        penalty=penalty,
+        method=method,
+        batch_size=batch_size,
+        sampling=sampling,
+        start=state.copy(),
+        first_iteration=steps_before + 1,
+    )
+    return drive(setting, state, plan, callback)
 
 
 def _budget(n_samples: int | None, epochs: int | None, iterations: int | None, batch_size: int) -> tuple[int, int]:
-    """The number of steps, in all and between checkpoints."""
+    """Return the number of steps in all, and the number between checkpoints."""
     if (epochs is None) == (iterations is None):
         raise InputError("Give one budget: either epochs or iterations.")
     if epochs is None:
@@ -84,9 +139,10 @@ def _budget(n_samples: int | None, epochs: int | None, iterations: int | None, b
 
 
 def _starting_state(start: ArrayLike | Run | None, n_features: int) -> tuple[State, int]:
-    """The state, and the number of steps already taken."""
+    """Return the state to start from, and the number of steps already taken."""
     if not isinstance(start, Run):
-        return State.at(np.zeros(n_features) if start is None else vector("start", start, n_features, "feature")), 0
+        x = np.zeros(n_features) if start is None else vector("start", start, n_features, "feature")
+        return State.at(x), 0
     if start.status is Status.DIVERGED:
         raise InputError("start is a run that diverged. Start afresh, with a smaller step.")
     x = vector("start", start.x, n_features, "feature")
@@ -96,9 +152,13 @@ def _starting_state(start: ArrayLike | Run | None, n_features: int) -> tuple[Sta
 
 
 def _recorded(record: Iterable[int], first: int, last: int) -> NDArray[np.int64]:
-    wanted = np.asarray(record if isinstance(record, np.ndarray) or not isinstance(record, Iterable) else list(record))
+    """Return the iterations that `record` names, in rising order and each once."""
+    if isinstance(record, Iterable) and not isinstance(record, np.ndarray):
+        record = list(record)
+    wanted = np.asarray(record)
     if wanted.ndim != 1 or (
         wanted.size and (wanted.dtype.kind not in "iu" or wanted.min() < first or wanted.max() > last)
     ):
         raise InputError(f"record must list iterations of this run: whole numbers from {first} to {last}.")
-    return (wanted if (wanted[1:] > wanted[:-1]).all() else np.unique(wanted)).astype(np.int64)
+    is_rising = (wanted[1:] > wanted[:-1]).all()
+    return (wanted if is_rising else np.unique(wanted)).astype(np.int64)

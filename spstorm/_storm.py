@@ -1,4 +1,4 @@
-"""S-PStorm: Algorithm 1 of Dai, Wang, Curtis and Robinson (AISTATS 2023)."""
+"""This module is S-PStorm, which is Algorithm 1 of Dai, Wang, Curtis and Robinson (AISTATS 2023)."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ._base.checks import InputError, number
 from ._jit.compile import compiled, record
-from ._lazy import Sleepers
+from ._lazy import LazyState
 from ._losses.batches import Batches, Sampling
 from ._losses.oracle import LinearOracle
 from ._protocols import Advance, Operator, Oracle, Rates, ReadyPenalty, Sampled
@@ -19,11 +19,12 @@ from ._step_size import auto_step, step_from_data
 def storm_steps(
     oracle: Oracle, penalty: Operator, schedule: Rates, state: State, first: int, last: int, trace: Trace
 ) -> None:
-    """Algorithm 1. v_k and u_k are the gradients of one batch at x_k and x_{k−1}."""
+    """Take steps `first` to `last` of Algorithm 1. v_k and u_k are the gradients of one batch at x_k and x_{k−1}."""
     x, previous, d, y = state
     row = 0
     for k in range(first, last + 1):
-        step, beta = schedule.alpha(k), schedule.beta(k)
+        step = schedule.alpha(k)
+        beta = schedule.beta(k)
         keep = 0.0 if k == 1 else 1.0 - beta
 
         # d_k = v_k + (1 − β_k)(d_{k−1} − u_k)
@@ -40,27 +41,32 @@ def storm_steps(
 
 
 @compiled
-def lazy_storm_steps(sleepers: Sleepers, schedule: Rates, first: int, last: int, trace: Trace) -> None:
-    """The same steps for wide sparse data, where zero groups sleep. A change to one belongs in the other too."""
+def lazy_storm_steps(lazy_state: LazyState, schedule: Rates, first: int, last: int, trace: Trace) -> None:
+    """Take the steps of `storm_steps` on wide sparse data. A change to one belongs in the other too."""
     row = 0
     for k in range(first, last + 1):
-        step, beta = schedule.alpha(k), schedule.beta(k)
+        step = schedule.alpha(k)
+        beta = schedule.beta(k)
         keep = 0.0 if k == 1 else 1.0 - beta
-        sleepers.scale_estimate(keep)
-        sleepers.add_two_gradients(k, -keep)
-        row = sleepers.take_step(k, step, 1.0, schedule.zeta(k) * beta, trace, row)
-    sleepers.write_state()
+        lazy_state.scale_estimate(keep)
+        lazy_state.add_two_gradients(k, -keep)
+        row = lazy_state.take_step(k, step, 1.0, schedule.zeta(k) * beta, trace, row)
+    lazy_state.write_state()
 
 
 def start_storm(oracle: Oracle, penalty: ReadyPenalty, schedule: Rates, state: State, lazy: bool) -> Advance:
+    """Return the function that takes the steps of Algorithm 1 with this schedule, by the plain or the lazy kernel."""
     if lazy:
-        return partial(lazy_storm_steps, Sleepers.of(oracle, penalty._operator, state), schedule)
+        return partial(lazy_storm_steps, LazyState.of(oracle, penalty._operator, state), schedule)
     return partial(storm_steps, oracle, penalty._operator, schedule, state)
 
 
 @record
 class Schedule(NamedTuple):
-    """β_k = min(½, c/(k + 1)), and ζ_k = k held between two limits. `lag` runs both that many steps behind."""
+    """This schedule has β_k = min(½, c/(k + 1)), and ζ_k = k held between two limits.
+
+    `lag` delays both by that many steps.
+    """
 
     step: float
     c: float
@@ -83,13 +89,32 @@ class Schedule(NamedTuple):
 
 @dataclass(frozen=True)
 class SPStorm:
-    """S-PStorm with a constant `step`, by default 1/(2L) for the loss's Lipschitz constant L.
+    """S-PStorm is a stochastic proximal method with a constant step and a momentum-based gradient estimate.
 
-    `step="auto"` also looks at the batch size and at the smoothness of the whole loss, and is often far longer.
+    Without `c` it follows the paper's experiments: β_k = 1/(k + 1) and ζ_k = min(k, zeta_cap). With `c` it follows the
+    theorems: β_k = min(½, c/(k + 1)) and a fixed `zeta`.
 
-    Without `c` it follows the paper's experiments: β_k = 1/(k + 1) and ζ_k = min(k, zeta_cap). `lagged` runs that
-    schedule one step behind, as the published tables did. With `c` it follows the theorems: β_k = min(½, c/(k + 1))
-    and a fixed `zeta`, by default 1.
+    Parameters
+    ----------
+    step : float or "auto", optional
+        The step α, by default 1/(2L) for the loss's Lipschitz constant L. "auto" also looks at the batch size and at
+        the smoothness of the whole loss, and is often far longer.
+    c : float, optional
+        The constant of the theorems' schedule, which is greater than 1.
+    zeta : float, optional
+        The fixed ζ of the theorems' schedule, between 0 and 2, and by default 1. It needs `c`.
+    zeta_cap : float, optional
+        The largest ζ_k of the experiments' schedule. By default there is no limit.
+    lagged : bool, default False
+        Whether to run the experiments' schedule one step behind, as the published tables did.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, 0.1])
+    >>> penalty = spstorm.GroupL1([0, 1], alpha=0.5)
+    >>> spstorm.solve(loss, penalty, spstorm.SPStorm(step=0.5, c=4), iterations=500).support
+    frozenset({0})
     """
 
     step: float | Literal["auto"] | None = None
@@ -102,8 +127,10 @@ class SPStorm:
     def __post_init__(self) -> None:
         if isinstance(self.step, str) and self.step != "auto":
             raise InputError(f"step must be a finite number or 'auto', not {self.step!r}.")
-        for name, floor in (("step", 0), ("c", 1), ("zeta", 0), ("zeta_cap", 0)):
-            if getattr(self, name) is not None and not (name == "step" and isinstance(self.step, str)):
+        if self.step is not None and not isinstance(self.step, str):
+            number("step", self.step, above=0)
+        for name, floor in (("c", 1), ("zeta", 0), ("zeta_cap", 0)):
+            if getattr(self, name) is not None:
                 number(name, getattr(self, name), above=floor)
         if self.c is None and self.zeta is not None:
             raise InputError("zeta belongs to the theorems' schedule. Give c too, or use zeta_cap.")
@@ -113,9 +140,10 @@ class SPStorm:
             raise InputError(f"zeta must be less than 2, not {self.zeta}.")
 
     def _step(self, loss: Sampled, batch_size: int, sampling: str = "iid") -> float:
-        """The step that `solve` will take."""
+        """Return the step that `solve` will take."""
         draws = Sampling.named(sampling, batch_size, 0)
-        return self._step_with(loss, None if loss.n_samples is None else Batches.of(loss.n_samples, draws))
+        batches = None if loss.n_samples is None else Batches.of(loss.n_samples, draws)
+        return self._step_with(loss, batches)
 
     def _step_with(self, loss: Sampled, batches: Batches | None) -> float:
         return auto_step(loss, batches) if self.step == "auto" else float(self.step or step_from_data(loss, 0.5))
@@ -123,7 +151,9 @@ class SPStorm:
     def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
         step = self._step_with(loss, oracle.batches if isinstance(oracle, LinearOracle) else None)
         if self.c is None:
-            schedule = Schedule(step, 1.0, 1.0, float(self.zeta_cap or math.inf), int(self.lagged))
+            cap = float(self.zeta_cap or math.inf)
+            schedule = Schedule(step, c=1.0, lowest_zeta=1.0, highest_zeta=cap, lag=int(self.lagged))
         else:
-            schedule = Schedule(step, float(self.c), float(self.zeta or 1), float(self.zeta or 1), 0)
+            zeta = float(self.zeta or 1)
+            schedule = Schedule(step, c=float(self.c), lowest_zeta=zeta, highest_zeta=zeta, lag=0)
         return start_storm(oracle, penalty, schedule, state, lazy)

@@ -1,1 +1,1 @@
-"""The `spstorm` command: its readers, and the model that it fits and stores."""
+"""This package holds what is built on the solver: the scikit-learn estimators, and the `spstorm` command."""

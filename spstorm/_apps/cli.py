@@ -1,6 +1,6 @@
-"""The `spstorm` command. Each command imports what it needs when it runs, so that `--help` is instant.
+"""This module is the `spstorm` command.
 
-It is written with Click, because Typer and the Pydantic that it loads take as long as all the rest of `predict`.
+Each command imports what it needs when it runs, so that `--help` is instant.
 """
 
 import os
@@ -20,6 +20,8 @@ _PATH = click.Path(readable=False, path_type=Path)
 
 
 class _Commands(click.Group):
+    """This group of commands exits with status 130 when it is interrupted."""
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
@@ -32,7 +34,9 @@ def app() -> None:
     """Fit group-sparse linear models to LIBSVM and CSV files, and predict with them."""
 
 
-class _Reading(TypedDict):
+class _ReadingOptions(TypedDict):
+    """These are the options that say how a file is written."""
+
     file_format: str | None
     delimiter: str | None
     header: bool | None
@@ -41,6 +45,7 @@ class _Reading(TypedDict):
 
 
 def _shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that `fit` and `predict` share."""
     for add in reversed([
         option("--format", "file_format", metavar="csv|libsvm", help="By default, the file shows it."),
         option("--delimiter", metavar="MARK", help="A character, tab, space, or spaces for runs of two or more."),
@@ -83,7 +88,7 @@ def fit(
     folds: int,
     seed: int,
     as_json: bool,
-    **reading: Unpack[_Reading],
+    **reading: Unpack[_ReadingOptions],
 ) -> None:
     """Select groups of features, certify them, and score the model on held-out rows.
 
@@ -100,7 +105,8 @@ def fit(
     whole_number("--seed", seed, at_least=0)
     if folds != 0 and not 2 <= folds <= 100:
         raise InputError(f"--folds must be from 2 to 100, or 0 for no cross-validation, not {folds}.")
-    _prepare(out, data, *([Path(groups)] if groups else []))
+    other_inputs = [Path(groups)] if groups else []
+    _prepare(out, data, *other_inputs)
     training = read_training_data(data, target, task=task, ignore=ignore, keep=keep, categorical=categorical, **reading)
     if groups is not None:
         training = regroup(training, groups)
@@ -108,7 +114,7 @@ def fit(
     from .model.file import save_model
     from .model.train import Settings, train
 
-    model = train(training, Settings(alpha, ratio, ridge, folds, seed))
+    model = train(training, Settings(alpha=alpha, ratio=ratio, ridge=ridge, folds=folds, seed=seed))
     if out is not None:
         save_model(model, out)
     if as_json:
@@ -127,7 +133,7 @@ def fit(
 @argument("data", type=_PATH)
 @option("--out", type=_PATH, metavar="FILE.csv", help="Where to save the predictions.")
 @_shared_options
-def predict(model: Path, data: Path, out: Path | None, as_json: bool, **reading: Unpack[_Reading]) -> None:
+def predict(model: Path, data: Path, out: Path | None, as_json: bool, **reading: Unpack[_ReadingOptions]) -> None:
     """Print a prediction for each row, as CSV. If the file has the target, score them too.
 
     MODEL.json is what `spstorm fit --out` saved, and DATA is a file of the kind that it was fitted on.

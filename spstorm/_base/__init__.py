@@ -1,1 +1,1 @@
-"""Checks on arguments, files, progress, and what both command lines share."""
+"""This package checks arguments, writes files, shows progress, and holds what both command lines share."""

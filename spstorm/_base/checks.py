@@ -1,4 +1,4 @@
-"""Checks on what callers pass in. Each error names the argument and what it must be."""
+"""These functions check what callers pass in. Each error names the argument and what it must be."""
 
 import math
 import numbers
@@ -12,7 +12,19 @@ Indices = NDArray[np.intp]
 
 
 class InputError(ValueError):
-    """An argument or a file is wrong. The message names the cause and the fix."""
+    """An InputError is a ValueError which says that an argument or a file is wrong.
+
+    Its message names the cause and the fix.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> try:
+    ...     spstorm.GroupL1([0, 1], alpha=-1)
+    ... except spstorm.InputError as error:
+    ...     print(error)
+    alpha must be at least 0, not -1.
+    """
 
 
 def number(name: str, value: object, *, above: float | None = None, at_least: float | None = None) -> float:
@@ -27,12 +39,14 @@ def number(name: str, value: object, *, above: float | None = None, at_least: fl
 
 
 def whole_number(name: str, value: object, *, at_least: int = 1) -> int:
+    """Return `value` as an int of at least `at_least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < at_least:
         raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
     return int(value)
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
+    """Return `value`, which must be one of the options."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
@@ -50,6 +64,7 @@ def floats(name: str, values: ArrayLike) -> Array:
 
 
 def finite(name: str, values: Array) -> Array:
+    """Return `values`, which must hold no NaN and no infinity."""
     # The extremes show NaN and infinity without a mask as large as the data.
     if values.size and not (np.isfinite(values.min()) and np.isfinite(values.max())):
         raise InputError(f"{name} contains NaN or infinity. Remove or fill in those entries.")

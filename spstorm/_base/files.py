@@ -1,4 +1,4 @@
-"""Writing files so that a crash never leaves half of one."""
+"""These functions write files so that a crash never leaves half of one."""
 
 import os
 import uuid
@@ -8,6 +8,7 @@ from .checks import InputError
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write to a temporary file beside `path`, and then rename that, so that `path` is always whole."""
     draft = path.parent / f".{uuid.uuid4().hex}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Objects that cannot half change: what their compiled forms were built from stays as it is."""
+"""This module keeps an object from half changing: what its compiled form was built from stays as it is."""
 
 from typing import Any, ClassVar, TypeVar
 
@@ -11,7 +11,10 @@ Values = TypeVar("Values", bound=np.ndarray)
 
 
 class Fixed:
-    """Once built, the attributes in `_fixed_names` refuse another value. Users and subclasses may set any others."""
+    """The attributes in `_fixed_names` refuse another value once the object is built.
+
+    Users and subclasses may set any others.
+    """
 
     _fixed_names: ClassVar[tuple[str, ...]]
     _is_sealed = False
@@ -32,13 +35,14 @@ class Fixed:
 
 
 def read_only(values: Values) -> Values:
-    """A view, so that the owner of the array can still write to it."""
+    """Return a read-only view, so that the owner of the array can still write to it."""
     view = values.view()
     view.flags.writeable = False
     return view
 
 
 def _same(ours: Any, value: Any) -> bool:
+    """Return whether two numbers, arrays or sparse matrices are equal."""
     if sparse.issparse(ours) and sparse.issparse(value):
         return ours.shape == value.shape and not (ours != checked_sparse(value)).nnz
     return not (sparse.issparse(ours) or sparse.issparse(value)) and np.array_equal(ours, value)

@@ -1,4 +1,4 @@
-"""pandas' labels. Rows and columns are read by position, which must not go against what their labels say."""
+"""These functions respect pandas' labels. Rows and columns are read by position, which must not go against them."""
 
 import sys
 from collections.abc import Collection, Hashable
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def _is_labelled(values: object) -> "TypeGuard[Series | DataFrame]":
+    """Return whether this is a pandas Series or DataFrame, without importing pandas."""
     pandas = sys.modules.get("pandas")  # if it is not loaded, nothing is of its types
     return pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame)
 
@@ -22,6 +23,7 @@ def is_series(values: object) -> "TypeGuard[Series]":
 
 
 def columns_of(X: object) -> list[Hashable] | None:
+    """Return the names of a data frame's columns, or None for anything else."""
     return X.columns.tolist() if _is_labelled(X) and X.ndim == 2 else None
 
 
@@ -42,10 +44,11 @@ def _is_reordered(index: "Index", reference: "Index") -> bool:
 
 
 def by_column(groups: Collection[object] | None, columns: list[Hashable] | None) -> Collection[object] | None:
-    """A Series of labels, in the order of the columns that its index names."""
+    """Return a Series of labels in the order of the columns that its index names, and other groups as they are."""
     if not is_series(groups) or not len(groups) or not np.isscalar(groups.iloc[0]):
         return groups
-    index, positions = groups.index.tolist(), list(range(len(groups)))
+    index = groups.index.tolist()
+    positions = list(range(len(groups)))
     names = positions if columns is None else columns
     if index == names or not set(index) & set(names):
         return groups
@@ -68,9 +71,9 @@ def check_column_order(index: list[Hashable], columns: list[Hashable] | None) ->
     names: list[Hashable] = list(range(len(index))) if columns is None else columns
     common = set(index) & set(names)
     numbered = all(isinstance(name, int) for name in common)  # then a part in common may be chance
-    if (len(common) == len(names) or not numbered) and any(
-        label != name and (label in common or name in common) for label, name in zip(index, names, strict=False)
-    ):
+    pairs = zip(index, names, strict=False)
+    misplaced = any(label != name and (label in common or name in common) for label, name in pairs)
+    if misplaced and (len(common) == len(names) or not numbered):
         raise InputError(
             "The index of groups has the columns of X in another order. Pass groups.loc[X.columns] to match them by "
             "label, or groups.to_numpy() to match them by position."
@@ -78,7 +81,10 @@ def check_column_order(index: list[Hashable], columns: list[Hashable] | None) ->
 
 
 def by_label(weights: "Series", labels: list[Hashable]) -> "Series":
-    """A Series of weights, in the order of the groups that its index names. Any other is read by position."""
+    """Return a Series of weights in the order of the groups that its index names.
+
+    Any other Series is read by position.
+    """
     index = weights.index.tolist()
     common = set(index) & set(labels)
     if len(common) == len(index) == len(labels):

@@ -1,4 +1,4 @@
-"""Checks on what a user's own loss or penalty returns. Each error names the function."""
+"""These functions check what a user's own loss or penalty returns. Each error names the function."""
 
 import math
 import numbers
@@ -11,6 +11,7 @@ from .checks import Array, InputError, floats
 
 
 def returned_point(name: str, value: ArrayLike, like: Array) -> Array:
+    """Return what the function `name` gave, as an array with the shape of `like`."""
     if value is None:
         raise InputError(f"{name} is None. Return an array with the shape of x, {like.shape}.")
     point = floats(name, value)
@@ -20,6 +21,7 @@ def returned_point(name: str, value: ArrayLike, like: Array) -> Array:
 
 
 def returned_number(name: str, value: object, nan_allowed: bool) -> float:
+    """Return what the function `name` gave, as one float."""
     array = np.asarray(value)
     if array.shape != () or array.dtype.kind not in "fiu":
         found = f"an array of shape {array.shape}" if array.shape else repr(value)
@@ -30,6 +32,7 @@ def returned_number(name: str, value: object, nan_allowed: bool) -> float:
 
 
 def returned_support(name: str, value: Iterable[int]) -> frozenset[int]:
+    """Return what the function `name` gave, as a set of whole numbers."""
     try:
         members = list(value)
     except TypeError:

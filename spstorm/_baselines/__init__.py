@@ -1,1 +1,1 @@
-"""The methods that the paper compares with: PStorm, SAGA, ProxSVRG and RDA."""
+"""These are the methods that the paper compares with: PStorm, SAGA, ProxSVRG and RDA."""

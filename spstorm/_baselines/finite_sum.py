@@ -1,4 +1,4 @@
-"""What SAGA and ProxSVRG share."""
+"""This module holds the proximal step that SAGA and ProxSVRG share."""
 
 from .._jit.compile import compiled
 from .._protocols import Operator
@@ -7,7 +7,7 @@ from .._state import State, Trace, descend, jump
 
 @compiled
 def proximal_step(penalty: Operator, step: float, state: State, k: int, trace: Trace, row: int) -> int:
-    """x_{k+1} = y_k = prox(x_k − α d_k). Return the trace's next row."""
+    """Set x_{k+1} = y_k = prox(x_k − α d_k), and return the trace's next row."""
     x, previous, d, y = state
     descend(y, x, d, step)
     penalty.shrink(y, step)

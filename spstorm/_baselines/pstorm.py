@@ -1,4 +1,4 @@
-"""PStorm (Xu and Xu, 2020): S-PStorm's gradient estimate, with shrinking steps and no stabilisation."""
+"""PStorm (Xu and Xu, 2020) has S-PStorm's gradient estimate, with shrinking steps and no stabilisation."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from .._storm import start_storm
 
 @record
 class PStormSchedule(NamedTuple):
-    """The schedule of PStorm's Theorem 2, which counts steps from zero: its k + 4 is our k + 3."""
+    """This is the schedule of PStorm's Theorem 2, which counts steps from zero: its k + 4 is our k + 3."""
 
     lipschitz: float
 
@@ -33,7 +33,20 @@ class PStormSchedule(NamedTuple):
 
 @dataclass(frozen=True)
 class PStorm:
-    """PStorm, whose steps start at 1/(8L) and shrink like k^(−1/3). `lipschitz` is L, by default the loss's own."""
+    """PStorm is the method that S-PStorm stabilises, with steps that start at 1/(8L) and shrink like k^(−1/3).
+
+    Parameters
+    ----------
+    lipschitz : float, optional
+        The Lipschitz constant L of one row's gradient, by default the loss's own.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, 0.1])
+    >>> spstorm.solve(loss, spstorm.GroupL1([0, 1], alpha=0.5), spstorm.PStorm(), iterations=500).support
+    frozenset({0})
+    """
 
     lipschitz: float | None = None
 

@@ -1,4 +1,4 @@
-"""Regularised dual averaging (Xiao, 2010), in the form that the S-PStorm paper runs."""
+"""This module is regularised dual averaging (Xiao, 2010), in the form that the S-PStorm paper runs."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import partial
 
 from .._base.checks import number
 from .._jit.compile import compiled
-from .._lazy import Sleepers
+from .._lazy import LazyState
 from .._protocols import Advance, Operator, Oracle, ReadyPenalty, Sampled
 from .._state import State, Trace, jump, multiply, scale
 
@@ -15,7 +15,10 @@ from .._state import State, Trace, jump, multiply, scale
 def rda_steps(
     oracle: Oracle, penalty: Operator, gamma: float, state: State, first: int, last: int, trace: Trace
 ) -> None:
-    """d_k is the mean of all batch gradients so far, and x_{k+1} = y_k = prox(−α_k d_k) with α_k = √k/γ."""
+    """Take steps `first` to `last` of RDA.
+
+    d_k is the mean of all batch gradients so far, and x_{k+1} = y_k = prox(−α_k d_k) with α_k = √k/γ.
+    """
     x, previous, d, y = state
     row = 0
     for k in range(first, last + 1):
@@ -29,22 +32,38 @@ def rda_steps(
 
 
 @compiled
-def lazy_rda_steps(sleepers: Sleepers, gamma: float, first: int, last: int, trace: Trace) -> None:
-    """The same steps for wide sparse data. The mean takes in past ridge terms, so they are part of the estimate."""
+def lazy_rda_steps(lazy_state: LazyState, gamma: float, first: int, last: int, trace: Trace) -> None:
+    """Take the steps of `rda_steps` on wide sparse data.
+
+    The mean takes in past ridge terms, so they are part of the estimate.
+    """
     row = 0
     for k in range(first, last + 1):
-        sleepers.scale_estimate((k - 1) / k)
-        count = sleepers.find_products(k)
-        sleepers.oracle.to_slopes(count)
-        sleepers.add_batch(count, sleepers.oracle.batches.weight(count) / k)
-        sleepers.add_x(2 * sleepers.oracle.model.ridge / k)
-        row = sleepers.take_step(k, math.sqrt(k) / gamma, 0.0, 1.0, trace, row)
-    sleepers.write_state()
+        lazy_state.scale_estimate((k - 1) / k)
+        count = lazy_state.find_products(k)
+        lazy_state.oracle.to_slopes(count)
+        lazy_state.add_batch(count, lazy_state.oracle.batches.weight(count) / k)
+        lazy_state.add_x(2 * lazy_state.oracle.model.ridge / k)
+        row = lazy_state.take_step(k, math.sqrt(k) / gamma, 0.0, 1.0, trace, row)
+    lazy_state.write_state()
 
 
 @dataclass(frozen=True)
 class RDA:
-    """Regularised dual averaging with steps √k/gamma. The default is the paper's."""
+    """Regularised dual averaging takes the prox of the mean of all batch gradients so far.
+
+    Parameters
+    ----------
+    gamma : float, default 0.01
+        The γ of the steps √k/γ. The default is the paper's.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, 0.1])
+    >>> spstorm.solve(loss, spstorm.GroupL1([0, 1], alpha=0.5), spstorm.RDA(gamma=1.0), iterations=500).support
+    frozenset({0})
+    """
 
     gamma: float = 0.01
 
@@ -53,6 +72,6 @@ class RDA:
 
     def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
         if lazy:
-            sleepers = Sleepers.of(oracle, penalty._operator, state, adds_ridge=False)
-            return partial(lazy_rda_steps, sleepers, float(self.gamma))
+            lazy_state = LazyState.of(oracle, penalty._operator, state, adds_ridge=False)
+            return partial(lazy_rda_steps, lazy_state, float(self.gamma))
         return partial(rda_steps, oracle, penalty._operator, float(self.gamma), state)

@@ -1,4 +1,4 @@
-"""SAGA (Defazio, Bach and Lacoste-Julien, 2014), with mini-batches."""
+"""This module is SAGA (Defazio, Bach and Lacoste-Julien, 2014), with mini-batches."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import Array, InputError, number
 from .._jit.compile import compiled
-from .._lazy import Sleepers
+from .._lazy import LazyState
 from .._losses.oracle import LinearOracle
 from .._protocols import Advance, Operator, Oracle, ReadyPenalty, Sampled
 from .._state import State, Trace, scale
@@ -27,11 +27,14 @@ def saga_steps(
     last: int,
     trace: Trace,
 ) -> None:
-    """d_k = (the batch's gradient) − (its stored gradient) + (the mean of all stored gradients).
+    """Take steps `first` to `last` of SAGA.
 
-    A row's gradient is a multiple of the row, so `table` stores only that multiple. The ridge needs no table.
+    d_k = (the batch's gradient) − (its stored gradient) + (the mean of all stored gradients). A row's gradient is a
+    multiple of the row, so `table` stores only that multiple. The ridge needs no table.
     """
-    x, d, row = state.x, state.d, 0
+    x = state.x
+    d = state.d
+    row = 0
     for k in range(first, last + 1):
         if k == oracle.batches.first_iteration:
             oracle.full_pass(x, mean, table)
@@ -51,13 +54,18 @@ def saga_steps(
 
 @compiled
 def _store_slopes(oracle: LinearOracle, count: int, table: Array, mean: Array) -> None:
-    """A row drawn twice counts twice in d_k but changes the table once, so its repeat is taken out of `mean`."""
-    chosen, repeats = oracle.batches.chosen, 0
+    """Put the batch's slopes in the table.
+
+    A row drawn twice counts twice in d_k but changes the table once, so its repeat is taken out of `mean`.
+    """
+    chosen = oracle.batches.chosen
+    repeats = 0
     for slot in range(count):
         if table[chosen[slot]] != oracle.others[slot]:
             table[chosen[slot]] = oracle.others[slot]
         elif oracle.slopes[slot] != 0.0:
-            chosen[repeats], oracle.slopes[repeats] = chosen[slot], oracle.slopes[slot]
+            chosen[repeats] = chosen[slot]
+            oracle.slopes[repeats] = oracle.slopes[slot]
             repeats += 1
     if repeats:
         oracle.add_rows(repeats, mean, -repeats / len(table))
@@ -65,35 +73,53 @@ def _store_slopes(oracle: LinearOracle, count: int, table: Array, mean: Array) -
 
 @compiled
 def lazy_saga_steps(
-    sleepers: Sleepers, step: float, table: Array, mean: Array, first: int, last: int, trace: Trace
+    lazy_state: LazyState, step: float, table: Array, mean: Array, first: int, last: int, trace: Trace
 ) -> None:
-    """The same steps for wide sparse data. A batch joins the mean; a step later only its share stays."""
-    oracle, row = sleepers.oracle, 0
+    """Take the steps of `saga_steps` on wide sparse data.
+
+    A batch joins the mean, and a step later only its share stays.
+    """
+    oracle = lazy_state.oracle
+    row = 0
     chosen = oracle.batches.chosen
     for k in range(first, last + 1):
         if k == oracle.batches.first_iteration:
-            oracle.full_pass(sleepers.state.x, mean, table)
-            sleepers.set_estimate(mean)
+            oracle.full_pass(lazy_state.state.x, mean, table)
+            lazy_state.set_estimate(mean)
         else:
-            sleepers.add_batch(oracle.batches.count_at(k - 1), -1.0)
-        count = sleepers.find_products(k)
+            lazy_state.add_batch(oracle.batches.count_at(k - 1), -1.0)
+        count = lazy_state.find_products(k)
         oracle.to_slopes(count)
         for slot in range(count):
             oracle.others[slot] = oracle.slopes[slot]
             oracle.slopes[slot] -= table[chosen[slot]]
-        sleepers.add_batch(count, 1.0)
+        lazy_state.add_batch(count, 1.0)
         for slot in range(count):
             oracle.slopes[slot] -= count / len(table) * (oracle.others[slot] - table[chosen[slot]])
             table[chosen[slot]] = oracle.others[slot]
-        row = sleepers.take_step(k, step, 1.0, 1.0, trace, row)
-    sleepers.write_state()
+        row = lazy_state.take_step(k, step, 1.0, 1.0, trace, row)
+    lazy_state.write_state()
 
 
 @dataclass(frozen=True)
 class SAGA:
-    """SAGA with a constant `step`, by default the paper's 0.1/L. It stores one number for each row.
+    """SAGA reduces the variance of a batch's gradient with a table that holds one number for each row.
 
-    Each call of `solve` fills the table afresh with one pass over the data, also when it carries on an earlier run.
+    Each call of `solve` fills the table afresh with one pass over the data, also when it carries on an earlier run. The
+    loss must be `Logistic` or `LeastSquares`.
+
+    Parameters
+    ----------
+    step : float, optional
+        The constant step, by default the paper's 0.1/L.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, 0.1])
+    >>> run = spstorm.solve(loss, spstorm.GroupL1([0, 1], alpha=0.5), spstorm.SAGA(), epochs=300, batch_size=1)
+    >>> run.x.round(3).tolist()
+    [2.0, 0.0]
     """
 
     step: float | None = None
@@ -109,7 +135,8 @@ class SAGA:
                 "For a stream use SPStorm, and for a loss of your own SPStorm or ProxSVRG."
             )
         step = float(self.step or step_from_data(loss, 0.1))
-        table, mean = np.zeros(oracle.batches.n_rows), np.zeros(loss.n_features)
+        table = np.zeros(oracle.batches.n_rows)
+        mean = np.zeros(loss.n_features)
         if lazy:
-            return partial(lazy_saga_steps, Sleepers.of(oracle, penalty._operator, state), step, table, mean)
+            return partial(lazy_saga_steps, LazyState.of(oracle, penalty._operator, state), step, table, mean)
         return partial(saga_steps, oracle, penalty._operator, step, table, mean, state)

@@ -1,10 +1,11 @@
-"""The duality gap.
+"""This module computes the duality gap.
 
-With s_j the share of row j, θ one slope for each row, and v = Xᵀ(sθ), the dual objective is
+With s_j the share of row j in the mean, θ one slope for each row, and v = Xᵀ(sθ), the dual objective is
 
     D(θ) = −Σ s_j cost*(θ_j) − Σ (‖v_g‖ − λ_g)₊² / (4·ridge).
 
-It is finite only if v is zero on the intercept and, without a ridge, ‖v_g‖ ≤ λ_g on every group.
+It is finite only if v is zero on the intercept and, without a ridge, ‖v_g‖ ≤ λ_g on every group. We call ‖v_g‖ the
+group's correlation, and call a feature free if it has neither a penalty nor a ridge.
 """
 
 from dataclasses import dataclass
@@ -21,13 +22,15 @@ from .._penalties import GroupL1
 from .columns import Columns
 
 _BALANCING_ROUNDS = 12
-_FAINT = 1e-9  # of the largest pull that a group could have: a smaller λ is lost in the rounding of that pull
+# A λ below this share of the largest correlation that its group could have is lost in the rounding of that.
+_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
 class Gap:
-    """`bound` is at least objective(x) − minimum. `slopes` is the θ that proves it, and `pulls` its ‖v_g‖.
+    """This is the duality gap at x, with what proves it.
 
+    `bound` is at least objective(x) − minimum. `slopes` is the θ that proves it, and `correlations` has its ‖v_g‖.
     `gradient` is the loss's, once the free features have settled.
     """
 
@@ -36,27 +39,32 @@ class Gap:
     objective: float
     bound: float
     slopes: Array
-    pulls: Array
+    correlations: Array
     gradient: Array
 
 
 class Guess(NamedTuple):
-    """The predictions and the objective at x, and a guess at the solution's slopes. A poor one loosens the bound."""
+    """This holds the predictions and the objective at x, and a guess at the solution's slopes.
+
+    A poor guess loosens the bound.
+    """
 
     predictions: Array
     objective: float
     slopes: Array
 
 
-class _Point(NamedTuple):
+class _DualPoint(NamedTuple):
+    """This is a feasible θ, with D(θ) and each ‖v_g‖. `sums` is v as it was before θ was scaled."""
+
     value: float
     slopes: Array
-    pulls: Array
+    correlations: Array
     sums: Array
 
 
 class Dual:
-    """The dual problem of a loss, under any group penalty."""
+    """This is the dual problem of a loss, under any group penalty."""
 
     def __init__(self, loss: LinearLoss) -> None:
         self.loss = loss
@@ -70,8 +78,9 @@ class Dual:
         self.rounding = (16 + np.sqrt(loss.n_samples)) * float(np.finfo(np.float64).eps)
 
     def cost_and_slopes(self, predictions: Array) -> tuple[float, Array]:
-        """The mean cost, and the slope of each row's."""
-        costs, slopes = np.empty_like(predictions), np.empty_like(predictions)
+        """Return the mean cost, and the slope of each row's cost."""
+        costs = np.empty_like(predictions)
+        slopes = np.empty_like(predictions)
         _fill_costs_and_slopes(self.loss._model.link, predictions, costs, slopes)
         return float(self.shares @ costs), slopes
 
@@ -81,57 +90,78 @@ class Dual:
         with np.errstate(over="ignore", invalid="ignore"):
             predictions, objective, slopes = guess or self._plain_guess(penalty, x)
             if not np.isfinite(objective + self.column_norms.sum()):
-                nothing = np.zeros_like(loss.y), np.zeros(penalty.n_groups), np.zeros_like(x)
-                return Gap(x, predictions, objective, np.inf, *nothing)
+                return Gap(
+                    x=x,
+                    predictions=predictions,
+                    objective=objective,
+                    bound=np.inf,
+                    slopes=np.zeros_like(loss.y),
+                    correlations=np.zeros(penalty.n_groups),
+                    gradient=np.zeros_like(x),
+                )
             sizes = objective + self._norm(slopes) * (self._norm(loss.y) + self.column_norms @ np.abs(x))
             free = self.free_features(penalty)
             point = self._feasible(penalty, slopes, free)
-            faint = penalty.lambdas < _FAINT * self._norm(slopes) * penalty.norms(self.column_norms)
-            if (faint & (penalty.lambdas > 0)).any():
-                other = self._feasible(penalty, slopes, free | faint[penalty._partition.labels])
+            negligible = penalty.lambdas < _NEGLIGIBLE * self._norm(slopes) * penalty.norms(self.column_norms)
+            if (negligible & (penalty.lambdas > 0)).any():
+                other = self._feasible(penalty, slopes, free | negligible[penalty._partition.labels])
                 point = max(point, other, key=lambda point: point.value)
-        bound = float(max(objective - point.value, 0.0) + self.rounding * sizes)
-        return Gap(x, predictions, objective, bound, point.slopes, point.pulls, point.sums + 2 * self.ridges * x)
+        return Gap(
+            x=x,
+            predictions=predictions,
+            objective=objective,
+            bound=float(max(objective - point.value, 0.0) + self.rounding * sizes),
+            slopes=point.slopes,
+            correlations=point.correlations,
+            gradient=point.sums + 2 * self.ridges * x,
+        )
 
     def penalty_at_solution(self, penalty: GroupL1, gap: Gap) -> float:
-        """An upper bound on it. Without a ridge, objective(x*) ≥ D(tθ) + (1 − t)·penalty(x*) for 0 ≤ t < 1."""
+        """Return an upper bound on the penalty at the solution.
+
+        Without a ridge, objective(x*) ≥ D(tθ) + (1 − t)·penalty(x*) for 0 ≤ t < 1.
+        """
         if self.loss.ridge:
             return gap.objective
-        shrunk = self._value(0.99 * gap.slopes, 0.99 * gap.pulls, penalty.lambdas)
+        shrunk = self._value(0.99 * gap.slopes, 0.99 * gap.correlations, penalty.lambdas)
         return min(gap.objective, 100 * (gap.objective + gap.bound - shrunk))
 
     def free_features(self, penalty: GroupL1) -> NDArray[np.bool_]:
-        """Those with neither a penalty nor a ridge."""
+        """Mark the features that have neither a penalty nor a ridge."""
         if penalty.lambdas.all():
             return np.zeros(penalty.n_features, bool)
         return (penalty.lambdas == 0)[penalty._partition.labels] & (self.ridges == 0)
 
     def _plain_guess(self, penalty: GroupL1, x: Array) -> Guess:
+        """Return the guess that the solution's slopes are those at x."""
         predictions = self.data.times(x)
         cost, slopes = self.cost_and_slopes(predictions)
         return Guess(predictions, float(cost + (self.ridges * x) @ x + penalty.value(x)), slopes)
 
-    def _feasible(self, penalty: GroupL1, slopes: Array, free: NDArray[np.bool_]) -> _Point:
-        """A dual point near `slopes` that pulls on none of `free`."""
-        slopes, lambdas = self._balanced(slopes, free), penalty.lambdas
+    def _feasible(self, penalty: GroupL1, slopes: Array, free: NDArray[np.bool_]) -> _DualPoint:
+        """Return a feasible dual point near `slopes` that has no correlation with any feature in `free`."""
+        slopes = self._balanced(slopes, free)
+        lambdas = penalty.lambdas
         sums = np.where(free, 0.0, self.data.sums(self.shares * slopes))
-        pulls = penalty.norms(sums)
-        beyond = (pulls > lambdas) & (lambdas > 0)
-        inside = float((lambdas[beyond] / pulls[beyond]).min(initial=1.0))
+        correlations = penalty.norms(sums)
+        beyond = (correlations > lambdas) & (lambdas > 0)
+        inside = float((lambdas[beyond] / correlations[beyond]).min(initial=1.0))
         # A ridge admits the slopes as they are, but a small one charges more for that than shrinking them costs.
         scales = {inside, 1.0} if self.loss.ridge else {inside}
-        value, scale = max((self._value(scale * slopes, scale * pulls, lambdas), scale) for scale in scales)
+        value, scale = max((self._value(scale * slopes, scale * correlations, lambdas), scale) for scale in scales)
         if not value > 0:
             value = scale = 0.0  # θ = 0 is always feasible
-        return _Point(value, scale * slopes, scale * pulls, sums)
+        return _DualPoint(value, scale * slopes, scale * correlations, sums)
 
-    def _value(self, slopes: Array, pulls: Array, lambdas: Array) -> float:
+    def _value(self, slopes: Array, correlations: Array, lambdas: Array) -> float:
+        """Return the dual objective D(θ)."""
         conjugates = self.loss._conjugates(slopes)
-        excess = np.maximum(pulls - lambdas, 0.0)
-        return -float(self.shares @ conjugates + (excess @ excess / (4 * self.loss.ridge) if self.loss.ridge else 0.0))
+        excess = np.maximum(correlations - lambdas, 0.0)
+        ridge_term = excess @ excess / (4 * self.loss.ridge) if self.loss.ridge else 0.0
+        return -float(self.shares @ conjugates + ridge_term)
 
     def _balanced(self, slopes: Array, free: NDArray[np.bool_]) -> Array:
-        """Nearby slopes that pull on no free feature, or zero if none are found.
+        """Return nearby slopes that have no correlation with any free feature, or zeros if none are found.
 
         Each round moves the slopes as a Newton step on the free features would, so that near a solution they change
         little, and logistic ones stay probabilities.
@@ -141,15 +171,16 @@ class Dual:
         columns = Columns(self.loss.X, free)
         allowed = self.rounding * self._norm(slopes) * self.column_norms[free]
         for _ in range(_BALANCING_ROUNDS):
-            pulls = columns.sums(self.shares * slopes)
-            if (np.abs(pulls) <= allowed).all():
+            correlations = columns.sums(self.shares * slopes)
+            if (np.abs(correlations) <= allowed).all():
                 return slopes
             curvatures = self.loss._curvatures_at_slopes(slopes)
-            moved = slopes - curvatures * columns.times(columns.solve_gram(self.shares * curvatures, pulls))
+            moved = slopes - curvatures * columns.times(columns.solve_gram(self.shares * curvatures, correlations))
             slopes = self.loss._possible_slopes(moved, slopes)
         return np.zeros_like(slopes)
 
     def _norm(self, rows: Array) -> float:
+        """Return the weighted root mean square of one number for each row."""
         return float(np.sqrt(self.shares @ rows**2))
 
 

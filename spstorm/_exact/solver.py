@@ -1,4 +1,4 @@
-"""A deterministic reference solver: the search, and what it tells the user of its end."""
+"""This module is the deterministic reference solver: it runs the search, and tells the user how that ended."""
 
 import warnings
 
@@ -22,11 +22,38 @@ def solve_exact(
     max_iterations: int = 1_000,
     start: ArrayLike | None = None,
 ) -> Run:
-    """Minimise loss + penalty until the gradient mapping is at most `tol`. Zero groups are exactly zero.
+    """Minimise loss + penalty by Newton's method, until the gradient mapping is at most `tol`.
 
-    The mapping is taken in the limit of a zero step. There it is the norm of the least subgradient, and no smaller
-    than at any other step. Columns and targets whose root mean square is below one are measured as if it were one, so
-    data in small units cannot pass by being small. Short of `tol`, the status is FELL_SHORT and a warning says why.
+    The mapping is taken in the limit of a zero step. There it is the norm of the least subgradient, and no smaller than
+    at any other step. Columns and targets whose root mean square is below one are measured as if it were one, so data
+    in small units cannot pass by being small.
+
+    Parameters
+    ----------
+    loss : Logistic or LeastSquares
+        The smooth part.
+    penalty : GroupL1
+        The penalty.
+    tol : float, default 1e-10
+        The norm of the gradient mapping at which to stop.
+    max_iterations : int, default 1000
+        The most Newton steps to take.
+    start : array_like of shape (n_features,), optional
+        The first point, by default zero.
+
+    Returns
+    -------
+    Run
+        The solution, whose zero groups are exactly zero. Short of `tol`, the status is FELL_SHORT and a warning says
+        why.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 1.0]], [3.0, 0.1])
+    >>> run = spstorm.solve_exact(loss, spstorm.GroupL1([0, 1], alpha=0.5))
+    >>> run.x.round(6).tolist()
+    [2.0, 0.0]
     """
     check_parts(loss, penalty)
     if loss.n_samples is None:
@@ -36,29 +63,44 @@ def solve_exact(
             "solve_exact knows only Logistic, LeastSquares and GroupL1, with the gradient and the prox that they come "
             "with. For a loss or a penalty of your own, use solve."
         )
-    tol, max_iterations = number("tol", tol, above=0), whole_number("max_iterations", max_iterations)
+    tol = number("tol", tol, above=0)
+    max_iterations = whole_number("max_iterations", max_iterations)
     dual = Dual(loss)
-    search = Search(dual, penalty, None if start is None else vector("start", start, loss.n_features, "feature"))
+    point = None if start is None else vector("start", start, loss.n_features, "feature")
+    search = Search(dual, penalty, point)
     search.run(tol, max_iterations)
 
-    k, status = search.iterations, Status.FELL_SHORT
+    k = search.iterations
+    status = Status.FELL_SHORT
     message = f"The gradient mapping is {search.mapping:.1e} after {k:,} iterations, against a tolerance of {tol:g}."
     if separated_rows(dual, penalty, search.x):
         message += " No minimiser exists: unpenalised features separate the classes. Add a ridge or a penalty."
     elif not search.mapping <= tol:
         rounding = " Rounding allows no more: rescale the data, and drop columns that nearly copy others."
         message += " Raise max_iterations." if k == max_iterations else rounding
-    elif _hides_a_slope(dual, penalty, search, tol):
+    elif _small_gradient_may_mislead(dual, penalty, search, tol):
         message += " But unpenalised columns nearly copy others, and the minimum may be far off. Drop or centre them."
     else:
         status = Status.CONVERGED
     if status is Status.FELL_SHORT:
         warnings.warn(f"solve_exact fell short. {message}", RuntimeWarning, stacklevel=2)
-    return Run(search.x, penalty.support(search.x), status, message, search.objective, k, search.history)
+    return Run(
+        x=search.x,
+        support=penalty.support(search.x),
+        status=status,
+        message=message,
+        objective=search.objective,
+        iterations=k,
+        history=search.history,
+    )
 
 
-def _hides_a_slope(dual: Dual, penalty: GroupL1, search: Search, tol: float) -> bool:
-    """Along the difference of two nearly equal columns the gradient is tiny, however much there is to gain."""
-    free, slopes = dual.free_features(penalty), dual.loss._slopes(search.predictions)
+def _small_gradient_may_mislead(dual: Dual, penalty: GroupL1, search: Search, tol: float) -> bool:
+    """Return whether free columns so nearly copy others that a small gradient proves nothing.
+
+    Along the difference of two nearly equal columns the gradient is tiny, however much there is to gain.
+    """
+    free = dual.free_features(penalty)
+    slopes = dual.loss._slopes(search.predictions)
     nearly_exact = dual.shares @ slopes**2 <= tol * dual.at_zero
     return bool(free[: dual.loss.X.shape[1]].any() and not nearly_exact and not dual._balanced(slopes, free).any())

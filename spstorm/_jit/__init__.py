@@ -1,1 +1,1 @@
-"""Numba: compiling, caching, and what it lacks."""
+"""This package compiles kernels with Numba, caches their machine code, and adds the operations that Numba lacks."""

@@ -1,4 +1,4 @@
-"""Machine code on disk: one file for each kernel, named by its fingerprint and sealed by a checksum.
+"""This module keeps machine code on disk, in one file for each kernel, named by its fingerprint and led by a checksum.
 
 A file is written whole or not at all, and processes that write the same name write the same kernel, so they need no
 lock. Whatever goes wrong here costs a compilation and no more.
@@ -25,27 +25,31 @@ from numba.misc.appdirs import AppDirs
 Kernel: TypeAlias = Any  # Numba's CompileResult, which does not declare its fields
 
 _SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
-_SEAL = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def toolchain() -> str:
-    """All that decides machine code besides its source."""
+    """Return a description of all that decides machine code besides its source."""
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
     processor = cpu_target.target_context.codegen().magic_tuple()
     return repr((numba.__version__, llvmlite.__version__, np.__version__, processor, settings))
 
 
 def load(name: str, source_file: str) -> Kernel | None:
+    """Return the cached kernel of this name, or None if no folder has a sound copy."""
     for folder in _folders(source_file):
         with contextlib.suppress(Exception):
             content = (folder / name).read_bytes()
-            if content[:_SEAL] == _seal(name, content[_SEAL:]):  # damaged machine code would crash, not raise
+            if content[:_CHECKSUM_BYTES] == _checksum(
+                name, content[_CHECKSUM_BYTES:]
+            ):  # damaged machine code would crash, not raise
                 rtsys.initialize(cpu_target.target_context)
-                return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content[_SEAL:]))
+                return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content[_CHECKSUM_BYTES:]))
     return None
 
 
 def save(name: str, source_file: str, result: Kernel) -> None:
+    """Store a kernel in the first folder that can be written, if there is one."""
     if result.library.has_dynamic_globals:  # it holds addresses of this process
         return
     for folder in _folders(source_file):
@@ -53,7 +57,7 @@ def save(name: str, source_file: str, result: Kernel) -> None:
         try:
             content = serialize.dumps(result._reduce())
             folder.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_seal(name, content) + content)
+            draft.write_bytes(_checksum(name, content) + content)
             draft.replace(folder / name)
             return
         except (OSError, pickle.PicklingError):
@@ -61,11 +65,12 @@ def save(name: str, source_file: str, result: Kernel) -> None:
                 draft.unlink()
 
 
-def _seal(name: str, content: bytes) -> bytes:
+def _checksum(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
 
 
 def _folders(source_file: str) -> Iterator[Path]:
+    """Yield each folder that may hold the kernels of this source file, the preferred one first."""
     if chosen := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
         yield Path(chosen) / "spstorm"
         return

@@ -1,4 +1,4 @@
-"""Numba, set up so that a kernel is written once, reads like Python and is never stale.
+"""This module sets Numba up so that a kernel is written once, reads like Python and is never stale.
 
 A `@compiled` function can be called from Python and from other compiled functions. A `@record` is a NamedTuple
 whose `@compiled` methods can be too. Compiled code allocates nothing: its caller owns every array.
@@ -17,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, Signature, infer_global
 
 from . import cache
-from .fingerprint import Source, fingerprint, records, sources, text_of
+from .fingerprint import KernelSource, fingerprint, records, sources, text_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -31,7 +31,7 @@ _templates: dict[object, type[AbstractTemplate]] = {}
 
 def compiled(function: Function, **options: object) -> Function:
     """Compile `function` on first use. Given an object that only Python can run, such as a Stream, interpret it."""
-    source = Source(function, _OPTIONS | options)
+    source = KernelSource(function, _OPTIONS | options)
     kernels: dict[tuple[object, ...], cache.Kernel] = {}
 
     @functools.wraps(function)
@@ -54,23 +54,23 @@ def compiled(function: Function, **options: object) -> Function:
 
 
 def compiled_sum(function: Function) -> Function:
-    """Like `compiled`, but sums may be reordered, which lets them use vector instructions."""
+    """Compile as `compiled` does, but let sums be reordered, so that they can use vector instructions."""
     return compiled(function, fastmath={"contract", "reassoc", "nsz"})
 
 
 def intrinsic(in_python: Callable[..., object]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """An operation written for LLVM, which only compiled code can call. `in_python` stands in when nothing compiles."""
+    """Define an operation in LLVM, which only compiled code can call. `in_python` stands in when nothing compiles."""
 
     def define(definition: Callable[..., Any]) -> Callable[..., Any]:
         operation = in_python if _INTERPRET else extending.intrinsic(definition)
-        sources[operation] = Source(definition, {})
+        sources[operation] = KernelSource(definition, {})
         return operation
 
     return define
 
 
 class RecordType(numba.types.NamedTuple):
-    """A Numba type of our own, so that our methods attach to nobody else's tuples."""
+    """Records have this Numba type of our own, so that our methods attach to nobody else's tuples."""
 
 
 extending.register_model(RecordType)(extending.models.TupleModel)
@@ -78,6 +78,8 @@ extending.register_model(RecordType)(extending.models.TupleModel)
 
 @extending.infer_getattr
 class _Members(AttributeTemplate):
+    """This tells Numba the types of a record's fields and compiled methods."""
+
     key = RecordType
 
     def generic_resolve(self, record: Any, name: str) -> Any:  # type: ignore[override]
@@ -94,12 +96,16 @@ def record(cls: Class) -> Class:
     return cls
 
 
-def _offer_to_kernels(call: Callable[..., object], source: Source) -> None:
-    """A helper is cached like a kernel, so an edit to its caller does not compile it again."""
+def _offer_to_kernels(call: Callable[..., object], source: KernelSource) -> None:
+    """Let compiled code call this function.
+
+    It is cached like a kernel, so an edit to its caller does not compile it again.
+    """
     code_for = functools.cache(functools.partial(_kernel, source, helper=True))
 
     class Template(AbstractTemplate):
-        key, this = staticmethod(call), None  # Numba puts a method's record in `this`
+        key = staticmethod(call)
+        this = None  # Numba puts a method's record in `this`
 
         def generic(self, args: Any, keywords: Any) -> Any:
             if keywords:
@@ -119,7 +125,7 @@ def _offer_to_kernels(call: Callable[..., object], source: Source) -> None:
 
 
 def _kinds(values: tuple[object, ...]) -> Iterator[object]:
-    """What decides the Numba types of these values. `object` stands for one that has none."""
+    """Yield what decides the Numba types of these values. `object` stands for a value that has none."""
     for value in values:
         if type(value) in records:
             yield type(value)
@@ -134,6 +140,7 @@ def _kinds(values: tuple[object, ...]) -> Iterator[object]:
 
 
 def _classes(signature: Iterable[object]) -> Iterator[type]:
+    """Yield the class of each record in a signature, and of each record within those."""
     for each in signature:
         if isinstance(each, RecordType):
             yield each.instance_class
@@ -141,21 +148,27 @@ def _classes(signature: Iterable[object]) -> Iterator[type]:
             yield from _classes(cast(Any, each))
 
 
-def _kernel(source: Source, signature: tuple[numba.types.Type, ...], helper: bool = False) -> cache.Kernel:
-    """Numba's own cache misses an edit to a helper in another file: `verify` would check yesterday's algorithm."""
-    function, classes = source.function, list(_classes(signature))
+def _kernel(source: KernelSource, signature: tuple[numba.types.Type, ...], helper: bool = False) -> cache.Kernel:
+    """Return the machine code for one signature, from our cache or freshly compiled.
+
+    Numba's own cache misses an edit to a helper in another file, so `verify` would check yesterday's algorithm.
+    """
+    function = source.function
+    classes = list(_classes(signature))
     made_from = fingerprint(source, classes)
     machinery = text_of(compiled, record, _offer_to_kernels, _Members.generic_resolve, _kernel)
     parts = made_from, classes, [*map(str, signature)], helper, machinery, cache.toolchain()
     digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-    name, file = f"{function.__name__}-{digest}.nbc", function.__code__.co_filename
-    if made_from and (kernel := cache.load(name, file)):
+    name = f"{function.__name__}-{digest}.nbc"
+    file = function.__code__.co_filename
+    kernel = cache.load(name, file) if made_from else None
+    if kernel:
         return kernel
     # Kernels from many processes meet in one, so each needs a symbol of its own.
-    twin = types.FunctionType(function.__code__, function.__globals__, function.__name__, None, function.__closure__)
-    twin.__qualname__ = f"{function.__qualname__}_{digest}"
+    renamed = types.FunctionType(function.__code__, function.__globals__, function.__name__, None, function.__closure__)
+    renamed.__qualname__ = f"{function.__qualname__}_{digest}"
     options: Any = {**source.options, "nogil": True, "no_cpython_wrapper": helper}
-    dispatcher = numba.njit(twin, **options)
+    dispatcher = numba.njit(renamed, **options)
     dispatcher.compile(signature)
     kernel = dispatcher.overloads[signature]
     if made_from:

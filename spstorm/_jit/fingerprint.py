@@ -1,4 +1,4 @@
-"""A name for a kernel's machine code that changes with everything the code is made from, and with little else.
+"""A fingerprint names a kernel's machine code. It changes with all that the code is made from, and with little else.
 
 It is taken from the functions and constants in memory, which are what Numba compiles, and never from their files.
 So a file that is edited while a process runs cannot lend its name to older code.
@@ -17,20 +17,20 @@ import numpy as np
 _LIBRARIES = {"builtins", "llvmlite", "math", "numba", "numpy", "typing"}  # known by their versions
 
 
-class Source(NamedTuple):
-    """A function that kernels may call, and the options that it is compiled with."""
+class KernelSource(NamedTuple):
+    """This is a function that kernels may call, with the options that it is compiled with."""
 
     function: Callable[..., object]
     options: Mapping[str, object]
 
 
-sources: dict[Callable[..., object], Source] = {}
+sources: dict[Callable[..., object], KernelSource] = {}
 records: dict[type, tuple[str, ...]] = {}  # with their fields
 _first_seen: dict[Callable[..., object], str | None] = {}
 
 
-def fingerprint(source: Source, classes: Iterable[type]) -> str | None:
-    """For a call whose arguments hold records of these classes. None where no name would be safe."""
+def fingerprint(source: KernelSource, classes: Iterable[type]) -> str | None:
+    """Return the fingerprint of a call whose arguments hold records of these classes, or None if none would be safe."""
     walk = _Walk(set(classes))
     walk.visit(source)
     while methods := [method for _, _, method in walk.bindings() if method.function not in walk.texts]:
@@ -45,7 +45,7 @@ def fingerprint(source: Source, classes: Iterable[type]) -> str | None:
 
 
 class _Walk:
-    """Follows a kernel to the functions, record methods and constants that it can reach."""
+    """A walk follows a kernel to the functions, record methods and constants that it can reach."""
 
     def __init__(self, classes: set[type]) -> None:
         self.classes = classes
@@ -53,14 +53,16 @@ class _Walk:
         self.attributes: set[str] = set()
         self.texts: dict[Callable[..., object], str] = {}
 
-    def bindings(self) -> Iterator[tuple[type, str, Source]]:
+    def bindings(self) -> Iterator[tuple[type, str, KernelSource]]:
+        """Yield each compiled method of the records met so far whose name the code has used."""
         for cls in self.classes:
             for name in self.attributes:
                 method = getattr(cls, name, None)
                 if isinstance(method, types.FunctionType) and method in sources:
                     yield cls, name, sources[method]
 
-    def visit(self, source: Source) -> str:
+    def visit(self, source: KernelSource) -> str:
+        """Return a hash of a function's code and of all that it uses."""
         function = source.function
         if function not in self.texts:
             self.texts[function] = _name(function)  # ends a recursion
@@ -73,10 +75,12 @@ class _Walk:
             self.texts[function] = hashlib.sha256(repr((_name(function), text, values)).encode()).hexdigest()
             # A process keeps a helper as first compiled. Once its constants have changed, nobody knows which it has.
             if _first_seen.setdefault(function, self.texts[function]) != self.texts[function]:
-                _first_seen[function], self.safe = None, False
+                _first_seen[function] = None
+                self.safe = False
         return self.texts[function]
 
     def describe(self, value: object, attributes: frozenset[str]) -> str:
+        """Return a text that changes whenever the value does. If there is none, mark the walk as unsafe."""
         if value is None or isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):
             return f"{value.dtype}{value.tobytes()!r}" if isinstance(value, np.generic) else repr(value)
         if isinstance(value, np.ndarray):
@@ -102,20 +106,22 @@ class _Walk:
 
 @functools.cache
 def _read(code: types.CodeType) -> tuple[str, tuple[str, ...], frozenset[str]]:
-    """The code without its line numbers, the globals that it loads, and all the names in it."""
+    """Return the code without its line numbers, the globals that it loads, and all the names in it."""
     names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
-    attributes, constants = set(code.co_names), []
+    attributes = set(code.co_names)
+    constants = []
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             text, inner_names, inner_attributes = _read(constant)
-            names, attributes = names | set(inner_names), attributes | inner_attributes
+            names = names | set(inner_names)
+            attributes = attributes | inner_attributes
         constants.append(text if isinstance(constant, types.CodeType) else repr(constant))
     shape = code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_freevars, code.co_exceptiontable
     return repr((code.co_code, code.co_names, constants, shape)), tuple(sorted(names)), frozenset(attributes)
 
 
 def text_of(*functions: Callable[..., object]) -> str:
-    """These functions' own code, for this version of Python."""
+    """Return these functions' own code as a text, with the version of Python."""
     return repr((sys.version, [_read(function.__code__)[0] for function in functions]))
 
 

@@ -1,4 +1,4 @@
-"""What LLVM does not offer through Numba: a prefetch, and an exp and a log1p that vectorise."""
+"""This module adds what LLVM does not offer through Numba: a prefetch, and an exp and a log1p that vectorise."""
 
 import math
 from typing import Any
@@ -35,6 +35,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic(lambda rounded: np.exp2(rounded - _ROUNDER))
 def _power_of_two(_: Any, rounded: Any) -> Any:
+    """Return 2**n, given n + _ROUNDER, by moving the bits of n into the exponent."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         integer = ir.IntType(64)
         exponent = builder.add(builder.bitcast(args[0], integer), integer(1023))
@@ -45,7 +47,7 @@ def _power_of_two(_: Any, rounded: Any) -> Any:
 
 @intrinsic(np.polyval)
 def _polynomial(_: Any, terms: Any, t: Any) -> Any:
-    """Horner's rule, written out: an inner loop would stop the outer one from vectorising."""
+    """Evaluate a polynomial by Horner's rule, written out: an inner loop would stop the outer one from vectorising."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total, *rest = cgutils.unpack_tuple(builder, args[0])
@@ -58,7 +60,7 @@ def _polynomial(_: Any, terms: Any, t: Any) -> Any:
 
 @compiled
 def exp_of_minus_abs(t: float) -> float:
-    """exp(−|t|) to rounding, and no less than exp(−700), which keeps it clear of subnormal numbers."""
+    """Return exp(−|t|) to rounding, but no less than exp(−700), which keeps it clear of subnormal numbers."""
     t = -700.0 if abs(t) > 700.0 else -abs(t)
     rounded = t * (1 / np.log(2)) + _ROUNDER
     whole = rounded - _ROUNDER
@@ -68,6 +70,6 @@ def exp_of_minus_abs(t: float) -> float:
 
 @compiled
 def log1p_of_fraction(t: float) -> float:
-    """log(1 + t) to rounding, for t in [0, 1]."""
+    """Return log(1 + t) to rounding, for t in [0, 1]."""
     ratio = t / (2.0 + t)
     return _polynomial(_ATANH_TERMS, ratio * ratio) * ratio

@@ -1,1 +1,1 @@
-"""The losses, and the batch gradients that kernels ask of them."""
+"""This package holds the losses, and the batch gradients that kernels ask of them."""

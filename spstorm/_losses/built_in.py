@@ -1,4 +1,7 @@
-"""The logistic and least-squares losses. Each states its cost in NumPy, apart from the link that kernels call."""
+"""These are the logistic and least-squares losses.
+
+Each states its cost in NumPy, apart from the link that kernels call.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +13,51 @@ from .links import LogisticLink, SquaredLink
 
 
 class Logistic(LinearLoss):
-    """Mean of log(1 + exp(−y·prediction)), plus ridge·‖x‖². Of two labels, the larger counts as +1."""
+    """The logistic loss is the mean of log(1 + exp(−y·prediction)) over the rows, plus ridge·‖x‖².
+
+    A row's prediction is its product with x. A loss cannot be changed: build another.
+
+    Parameters
+    ----------
+    X : array_like or sparse matrix of shape (n_samples, n_columns)
+        The rows. The loss may share the memory of a large X, which must then stay as it is.
+    y : array_like of shape (n_samples,)
+        Two numeric labels, of which the larger counts as +1 and the other as −1.
+    ridge : float, default 0.0
+        The factor of ‖x‖².
+    sample_weight : array_like of shape (n_samples,), optional
+        Weights that make the mean a weighted one.
+    intercept : bool, default False
+        Whether x has one more entry, the last, which is added to every prediction and has no ridge. Give it a group of
+        weight zero.
+
+    Attributes
+    ----------
+    X : ndarray or csr_array
+        The rows, read-only.
+    y : ndarray of shape (n_samples,)
+        The labels, as −1 and +1.
+    ridge : float
+        The factor of ‖x‖².
+    n_samples : int
+        The number of rows.
+    n_features : int
+        The length of x, with the intercept if there is one.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.Logistic([[1.0, 0.0], [0.0, 2.0]], [1, 0])
+    >>> round(loss.value([0.0, 0.0]), 4)
+    0.6931
+    >>> loss.gradient([0.0, 0.0]).tolist()
+    [-0.25, 0.5]
+    """
 
     _link = LogisticLink
-    _max_curvature, _curvature_drift, _shifts_with_targets = 0.25, 1.0, False
+    _max_curvature = 0.25
+    _curvature_drift = 1.0
+    _shifts_with_targets = False
 
     def _targets(self, y: ArrayLike) -> Array:
         labels = super()._targets(y)
@@ -46,15 +90,58 @@ class Logistic(LinearLoss):
     def _possible_slopes(self, wanted: Array, slopes: Array) -> Array:
         return -self.y * np.clip(-self.y * wanted, np.abs(slopes) / 100, 1 - (1 - np.abs(slopes)) / 100)
 
-    def _falling_sides(self) -> Array:
+    def _descent_signs(self) -> Array:
         return self.y
 
 
 class LeastSquares(LinearLoss):
-    """Mean of ½(prediction − y)², plus ridge·‖x‖²."""
+    """The least-squares loss is the mean of ½(prediction − y)² over the rows, plus ridge·‖x‖².
+
+    A row's prediction is its product with x. A loss cannot be changed: build another.
+
+    Parameters
+    ----------
+    X : array_like or sparse matrix of shape (n_samples, n_columns)
+        The rows. The loss may share the memory of a large X, which must then stay as it is.
+    y : array_like of shape (n_samples,)
+        The targets.
+    ridge : float, default 0.0
+        The factor of ‖x‖².
+    sample_weight : array_like of shape (n_samples,), optional
+        Weights that make the mean a weighted one.
+    intercept : bool, default False
+        Whether x has one more entry, the last, which is added to every prediction and has no ridge. Give it a group of
+        weight zero.
+
+    Attributes
+    ----------
+    X : ndarray or csr_array
+        The rows, read-only.
+    y : ndarray of shape (n_samples,)
+        The targets, read-only.
+    ridge : float
+        The factor of ‖x‖².
+    n_samples : int
+        The number of rows.
+    n_features : int
+        The length of x, with the intercept if there is one.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> loss = spstorm.LeastSquares([[1.0, 0.0], [0.0, 2.0]], [3.0, 1.0])
+    >>> loss.value([0.0, 0.0])
+    2.5
+    >>> loss.gradient([0.0, 0.0]).tolist()
+    [-1.5, -1.0]
+    >>> loss.lipschitz
+    4.0
+    """
 
     _link = SquaredLink
-    _max_curvature, _curvature_drift, _shifts_with_targets = 1.0, 0.0, True
+    _max_curvature = 1.0
+    _curvature_drift = 0.0
+    _shifts_with_targets = True
 
     def _costs(self, predictions: Array) -> Array:
         return 0.5 * (predictions - self.y) ** 2
@@ -74,5 +161,5 @@ class LeastSquares(LinearLoss):
     def _possible_slopes(self, wanted: Array, slopes: Array) -> Array:
         return wanted
 
-    def _falling_sides(self) -> None:
+    def _descent_signs(self) -> None:
         return None

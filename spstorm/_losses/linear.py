@@ -1,4 +1,4 @@
-"""A loss on stored rows, which depends on x through each row's prediction."""
+"""This module defines a loss on stored rows, which depends on x through each row's prediction."""
 
 from collections.abc import Hashable
 from functools import cached_property
@@ -22,16 +22,16 @@ ALL_ROWS = slice(None)
 
 
 class LinearLoss(Fixed):
-    """The mean over rows of cost(row·x, target), plus ridge·‖x‖².
+    """A linear loss is the mean over rows of cost(row·x, target), plus ridge·‖x‖².
 
-    `sample_weight` makes the mean a weighted one. With `intercept`, x gains a last entry that is added to every
-    prediction and has no ridge; give it a group of weight zero. A loss cannot be changed: build another.
+    A subclass states the cost. Its derivative in the prediction is called the slope, and its second derivative the
+    curvature. `LeastSquares` describes the parameters.
     """
 
     _fixed_names = "X", "y", "ridge", "n_samples", "n_features"
-    _frame_columns: list[Hashable] | None = None  # of a DataFrame
+    _frame_columns: list[Hashable] | None = None  # the names of the columns, if X was a DataFrame
     _link: ClassVar[type[Link]]
-    _max_curvature: ClassVar[float]
+    _max_curvature: ClassVar[float]  # the largest curvature that a cost can have
     _curvature_drift: ClassVar[float]  # a cost's curvature changes no faster than exp(drift·distance)
     _shifts_with_targets: ClassVar[bool]  # whether a cost depends on prediction − target alone
 
@@ -49,7 +49,8 @@ class LinearLoss(Fixed):
             vector("y", y, np.shape(X)[0], "row of X")
         if self._is_sealed:  # a second call of __init__
             vars(self).pop("lipschitz", None)
-        self._is_sealed, self._frame_columns = False, columns_of(X)
+        self._is_sealed = False
+        self._frame_columns = columns_of(X)
         self.X: Matrix = as_matrix(X)
         self.n_samples: int = self.X.shape[0]
         self.n_features: int = self.X.shape[1] + bool(intercept)
@@ -58,13 +59,17 @@ class LinearLoss(Fixed):
         self._seal(_mean_one(sample_weight, self.n_samples), bool(intercept))
 
     def _seal(self, weights: Array, intercept: bool) -> None:
-        self.y, self._spots = read_only(self.y), spot_check(self.X)
+        """Make the arrays read-only, build the compiled model from them, and refuse any later change."""
+        self.y = read_only(self.y)
+        self._spots = spot_check(self.X)
         link = self._link(self.y)  # type: ignore[call-arg]
-        self._model = LinearModel(rows_of(self.X), link, read_only(weights), self.ridge, intercept)
+        self._model = LinearModel(
+            rows=rows_of(self.X), link=link, weights=read_only(weights), ridge=self.ridge, intercept=intercept
+        )
         self._is_sealed = True
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """A pickle or a deep copy forgets which arrays are read-only, and which are views of others."""
+        """Restore a pickle or a deep copy, which has forgotten which arrays are read-only or are views."""
         vars(self).update(state, _is_sealed=False)
         if "_spots" in state:
             self._check_unchanged()
@@ -75,6 +80,18 @@ class LinearLoss(Fixed):
         return f"{type(self).__name__}({self.n_samples} rows, {self.n_features} features, ridge={self.ridge:g})"
 
     def value(self, x: ArrayLike) -> float:
+        """Return the loss at a point.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_features,)
+            The point.
+
+        Returns
+        -------
+        float
+            The mean cost over all rows, plus the ridge term.
+        """
         self._check_unchanged()
         point = np.require(vector("x", x, self.n_features, "feature"), requirements="W")  # so one kernel serves
         coefficients = point[: self.X.shape[1]]
@@ -82,18 +99,32 @@ class LinearLoss(Fixed):
         return _total_cost(self._model, point, np.empty(256)) / self.n_samples + ridge_term
 
     def gradient(self, x: ArrayLike, rows: ArrayLike | None = None) -> Array:
-        """The mean gradient over all rows or over `rows`, along the last axis of x.
+        """Return the mean gradient over all rows, or over some.
 
         It shares no code with the kernels, so it can judge them.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_features,) or (n_points, n_features)
+            One point, or one in each row.
+        rows : array_like of int, optional
+            The rows of a batch, by default all rows. A row that is listed twice counts twice.
+
+        Returns
+        -------
+        ndarray
+            The gradient at each point, with the ridge term, in the shape of x.
         """
         self._check_unchanged()
         points = floats("x", x)
         if points.ndim > 2 or points.shape[-1:] != (self.n_features,):
             raise InputError(f"x has shape {points.shape}, but the loss has {self.n_features} features.")
         if rows is None:
-            X, slopes = self.X, self._weighted(self._slopes(self._predictions(points)))
+            X = self.X
+            slopes = self._weighted(self._slopes(self._predictions(points)))
         else:
-            chosen, weights = _row_numbers(rows, self.n_samples), self._model.weights
+            chosen = _row_numbers(rows, self.n_samples)
+            weights = self._model.weights
             X = self.X[chosen]
             slopes = self._slopes(self._predictions(points, X), chosen) * (weights[chosen] if len(weights) else 1.0)
             slopes /= len(chosen)
@@ -104,11 +135,18 @@ class LinearLoss(Fixed):
 
     @cached_property
     def lipschitz(self) -> float:
-        """The largest Lipschitz constant of one row's gradient: the paper's L_g."""
+        """Return the largest Lipschitz constant of one row's gradient.
+
+        Returns
+        -------
+        float
+            The paper's L_g, with the row's weight and the ridge term.
+        """
         self._check_unchanged()
         return self._max_curvature * _largest_squared_norm(self._model, self.n_samples) + 2 * self.ridge
 
     def _check_unchanged(self) -> None:
+        """Raise an InputError if a sample of X's entries shows that the caller has changed it."""
         if spot_check(self.X) != self._spots:
             raise InputError(
                 "X has changed since this loss was built, and a loss shares the memory of a large X. "
@@ -119,37 +157,44 @@ class LinearLoss(Fixed):
         return LinearOracle.of(self._model, Batches.of(self.n_samples, sampling, first_iteration))
 
     def _predictions(self, points: Array, X: Matrix | None = None) -> Array:
+        """Return each row's product with each point, plus any intercept. The rows are those of `X`, by default all."""
         products = ((self.X if X is None else X) @ points[..., : self.X.shape[1]].T).T
         return products + points[..., -1:] if self._model.intercept else products
 
     def _weighted(self, terms: Array) -> Array:
-        """Each row's share of the mean."""
+        """Return what each row's term adds to the weighted mean."""
         return terms * (self._model.weights if len(self._model.weights) else 1.0) / self.n_samples
 
     def _targets(self, y: ArrayLike) -> Array:
+        """Return y, checked and in the form that the cost takes."""
         return vector("y", y, self.n_samples, "row of X")
 
     def _costs(self, predictions: Array) -> Array:
+        """Return each row's cost."""
         raise NotImplementedError
 
     def _slopes(self, predictions: Array, rows: Indices | slice = ALL_ROWS) -> Array:
+        """Return the derivative of each row's cost in its prediction."""
         raise NotImplementedError
 
     def _curvatures(self, predictions: Array) -> Array:
+        """Return the second derivative of each row's cost in its prediction."""
         raise NotImplementedError
 
     def _conjugates(self, slopes: Array) -> Array:
+        """Return the convex conjugate of each row's cost at its slope."""
         raise NotImplementedError
 
     def _curvatures_at_slopes(self, slopes: Array) -> Array:
+        """Return the curvature that each row's cost has where it has this slope."""
         raise NotImplementedError
 
     def _possible_slopes(self, wanted: Array, slopes: Array) -> Array:
-        """`wanted`, but stopped on the way from `slopes` well before the end of the slopes that a cost can have."""
+        """Return `wanted`, but stop on the way from `slopes` well before the end of the slopes that a cost can have."""
         raise NotImplementedError
 
-    def _falling_sides(self) -> Array | None:
-        """The sign of the direction in which each row's cost falls for ever, or None if costs have a minimum."""
+    def _descent_signs(self) -> Array | None:
+        """Return the sign of the direction in which each row's cost falls for ever, or None if costs have a minimum."""
         raise NotImplementedError
 
 
@@ -167,6 +212,7 @@ def _row_numbers(rows: ArrayLike, n_samples: int) -> Indices:
 
 
 def _mean_one(sample_weight: ArrayLike | None, n_samples: int) -> Array:
+    """Return the sample weights scaled to a mean of one, or an empty array if there are none."""
     if sample_weight is None:
         return np.empty(0)
     weights = vector("sample_weight", sample_weight, n_samples, "row of X")
@@ -178,7 +224,9 @@ def _mean_one(sample_weight: ArrayLike | None, n_samples: int) -> Array:
 
 @compiled
 def _total_cost(model: LinearModel, x: Array, block: Array) -> float:
-    total, n_rows = 0.0, len(model.link.targets)
+    """Return the weighted sum of the rows' costs. It works a `block` at a time, so that the costs vectorise."""
+    total = 0.0
+    n_rows = len(model.link.targets)
     for first in range(0, n_rows, len(block)):
         targets = model.link.targets[first : first + len(block)]
         for slot in range(len(targets)):

@@ -1,4 +1,4 @@
-"""A row's cost and its slope, as kernels call them."""
+"""A link gives a row's cost and its slope, in the form that kernels call."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,7 +8,7 @@ from .._jit.simd import exp_of_minus_abs, log1p_of_fraction
 
 
 class Link(Protocol):
-    """The cost of a row as a function of its prediction."""
+    """A link gives the cost of a row as a function of its prediction, and that function's slope."""
 
     @property
     def targets(self) -> Array: ...
@@ -20,6 +20,8 @@ class Link(Protocol):
 
 @record
 class LogisticLink(NamedTuple):
+    """This link has the cost log(1 + exp(−target·prediction)), for targets of −1 and +1."""
+
     targets: Array
 
     @compiled
@@ -35,6 +37,8 @@ class LogisticLink(NamedTuple):
 
 @record
 class SquaredLink(NamedTuple):
+    """This link has the cost ½(prediction − target)²."""
+
     targets: Array
 
     @compiled

@@ -1,4 +1,4 @@
-"""The matrix as a loss keeps it: checked, read-only, and safe from what the caller does to theirs."""
+"""This module gives a loss its matrix: checked, read-only, and safe from what the caller does to theirs."""
 
 from typing import TypeAlias
 
@@ -14,11 +14,15 @@ Matrix: TypeAlias = Array | sparse.csr_array  # as a loss keeps it
 MatrixLike: TypeAlias = ArrayLike | Sparse  # as a caller may give it
 
 _COPIED_UP_TO = 2**20  # bytes
-_SPOTS = np.append(np.sort(np.arange(255) * (5**0.5 - 1) / 2 % 1), 1)  # spread out, and in step with no row's length
+# These places, as shares of an array's length, are spread out and in step with no row's length.
+_SPOTS = np.append(np.sort(np.arange(255) * (5**0.5 - 1) / 2 % 1), 1)
 
 
 def as_matrix(X: MatrixLike) -> Matrix:
-    """X as a float64 array or CSR array. A large one that already is shares its memory; any other is a copy."""
+    """Return X as a float64 array or CSR array.
+
+    A large X that already is one shares its memory, and any other is copied.
+    """
     if not sparse.issparse(X):
         dense = floats("X", X)
         check_shape(dense.shape)
@@ -39,7 +43,10 @@ def as_matrix(X: MatrixLike) -> Matrix:
 
 
 def spot_check(matrix: Matrix) -> tuple[object, ...]:
-    """A few hundred entries, which tell in microseconds that a matrix has been scaled, shuffled, tidied or refilled."""
+    """Return the shape and a few hundred entries of a matrix.
+
+    They tell in microseconds that it has been scaled, shuffled, tidied or refilled.
+    """
     arrays = [array for array in _arrays(matrix) if array.size]
     return matrix.shape, *(array.take((_SPOTS * (array.size - 1)).astype(np.intp)).tobytes() for array in arrays)
 

@@ -1,4 +1,4 @@
-"""Mini-batch gradients of a linear model, as kernels call them."""
+"""This module takes mini-batch gradients of a linear model, in the form that kernels call."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,10 @@ from .rows import Rows
 
 @record
 class LinearModel(NamedTuple):
-    """The data of a loss. With an intercept, x has one more entry than a row: the last, which has no ridge."""
+    """This holds the data of a loss.
+
+    With an intercept, x has one more entry than a row: the last, which has no ridge.
+    """
 
     rows: Rows
     link: Link
@@ -25,6 +28,7 @@ class LinearModel(NamedTuple):
 
     @compiled
     def offset(self, x: Array) -> float:
+        """Return the intercept of x, or zero if the model has none."""
         return x[len(x) - 1] if self.intercept else 0.0
 
     @compiled
@@ -33,6 +37,7 @@ class LinearModel(NamedTuple):
 
     @compiled
     def add_ridge(self, out: Array, x: Array, weight: float) -> None:
+        """Add weight times the gradient of the ridge term at x to `out`."""
         if self.ridge:
             for column in range(len(x) - self.intercept):
                 out[column] += 2.0 * self.ridge * weight * x[column]
@@ -40,7 +45,11 @@ class LinearModel(NamedTuple):
 
 @record
 class LinearOracle(NamedTuple):
-    """Works on a batch in three sweeps (products, slopes, sum), so that the slopes vectorise."""
+    """This oracle works on a batch in three sweeps (products, slopes, sum), so that the slopes vectorise.
+
+    `slopes`, `others` and `targets` are scratch space, with one slot for each row of a batch. `others` is for a second
+    point.
+    """
 
     model: LinearModel
     batches: Batches
@@ -54,15 +63,19 @@ class LinearOracle(NamedTuple):
 
     @compiled
     def add_gradient(self, k: int, out: Array, x: Array, weight: float) -> None:
+        """Add weight·∇ℓ(x) to `out`, averaged over batch k."""
         count = self.find_slopes(k, x)
         self.add_rows(count, out, weight * self.batches.weight(count))
         self.model.add_ridge(out, x, weight)
 
     @compiled
     def add_gradients(self, k: int, out: Array, x: Array, other: Array, weight: float) -> None:
-        model, chosen, count = self.model, self.batches.chosen, self.draw(k)
+        """Add ∇ℓ(x) + weight·∇ℓ(other) to `out`, both averaged over batch k."""
+        model = self.model
+        chosen = self.batches.chosen
+        count = self.draw(k)
         for slot in range(count):
-            model.rows.look_ahead(chosen, slot)
+            model.rows.prefetch_rows(chosen, slot)
             self.slopes[slot], self.others[slot] = model.rows.dots(chosen[slot], x, other)
         self.combine_slopes(count, model.offset(x), model.offset(other), weight)
         self.add_rows(count, out, 1.0)
@@ -71,6 +84,7 @@ class LinearOracle(NamedTuple):
 
     @compiled
     def draw(self, k: int) -> int:
+        """Draw batch k, start loading its targets, and return its size."""
         count = self.batches.draw(k)
         for slot in range(count):
             prefetch(self.model.link.targets, self.batches.chosen[slot])
@@ -79,9 +93,11 @@ class LinearOracle(NamedTuple):
     @compiled
     def find_slopes(self, k: int, x: Array) -> int:
         """Draw batch k, put its rows' slopes at x in `slopes`, and return its size."""
-        model, chosen, count = self.model, self.batches.chosen, self.draw(k)
+        model = self.model
+        chosen = self.batches.chosen
+        count = self.draw(k)
         for slot in range(count):
-            model.rows.look_ahead(chosen, slot)
+            model.rows.prefetch_rows(chosen, slot)
             self.slopes[slot] = model.rows.dot(chosen[slot], x) + model.offset(x)
         self.to_slopes(count)
         return count
@@ -110,7 +126,9 @@ class LinearOracle(NamedTuple):
     @compiled
     def add_rows(self, count: int, out: Array, weight: float) -> None:
         """Add weight times the batch's mean of slope·row to `out`."""
-        model, share, total = self.model, weight / count, 0.0
+        model = self.model
+        share = weight / count
+        total = 0.0
         for slot in range(count):
             row = self.batches.chosen[slot]
             factor = share * self.slopes[slot] * model.row_weight(row)
@@ -122,7 +140,9 @@ class LinearOracle(NamedTuple):
     @compiled
     def full_pass(self, x: Array, gradient: Array, table: Array) -> None:
         """Put the gradient at x, less the ridge, in `gradient`, and each row's slope in `table`, if not empty."""
-        model, slopes, n_rows = self.model, self.slopes, self.batches.n_rows
+        model = self.model
+        slopes = self.slopes
+        n_rows = self.batches.n_rows
         for column in range(len(gradient)):
             gradient[column] = 0.0
         for first in range(0, n_rows, len(slopes)):

@@ -1,4 +1,4 @@
-"""Dense and sparse rows behind one interface, so that no kernel is written twice."""
+"""This module puts dense and sparse rows behind one interface, so that no kernel is written twice."""
 
 from typing import NamedTuple
 
@@ -34,11 +34,13 @@ def _dense_dots(row: Array, x: Array, other: Array) -> tuple[float, float]:
 
 @record
 class DenseRows(NamedTuple):
+    """These are the rows of a dense matrix."""
+
     values: Array
 
     @compiled
-    def look_ahead(self, chosen: NDArray[np.uint64], slot: int) -> None:
-        """Dense rows are long enough for the processor's own prefetching."""
+    def prefetch_rows(self, chosen: NDArray[np.uint64], slot: int) -> None:
+        """Do nothing, because dense rows are long enough for the processor's own prefetching."""
 
     @compiled
     def dot(self, row: int, x: Array) -> float:
@@ -46,7 +48,7 @@ class DenseRows(NamedTuple):
 
     @compiled
     def dots(self, row: int, x: Array, other: Array) -> tuple[float, float]:
-        """The row's products with two points, in one pass."""
+        """Return the row's products with two points, from one pass over it."""
         return _dense_dots(self.values[row], x, other)
 
     @compiled
@@ -62,18 +64,21 @@ class DenseRows(NamedTuple):
 
 @record
 class SparseRows(NamedTuple):
+    """These are the rows of a CSR matrix, with unsigned indices."""
+
     values: Array
     columns: NDArray[np.uint32]
     starts: NDArray[np.unsignedinteger]
 
     @compiled
-    def look_ahead(self, chosen: NDArray[np.uint64], slot: int) -> None:
+    def prefetch_rows(self, chosen: NDArray[np.uint64], slot: int) -> None:
         """Start loading a row that the batch needs soon: random rows miss the cache."""
         if slot + 2 * _AHEAD < len(chosen):
             prefetch(self.starts, chosen[slot + 2 * _AHEAD])
         if slot + _AHEAD < len(chosen):
             first, end = self.entries(chosen[slot + _AHEAD])
-            entry, last = np.int64(first), np.int64(min(end, first + _LONGEST_PREFETCH))
+            entry = np.int64(first)
+            last = np.int64(min(end, first + _LONGEST_PREFETCH))
             while True:
                 prefetch(self.columns, entry)
                 prefetch(self.values, entry)
@@ -84,6 +89,7 @@ class SparseRows(NamedTuple):
 
     @compiled
     def entries(self, row: int) -> tuple[np.uint64, np.uint64]:
+        """Return where the row begins and ends in `values` and `columns`."""
         return np.uint64(self.starts[np.uint64(row)]), np.uint64(self.starts[np.uint64(row) + _ONE])
 
     @compiled
@@ -99,7 +105,8 @@ class SparseRows(NamedTuple):
         start, end = self.entries(row)
         first = second = 0.0
         for entry in range(start, end):
-            value, column = self.values[entry], self.columns[entry]
+            value = self.values[entry]
+            column = self.columns[entry]
             first += value * x[column]
             second += value * other[column]
         return first, second
@@ -120,6 +127,7 @@ Rows = DenseRows | SparseRows
 
 
 def rows_of(matrix: Matrix) -> Rows:
+    """Return a matrix in the form that kernels read, which shares its values."""
     if isinstance(matrix, np.ndarray):
         return DenseRows(matrix)
     columns = np.ascontiguousarray(matrix.indices, dtype=np.int32).view(np.uint32)

@@ -1,4 +1,4 @@
-"""A loss known only through sampled gradients."""
+"""This module defines a loss that is known only through sampled gradients."""
 
 from collections.abc import Callable
 
@@ -15,10 +15,30 @@ Draw = Callable[[np.random.Generator, int], Gradient]
 
 
 class Stream:
-    """A loss with no stored data and no full gradient.
+    """A stream is a loss with no stored data and no full gradient.
 
-    `draw(rng, batch_size)` samples a fresh batch and returns a function that gives that batch's mean gradient at any
-    point. Take all randomness from `rng`, and a seed then fixes the run.
+    Parameters
+    ----------
+    draw : callable
+        A function ``draw(rng, batch_size)`` that samples a fresh batch, and returns a function that gives that batch's
+        mean gradient at any point. If it takes all randomness from `rng`, a seed fixes the run.
+    n_features : int
+        The number of unknowns.
+
+    Attributes
+    ----------
+    n_samples : None
+        A stream has no number of rows, and so no epochs.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> def draw(rng, batch_size):
+    ...     mean = rng.normal([3.0, 0.0], 1.0, (batch_size, 2)).mean(axis=0)
+    ...     return lambda x: x - mean
+    >>> stream = spstorm.Stream(draw, n_features=2)
+    >>> spstorm.solve(stream, spstorm.GroupL1([0, 1]), spstorm.SPStorm(step=0.5), iterations=100).support
+    frozenset({0})
     """
 
     n_samples = None
@@ -34,6 +54,8 @@ class Stream:
 
 
 class _StreamOracle:
+    """This oracle draws a fresh batch from a stream at each call."""
+
     def __init__(self, draw: Draw, rng: np.random.Generator, batch_size: int) -> None:
         self._draw = lambda: draw(rng, batch_size)
 

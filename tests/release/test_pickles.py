@@ -95,5 +95,6 @@ def test_a_method_written_from_the_manual_runs():
         def _start(self, loss, penalty, oracle, state, lazy):
             return partial(sgd_steps, oracle, penalty._operator, state)
 
-    loss, penalty = spstorm.LeastSquares(2**0.5 * np.eye(2), [3.0, 0.1]), spstorm.GroupL1([0, 1], 0.5)
+    loss = spstorm.LeastSquares(2**0.5 * np.eye(2), [3.0, 0.1])
+    penalty = spstorm.GroupL1([0, 1], 0.5)
     assert spstorm.solve(loss, penalty, SGD(), iterations=100).support == {0}

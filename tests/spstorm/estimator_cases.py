@@ -1,4 +1,4 @@
-"""Data for the estimators' tests, and their objective as cvxpy states it."""
+"""This module makes data for the estimators' tests, and states their objective in cvxpy."""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +14,10 @@ both = pytest.mark.parametrize("kind", [GroupLassoClassifier, GroupLassoRegresso
 
 
 class Case(NamedTuple):
-    """`members` and `lambdas` say in plain terms what the model's parameters should mean."""
+    """A case is an estimator with its data.
+
+    `members` and `lambdas` say in plain terms what its parameters should mean.
+    """
 
     model: Any
     X: Any
@@ -24,13 +27,15 @@ class Case(NamedTuple):
     lambdas: Any
 
     def objective(self, scales=1.0):
-        """As a cvxpy expression, in variables that are `scales` times the coefficients."""
+        """Return the objective as a cvxpy expression, and its variables, which are `scales` times the coefficients."""
         X = (self.X.toarray() if sparse.issparse(self.X) else self.X).astype(float)
-        scaled, intercept = cp.Variable(X.shape[1]), cp.Variable()
+        scaled = cp.Variable(X.shape[1])
+        intercept = cp.Variable()
         scales = scales * np.ones(X.shape[1])
         for group, size in zip(self.members, self.lambdas, strict=True):
             scales[group] *= 1 if np.isfinite(size) else np.inf
-        w, predictions = cp.multiply(1 / scales, scaled), (X / scales) @ scaled + intercept * self.model.fit_intercept
+        w = cp.multiply(1 / scales, scaled)
+        predictions = (X / scales) @ scaled + intercept * self.model.fit_intercept
         if isinstance(self.model, GroupLassoClassifier):
             costs = cp.logistic(cp.multiply(np.where(self.y == max(self.y), -1, 1), predictions))
         else:
@@ -40,14 +45,17 @@ class Case(NamedTuple):
         return weights / weights.sum() @ costs + self.model.ridge * cp.sum_squares(w) + sum(terms), scaled, intercept
 
     def minimum(self, scales=1.0):
+        """Return the least objective that cvxpy finds."""
         objective = self.objective(scales)[0]
         solve(cp.Problem(cp.Minimize(objective)))
         return objective.value
 
     def reached(self):
+        """Fit the estimator, and return the objective that cvxpy computes for its coefficients."""
         self.model.fit(self.X, self.y, self.weights)
         objective, w, intercept = self.objective()
-        w.value, intercept.value = self.model.coef_.ravel(), np.ravel(self.model.intercept_)[0]
+        w.value = self.model.coef_.ravel()
+        intercept.value = np.ravel(self.model.intercept_)[0]
         assert not any(w.value[g].any() for g, size in zip(self.members, self.lambdas, strict=True) if size == np.inf)
         assert self.model.objective_ == pytest.approx(objective.value, rel=1e-7, abs=1e-15)
         return objective.value

@@ -1,4 +1,4 @@
-"""Generated problems with every option of the linear losses, and cvxpy's solutions to them."""
+"""This module generates problems with every option of the linear losses, and solves them with cvxpy."""
 
 import warnings
 from contextlib import suppress
@@ -23,8 +23,9 @@ class Problem(NamedTuple):
         return self.loss.value(x) + self.penalty.value(x)
 
     def row_gradients(self, x):
-        """Without the ridge."""
-        y, predictions = self.loss.y, self.design @ x
+        """Return each row's gradient, without the ridge term."""
+        y = self.loss.y
+        predictions = self.design @ x
         slopes = -y / (1 + np.exp(y * predictions)) if isinstance(self.loss, spstorm.Logistic) else predictions - y
         return (len(y) * self.shares * slopes)[:, None] * self.design
 
@@ -32,7 +33,9 @@ class Problem(NamedTuple):
         return 2 * self.loss.ridge * x * (np.arange(len(x)) < self.loss.X.shape[1])
 
     def cvxpy_solution(self):
-        x, loss, lambdas = cp.Variable(self.loss.n_features), self.loss, self.penalty.lambdas
+        x = cp.Variable(self.loss.n_features)
+        loss = self.loss
+        lambdas = self.penalty.lambdas
         predictions = self.design @ x
         if isinstance(loss, spstorm.Logistic):
             costs = cp.logistic(-cp.multiply(loss.y, predictions))
@@ -53,19 +56,22 @@ class Problem(NamedTuple):
 
 @st.composite
 def problems(draw, rows=(3, 12, 60), ridges=(0.0, 1e-5, 0.1), awkward=True):
-    """`awkward` adds strongly correlated, identical and empty columns."""
+    """Draw a problem. `awkward` adds strongly correlated, identical and empty columns."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    n_rows, width = draw(st.sampled_from(rows)), draw(st.integers(2, 20 if awkward else 8))
+    n_rows = draw(st.sampled_from(rows))
+    width = draw(st.integers(2, 20 if awkward else 8))
     X = rng.normal(size=(n_rows, width)) * (rng.random((n_rows, width)) < 0.7)
     if awkward:
         X += draw(st.sampled_from([0, 10])) * rng.normal(size=(n_rows, 1))
         X[:, -1] = draw(st.sampled_from([X[:, -1], X[:, 0], 0.0]))
     y = X @ (rng.normal(size=width) * (rng.random(width) < 0.5)) + rng.normal(size=n_rows)
     weights = rng.integers(0, 4, n_rows) + (np.arange(n_rows) < 2) if draw(st.booleans()) else None
-    kind, intercept = draw(st.sampled_from([spstorm.Logistic, spstorm.LeastSquares])), draw(st.booleans())
+    kind = draw(st.sampled_from([spstorm.Logistic, spstorm.LeastSquares]))
+    intercept = draw(st.booleans())
     if kind is spstorm.Logistic:
         # One point in both classes, so that the intercept has a best value.
-        y, X[1] = np.where(y > 0, 1.0, -1.0), X[0]
+        y = np.where(y > 0, 1.0, -1.0)
+        X[1] = X[0]
         y[:2] = 1, -1
     stored = sparse.csr_array(X) if draw(st.booleans()) else X
     loss = kind(stored, y, draw(st.sampled_from(ridges)), sample_weight=weights, intercept=intercept)
@@ -75,7 +81,9 @@ def problems(draw, rows=(3, 12, 60), ridges=(0.0, 1e-5, 0.1), awkward=True):
     bounded = loss.ridge or kind is spstorm.LeastSquares
     group_weights[0] = draw(st.sampled_from([1.0, np.inf, 0.0] if bounded else [1.0, np.inf]))
     if intercept:
-        X, labels, group_weights = np.c_[X, np.ones(n_rows)], np.append(labels, labels.max() + 1), [*group_weights, 0]
+        X = np.c_[X, np.ones(n_rows)]
+        labels = np.append(labels, labels.max() + 1)
+        group_weights = [*group_weights, 0]
     penalty = spstorm.GroupL1(labels, draw(st.sampled_from([1e-3, 0.03, 0.3])), group_weights)
     shares = np.ones(n_rows) if weights is None else weights
     return Problem(loss, penalty, X, shares / shares.sum(), labels)

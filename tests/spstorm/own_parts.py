@@ -1,11 +1,12 @@
-"""A loss and a penalty as a user would write them, in plain NumPy. They equal LeastSquares and ℓ₁."""
+"""These are a loss and a penalty as a user would write them, in plain NumPy. They equal LeastSquares and ℓ₁."""
 
 import numpy as np
 
 
 class Squares:
     def __init__(self, X, y):
-        self.X, self.y = X, y
+        self.X = X
+        self.y = y
         self.n_samples, self.n_features = X.shape
         self.lipschitz = (X**2).sum(axis=1).max()
 
@@ -19,7 +20,8 @@ class Squares:
 
 class L1:
     def __init__(self, n_features, alpha):
-        self.n_features, self.alpha = n_features, alpha
+        self.n_features = n_features
+        self.alpha = alpha
 
     def value(self, x):
         return self.alpha * np.abs(x).sum()

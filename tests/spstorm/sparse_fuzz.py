@@ -1,4 +1,7 @@
-"""Feeds the solver sparse matrices of every format, sound and spoiled. Run it in a process of its own: it may crash."""
+"""This program feeds the solver sparse matrices of every format, sound and spoiled.
+
+Run it in a process of its own, because a fault in the solver would crash it.
+"""
 
 import sys
 import warnings
@@ -25,7 +28,7 @@ def pick(rng, options):
 
 
 def sound(rng):
-    """A matrix and its entries. One in four has none."""
+    """Return a valid sparse matrix and its dense form. One in four has no entries."""
     shape = 2 * rng.integers(1, 5, size=2)
     dense = (rng.integers(1, 4, shape) * (rng.random(shape) < pick(rng, [0, 0.2, 0.5, 1]))).astype(
         pick(rng, VALUE_TYPES)
@@ -35,12 +38,14 @@ def sound(rng):
     matrix = matrix.tobsr(pick(rng, [(1, 1), (2, 1), (2, 2)])) if form == "bsr" else matrix.asformat(form)
     if form == "coo":
         matrix.coords = tuple(places.astype(pick(rng, INDEX_TYPES)) for places in matrix.coords)
-    for name in INDEX_ARRAYS.get(form, []) if form != "dia" else []:
-        setattr(matrix, name, getattr(matrix, name).astype(pick(rng, INDEX_TYPES)))
+    if form in ("csr", "csc", "bsr"):
+        for name in INDEX_ARRAYS[form]:
+            setattr(matrix, name, getattr(matrix, name).astype(pick(rng, INDEX_TYPES)))
     return matrix, dense.astype(float)
 
 
 def spoiled(rng, array):
+    """Return an array of indices with some fault in it."""
     way = rng.integers(6)
     if way == 0 and len(array):
         array = array.astype(np.int64)
@@ -50,6 +55,7 @@ def spoiled(rng, array):
 
 
 def spoil(rng, matrix):
+    """Put a fault into the arrays of a matrix."""
     if matrix.format == "lil":
         row = rng.integers(matrix.shape[0])
         matrix.rows[row].append(pick(rng, [*WILD, 0, 2**70]))
@@ -66,8 +72,12 @@ def spoil(rng, matrix):
 
 
 def use(matrix, dense):
-    """Without `dense`, any matrix will do that the kernels and SciPy read alike."""
-    y, x = np.arange(matrix.shape[0]) % 3, np.linspace(1, 2, matrix.shape[1])
+    """Check a loss on the matrix against `dense`.
+
+    If that is None, any matrix will do that the kernels and SciPy read alike.
+    """
+    y = np.arange(matrix.shape[0]) % 3
+    x = np.linspace(1, 2, matrix.shape[1])
     loss = spstorm.LeastSquares(matrix, y)
     dense = loss.X.toarray() if dense is None else dense
     np.testing.assert_allclose(loss.value(x), np.mean((dense @ x - y) ** 2) / 2)
@@ -77,6 +87,7 @@ def use(matrix, dense):
 
 
 def fuzz(count):
+    """Try `count` matrices, sound and then spoiled, and count how the spoiled ones fare."""
     outcomes = Counter()
     for seed in range(count):
         rng = np.random.default_rng(seed)

@@ -1,3 +1,5 @@
+"""The step of SPStorm("auto") is the one that docs/solver.md derives, and makes no run diverge."""
+
 import os
 
 import numpy as np
@@ -13,15 +15,21 @@ PROBLEMS = int(os.environ.get("SPSTORM_STEP_PROBLEMS", 100))
 
 
 def generated(seed):
-    """Correlated or not, with rows of equal norm, norms over six decades, or a few rows that dwarf the rest."""
+    """Return a loss, a penalty and options for `solve`.
+
+    The columns are correlated or not. The rows have equal norms, or norms over six decades, or a few that dwarf the
+    rest.
+    """
     rng = np.random.default_rng(seed)
-    size, width = rng.choice([1, 1, 2, 16, 256]), rng.integers(2, 40)
+    size = rng.choice([1, 1, 2, 16, 256])
+    width = rng.integers(2, 40)
     n_rows = rng.choice([3, 50, size + 1, 4 * size + 1, 3000])
     X = rng.normal(size=(n_rows, width)) + rng.choice([0, 5]) * rng.normal(size=(n_rows, 1))
     norms = [np.ones(n_rows), 10 ** rng.uniform(-3, 3, n_rows), np.where(rng.random(n_rows) < 0.01, 100, 1)]
     X *= (norms[rng.integers(3)] / np.linalg.norm(X, axis=1))[:, None]
     y = X @ rng.normal(size=width) + rng.normal(size=n_rows)
-    weights, intercept = rng.choice([0, 2]) * rng.normal(size=n_rows), rng.random() < 0.5
+    weights = rng.choice([0, 2]) * rng.normal(size=n_rows)
+    intercept = rng.random() < 0.5
     kind, y = (spstorm.LeastSquares, y) if rng.random() < 0.7 else (spstorm.Logistic, np.sign(y))
     loss = kind(X, y, rng.choice([0, 0.01]), sample_weight=np.exp(weights), intercept=intercept)
     groups = np.arange(loss.n_features) // 3
@@ -30,7 +38,7 @@ def generated(seed):
 
 
 def diverging(method_for):
-    """The seeds of the problems on which a run diverges, or ends at twice the objective that it began with."""
+    """Yield the seed of each problem on which a run diverges, or ends at twice the objective that it began with."""
     for seed in range(PROBLEMS):
         loss, penalty, options = generated(seed)
         run = spstorm.solve(loss, penalty, method_for(loss, options), iterations=1500, seed=seed, **options)
@@ -38,12 +46,12 @@ def diverging(method_for):
             yield seed
 
 
-def test_it_diverges_on_no_generated_problem():
+def test_the_automatic_step_diverges_on_no_generated_problem():
     assert list(diverging(lambda loss, options: AUTO)) == []
 
 
 @pytest.mark.filterwarnings("ignore:The run diverged")
-def test_these_problems_catch_a_step_that_ignores_the_noise_or_is_three_times_as_long():
+def test_the_generated_problems_catch_a_step_that_ignores_the_noise_or_is_three_times_as_long():
     assert next(diverging(lambda loss, options: spstorm.SPStorm(1 / Smoothness.of(loss, 256).mean)), None) is not None
     assert next(diverging(lambda loss, options: spstorm.SPStorm(3 * AUTO._step(loss, **options))), None) is not None
 
@@ -51,7 +59,8 @@ def test_these_problems_catch_a_step_that_ignores_the_noise_or_is_three_times_as
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_the_step_is_the_one_derived(form):
     rng = np.random.default_rng(0)
-    X, weights = rng.normal(size=(130, 5)) + 1, rng.random(130)
+    X = rng.normal(size=(130, 5)) + 1
+    weights = rng.random(130)
     loss = spstorm.Logistic(form(X), np.resize([1, -1], 130), 0.1, sample_weight=weights, intercept=True)
     design = np.c_[X, np.ones(130)] * np.sqrt(weights / weights.sum())[:, None]
     mean = np.linalg.norm(design, 2) ** 2 / 4 + 0.2

@@ -1,3 +1,5 @@
+"""The baseline methods take the steps of their papers, and converge to cvxpy's solution."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +11,8 @@ from tests.spstorm.linear_problems import problems
 
 well_posed = problems(rows=(30,), ridges=(0.1,), awkward=False)
 samplings = st.sampled_from(["iid", "reshuffle"])
-STEPS, BATCH = 25, 8  # 30 rows make four batches an epoch, the last one short
+STEPS = 25
+BATCH = 8  # 30 rows make four batches an epoch, the last one short
 
 
 @pytest.mark.parametrize(
@@ -24,7 +27,7 @@ STEPS, BATCH = 25, 8  # 30 rows make four batches an epoch, the last one short
 )
 @settings(max_examples=15)
 @given(well_posed, samplings)
-def test_converges_to_the_solution_of_cvxpy(method, steps, tolerance, problem, sampling):
+def test_a_baseline_converges_to_the_solution_of_cvxpy(method, steps, tolerance, problem, sampling):
     """The finite-sum methods converge linearly, to cvxpy's own accuracy. The other two keep their sampling error."""
     run = spstorm.solve(
         problem.loss, problem.penalty, method, iterations=steps, batch_size=BATCH, sampling=sampling, history=False
@@ -35,7 +38,7 @@ def test_converges_to_the_solution_of_cvxpy(method, steps, tolerance, problem, s
 
 
 def plain_saga(problem, step):
-    """With a whole gradient stored for each row."""
+    """Yield SAGA's iterates for the batches that are sent in, with a whole gradient stored for each row."""
     x = np.zeros(problem.loss.n_features)
     table = problem.row_gradients(x)
     while True:
@@ -47,6 +50,7 @@ def plain_saga(problem, step):
 
 
 def plain_svrg(problem, step):
+    """Yield ProxSVRG's iterates for the batches that are sent in."""
     x = np.zeros(problem.loss.n_features)
     while True:
         snapshot = problem.row_gradients(x)
@@ -57,15 +61,19 @@ def plain_svrg(problem, step):
 
 
 def plain_pstorm(problem, _):
-    lipschitz, x = problem.loss.lipschitz, np.zeros(problem.loss.n_features)
+    """Yield PStorm's iterates for the batches that are sent in."""
+    lipschitz = problem.loss.lipschitz
+    x = np.zeros(problem.loss.n_features)
     steps = 4 ** (1 / 3) / (8 * lipschitz) / (np.arange(STEPS + 1) + 4) ** (1 / 3)
-    previous, d = x, None
+    previous = x
+    d = None
     for k, step in enumerate(steps):
         batch = yield x
         v, u = (problem.row_gradients(at)[batch].mean(axis=0) + problem.ridge_gradient(at) for at in (x, previous))
         beta = (1 + 24 * (step * lipschitz) ** 2 - steps[k + 1] / step) / (1 + 4 * (step * lipschitz) ** 2)
         d = v + (1 - beta) * (d - u) if k else v
-        previous, x = x, problem.penalty.prox(x - step * d, step)
+        previous = x
+        x = problem.penalty.prox(x - step * d, step)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +83,7 @@ def plain_pstorm(problem, _):
 )
 @settings(max_examples=25)
 @given(well_posed, samplings)
-def test_kernel_equals_the_plain_update_on_the_same_batches(method, plain, problem, sampling):
+def test_the_kernel_equals_the_plain_update_on_the_same_batches(method, plain, problem, sampling):
     options = {"iterations": STEPS, "batch_size": BATCH, "sampling": sampling, "record": range(1, STEPS + 1)}
     trace = spstorm.solve(problem.loss, problem.penalty, method, **options).trace
     batches = Batches.of(problem.loss.n_samples, Sampling(BATCH, sampling == "reshuffle", seed=0))
@@ -97,7 +105,7 @@ def test_carrying_on_from_a_solution_stays_there(method, problem):
     np.testing.assert_allclose(more.x, run.x, atol=1e-10)
 
 
-def test_of_the_three_only_pstorm_runs_on_a_stream():
+def test_pstorm_runs_on_a_stream_and_saga_and_svrg_refuse_one():
     stream = spstorm.Stream(lambda rng, size: lambda x: x - [3.0, 0.5], 2)
     penalty = spstorm.GroupL1([0, 1])
     assert spstorm.solve(stream, penalty, spstorm.PStorm(1.0), iterations=1000).x == pytest.approx([2, 0], abs=1e-6)

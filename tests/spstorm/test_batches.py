@@ -1,3 +1,5 @@
+"""Each way of sampling draws the batches that it promises."""
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
@@ -7,6 +9,7 @@ from spstorm._losses.batches import Batches, Sampling
 
 
 def drawn(n_rows, batch_size, reshuffle, steps, seed=0):
+    """Return the rows of the first `steps` batches."""
     batches = Batches.of(n_rows, Sampling(batch_size, reshuffle, seed))
     return [batches.chosen[: batches.draw(k)].astype(int) for k in range(1, steps + 1)]
 
@@ -15,7 +18,8 @@ def drawn(n_rows, batch_size, reshuffle, steps, seed=0):
 def test_a_reshuffled_epoch_has_each_row_once_and_a_short_last_batch(n_rows):
     epoch = -(-n_rows // 7)
     batches = drawn(n_rows, 7, True, 2 * epoch)
-    first, second = np.concatenate(batches[:epoch]), np.concatenate(batches[epoch:])
+    first = np.concatenate(batches[:epoch])
+    second = np.concatenate(batches[epoch:])
     assert sorted(first) == sorted(second) == list(range(n_rows))
     assert len(batches[-1]) == n_rows - 7 * (epoch - 1)
     assert n_rows < 16 or not np.array_equal(first, second)
@@ -32,7 +36,8 @@ def test_neighbouring_draws_are_uniform_over_pairs(n_rows, reshuffle):
 
 @pytest.mark.parametrize(("n_rows", "batch_size"), [(1, 7), (5, 7), (15, 7), (3, 2), (257, 256), (4097, 64), (9, 1)])
 def test_a_balanced_epoch_is_the_reshuffled_one_in_even_batches(n_rows, batch_size):
-    epoch, batches = -(-n_rows // batch_size), Batches.of(n_rows, Sampling.named("balanced", batch_size, 0))
+    epoch = -(-n_rows // batch_size)
+    batches = Batches.of(n_rows, Sampling.named("balanced", batch_size, 0))
     rows = [batches.chosen[: batches.draw(k)].astype(int) for k in range(1, 2 * epoch + 1)]
     np.testing.assert_array_equal(np.concatenate(rows), np.concatenate(drawn(n_rows, batch_size, True, 2 * epoch)))
     assert np.ptp([len(batch) for batch in rows]) <= 1
@@ -41,7 +46,7 @@ def test_a_balanced_epoch_is_the_reshuffled_one_in_even_batches(n_rows, batch_si
 @pytest.mark.parametrize("kernel", ["plain", "lazy"])
 @pytest.mark.parametrize("method", [spstorm.SPStorm(lagged=True), spstorm.RDA()], ids=["spstorm", "rda"])
 def test_balanced_epochs_leave_no_noise_where_x_stays_put(method, kernel):
-    """Both methods then average their batches evenly, with β_k = 1/k."""
+    """While x stays put, both methods average their batches evenly, with β_k = 1/k."""
     rng = np.random.default_rng(0)
     loss = spstorm.Logistic(sparse.csr_array(rng.normal(size=(33, 4))), np.resize([1, -1], 33))
 

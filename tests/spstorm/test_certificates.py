@@ -1,4 +1,4 @@
-"""Gaps and certificates of fitted estimators, against planted solutions."""
+"""The gaps and certificates of fitted estimators agree with planted solutions."""
 
 import os
 from collections import Counter
@@ -20,6 +20,7 @@ def fitted(problem, stored=np.asarray, **options):
 
 
 def planted(count, seed, **fixed):
+    """Yield `count` problems whose solutions are known."""
     rng = np.random.default_rng(seed)
     while count:
         problem = drawn(rng, **fixed)
@@ -30,7 +31,9 @@ def planted(count, seed, **fixed):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_no_gap_or_certificate_is_wrong():
-    rng, verdicts, loose = np.random.default_rng(1), Counter(), 0
+    rng = np.random.default_rng(1)
+    verdicts = Counter()
+    loose = 0
     for number, problem in enumerate(planted(PROBLEMS, seed=0)):
         solver, limits = [("newton", [1, 2, 4, 100]), ("spstorm", [1, 10, 100])][number % 2]
         options = {"solver": solver, "max_iter": rng.choice(limits), "tol": 10.0 ** -rng.integers(1, 13)}
@@ -59,7 +62,8 @@ def test_a_ridge_and_a_small_gap_decide_the_clear_groups(ridge):
 @pytest.mark.parametrize("kind", [GroupLassoClassifier, GroupLassoRegressor])
 def test_without_a_ridge_categories_are_certified_and_twins_are_not(kind):
     rng = np.random.default_rng(0)
-    levels, twin = rng.integers(0, 3, (12, 2000)), rng.normal(size=(2000, 1))
+    levels = rng.integers(0, 3, (12, 2000))
+    twin = rng.normal(size=(2000, 1))
     X = np.hstack([*np.eye(3)[levels], twin, twin, rng.normal(size=(2000, 1)) / 100])
     y = levels.sum(axis=0) + 2 * twin[:, 0] + rng.normal(size=2000) > 12
     model = kind([*np.repeat(range(12), 3), 12, 13, 14], 0.005).fit(X, y)

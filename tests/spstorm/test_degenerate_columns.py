@@ -1,4 +1,4 @@
-"""Constant, copied, nearly copied and badly scaled columns, against a well-posed design that spans the same."""
+"""Constant, copied, nearly copied and badly scaled columns fit as a well-posed design with the same span does."""
 
 import itertools
 import warnings
@@ -16,15 +16,19 @@ from tests.spstorm.estimator_cases import both
 
 ROWS = 120
 A, B, NOISE, *OTHERS = np.random.default_rng(0).normal(size=(6, ROWS))
-ONE, LEVELS, WEIGHTS = np.ones(ROWS), np.eye(3)[np.arange(ROWS) % 3].T, np.random.default_rng(1).integers(0, 4, ROWS)
+ONE = np.ones(ROWS)
+LEVELS = np.eye(3)[np.arange(ROWS) % 3].T
+WEIGHTS = np.random.default_rng(1).integers(0, 4, ROWS)
 
 
-def near(size):
+def nearly_equal(size):
+    """Return two columns that differ by about `size`, and two plain ones with the same span."""
     twin = A + size * B
     return [A, twin], [A, (twin - A) / size]
 
 
-def far(offset):
+def far_from_zero(offset):
+    """Return a column at this offset with a column of ones, and two plain ones with the same span."""
     return [A + offset, ONE], [(A + offset) - offset, ONE]
 
 
@@ -38,15 +42,15 @@ SOLVABLE = {
     "twins in other units": ([A, -1e9 * A, 1.8 * A + 32], [A, ONE]),
     "parts and their sum": ([A, B, A + B], [A, B]),
     "every level of a category": (LEVELS, LEVELS),
-    "twins to 1e-4": near(1e-4),
+    "twins to 1e-4": nearly_equal(1e-4),
     "scales 1e24 apart": ([1e12 * A, 1e-12 * B], [A, B]),
     "scales 1e200 apart": ([1e100 * A, 1e-100 * B], [A, B]),
-    "1e4 from zero": far(1e4),
+    "1e4 from zero": far_from_zero(1e4),
 }
-DOUBTFUL = {
-    **{f"twins to {size:g}": near(size) for size in (1e-6, 1e-7, 1e-8, 1e-10, 1e-11)},
+MAY_WARN = {
+    **{f"twins to {size:g}": nearly_equal(size) for size in (1e-6, 1e-7, 1e-8, 1e-10, 1e-11)},
     "a float32 copy": ([A, A.astype("f4")], [A, 1e8 * (A.astype("f4") - A)]),
-    **{f"{offset:g} from zero": far(offset) for offset in (1e7, 1e9, 1e11)},
+    **{f"{offset:g} from zero": far_from_zero(offset) for offset in (1e7, 1e9, 1e11)},
     "powers of a year": ([(2000 + 10 * A) ** power for power in range(4)], [A**power for power in range(4)]),
     "squares that vanish": ([A, 1e-170 * B], [A, B]),
 }
@@ -63,7 +67,7 @@ class Design(NamedTuple):
 
 
 def designs(kind, awkward, plain):
-    """The awkward columns go unpenalised, by their weights or by an alpha of zero."""
+    """Yield designs in which the awkward columns go unpenalised, by their weights or by an alpha of zero."""
     y = OTHERS[0] + 0.5 * A + 0.5 * B + 0.5 + 1.5 * NOISE
     y = y > 0 if kind is GroupLassoClassifier else y
     for intercept, alpha, weights in itertools.product((True, False), (0.03, 0.0), (None, WEIGHTS)):
@@ -77,7 +81,7 @@ def designs(kind, awkward, plain):
 
 
 def fits(design, stored):
-    """The predictions of `fit`, `path` and `solve_exact`, and whether each warned."""
+    """Yield the predictions of `fit`, `path` and `solve_exact`, and whether each warned."""
     X, y, weights, model = stored(design.X), *design[1:4]
     kind = spstorm.Logistic if isinstance(model, GroupLassoClassifier) else spstorm.LeastSquares
 
@@ -105,21 +109,27 @@ def fits(design, stored):
 
 @pytest.fixture
 def trials(monkeypatch):
-    """The points that Newton's subproblems try: a measure of work that needs no clock."""
-    tried, attempt = [], Quadratic._try
-    monkeypatch.setattr(Quadratic, "_try", lambda *arguments: tried.append(0) or attempt(*arguments))
+    """Return a list that gains an item for each point that Newton's subproblems try. It measures work with no clock."""
+    tried = []
+    try_move = Quadratic._try_move
+
+    def counting(*arguments):
+        tried.append(0)
+        return try_move(*arguments)
+
+    monkeypatch.setattr(Quadratic, "_try_move", counting)
     return tried
 
 
 @both
-@pytest.mark.parametrize("name", SOLVABLE | DOUBTFUL)
+@pytest.mark.parametrize("name", SOLVABLE | MAY_WARN)
 def test_predictions_are_right_or_come_with_a_warning(kind, name, trials, monkeypatch):
-    for number, design in enumerate(designs(kind, *(SOLVABLE | DOUBTFUL)[name])):
+    for number, design in enumerate(designs(kind, *(SOLVABLE | MAY_WARN)[name])):
         trials.clear()
         monkeypatch.setattr(search, "_SMALL", [np.inf, 0, 0][number % 3])  # with the shortcuts for large data, or not
         for solver, predictions, warned in fits(design, [np.asarray, sparse.csr_array][number.bit_count() % 2]):
             if warned:  # solve_exact's tolerance is absolute, and so out of reach in large units
-                assert name in DOUBTFUL or solver == "by_solve_exact"
+                assert name in MAY_WARN or solver == "by_solve_exact"
             else:
                 np.testing.assert_allclose(predictions, design.best, atol=1e-3, err_msg=solver)
         model = design.model
@@ -133,7 +143,8 @@ def test_predictions_are_right_or_come_with_a_warning(kind, name, trials, monkey
 @both
 @pytest.mark.parametrize("alpha", [0.0, 0.01])
 def test_columns_that_can_stand_in_for_others_are_undecided(kind, alpha):
-    X, y = np.column_stack([OTHERS[0], A, A, ONE]), OTHERS[0] + A + NOISE > 0
+    X = np.column_stack([OTHERS[0], A, A, ONE])
+    y = OTHERS[0] + A + NOISE > 0
     model = kind(alpha=alpha, group_weights=[1, 0, 0, 0]).fit(X, y)
     assert model.certificate_[1:].tolist() == ["undecided"] * 3
 
@@ -141,8 +152,10 @@ def test_columns_that_can_stand_in_for_others_are_undecided(kind, alpha):
 @both
 @pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
 def test_a_column_that_is_constant_where_there_is_weight_is_left_out(kind, stored):
-    X, y = np.column_stack([A + 9, np.where(WEIGHTS > 0, 0.1, B)]), A + NOISE > -0.5
-    model, plain = kind(alpha=0.0).fit(stored(X), y, WEIGHTS), kind(alpha=0.0).fit(X[:, :1], y, WEIGHTS)
+    X = np.column_stack([A + 9, np.where(WEIGHTS > 0, 0.1, B)])
+    y = A + NOISE > -0.5
+    model = kind(alpha=0.0).fit(stored(X), y, WEIGHTS)
+    plain = kind(alpha=0.0).fit(X[:, :1], y, WEIGHTS)
     np.testing.assert_allclose(model.coef_.ravel(), [*plain.coef_.ravel(), 0.0], atol=1e-6)
 
 

@@ -1,3 +1,5 @@
+"""The driver keeps to its budget, records what it is asked to, and says truly how a run ended."""
+
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -56,7 +58,12 @@ def test_the_trace_holds_the_chosen_iterations():
 
 def test_the_callback_sees_each_checkpoint_and_can_stop():
     seen = []
-    run = solve(epochs=10, record=[14], callback=lambda *given: seen.append(given) or len(seen) == 2)
+
+    def stop_at_the_second_checkpoint(*given):
+        seen.append(given)
+        return len(seen) == 2
+
+    run = solve(epochs=10, record=[14], callback=stop_at_the_second_checkpoint)
     assert (run.status, run.iterations, "14 of 70" in run.message) == ("stopped", 14, True)
     np.testing.assert_array_equal(seen[1][1:], [run.trace.x[0], run.trace.d[0], run.trace.y[0]])
 
@@ -85,7 +92,8 @@ def test_a_diverged_run_keeps_its_trace_until_the_overflow():
 
 def test_noise_around_a_nearly_perfect_start_is_not_divergence():
     truth = np.array([2.0, -1, 0, 0, 0, 0])
-    loss, penalty = spstorm.LeastSquares(X, X @ truth), spstorm.GroupL1(range(6), 1e-12)
+    loss = spstorm.LeastSquares(X, X @ truth)
+    penalty = spstorm.GroupL1(range(6), 1e-12)
     run = spstorm.solve(loss, penalty, spstorm.RDA(gamma=10), iterations=50, start=truth)
     assert (run.status, run.objective > 1e3 * penalty.value(truth)) == ("completed", True)
 

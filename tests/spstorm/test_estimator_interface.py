@@ -1,4 +1,4 @@
-"""The estimators as scikit-learn's tools use them, their errors, and the path."""
+"""The estimators work with scikit-learn's tools, name wrong input, and follow a path."""
 
 import pickle
 import subprocess
@@ -25,14 +25,15 @@ PAIRS = ["b", "b", "a", "a", "c", "c"]
 
 @both
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-def test_passes_scikit_learns_checks(kind):
+def test_an_estimator_passes_scikit_learns_checks(kind):
     assert sum(result["status"] == "passed" for result in check_estimator(kind())) > 50
 
 
 @both
-def test_works_in_a_searched_pipeline_with_frames_and_pickling(kind):
+def test_an_estimator_works_in_a_searched_pipeline_with_frames_and_pickling(kind):
     X, y = make_data(kind)
-    frame, name = pd.DataFrame(X, columns=list("uvwxyz")), f"{kind.__name__.lower()}__alpha"
+    frame = pd.DataFrame(X, columns=list("uvwxyz"))
+    name = f"{kind.__name__.lower()}__alpha"
     pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), kind(pd.Series(PAIRS)))
     search = GridSearchCV(pipeline, {name: [10.0, 0.05]}, cv=3).fit(frame, pd.Series(y))
     assert search.best_params_ == {name: 0.05}
@@ -52,7 +53,7 @@ def test_more_classes_go_through_one_vs_rest():
     assert OneVsRestClassifier(GroupLassoClassifier([0, 0, 1, 1], 1e-3)).fit(X, y).score(X, y) > 0.9
 
 
-def test_group_weights_by_label():
+def test_group_weights_may_be_given_by_label():
     model = GroupLassoRegressor(PAIRS, 0.3, group_weights={"b": np.inf, "c": 0}).fit(*make_data(GroupLassoRegressor))
     assert model.support_.tolist() == ["c"]
 
@@ -95,7 +96,8 @@ def test_a_failed_fit_leaves_no_stale_model():
 
 @both
 def test_path_equals_separate_fits_and_leaves_the_estimator_unfitted(kind):
-    (X, y), model = make_data(kind), kind(PAIRS, group_weights={"c": 0})
+    X, y = make_data(kind)
+    model = kind(PAIRS, group_weights={"c": 0})
     path = model.path(X + 9, y, alphas=6)
     assert not hasattr(model, "n_features_in_")
     assert (path.norms > 0).tolist()[:2] == [[False, False, True], [False, True, True]]

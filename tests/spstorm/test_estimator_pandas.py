@@ -7,7 +7,9 @@ import pytest
 from spstorm import GroupLassoRegressor, InputError
 from tests.spstorm.estimator_cases import both, make_data
 
-NAMES, LABELS, ORDER = list("uvwxyz"), list("bbaacc"), [4, 0, 3, 5, 2, 1]
+NAMES = list("uvwxyz")
+LABELS = list("bbaacc")
+ORDER = [4, 0, 3, 5, 2, 1]
 X, Y = make_data(GroupLassoRegressor)
 calls = pytest.mark.parametrize("call", ["fit", "partial_fit", "path"])
 

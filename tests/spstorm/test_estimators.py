@@ -1,4 +1,4 @@
-"""The estimators against cvxpy and scikit-learn, and on data that is hard to fit."""
+"""The estimators agree with cvxpy and scikit-learn, also on data that is hard to fit."""
 
 import warnings
 
@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def in_pairs(model, X, y):
+    """Return the case in which each two neighbouring columns are a group."""
     members = np.arange(X.shape[1]).reshape(-1, 2).tolist()
     return Case(model.set_params(groups=members), X, y, None, members, np.full(len(members), model.alpha * 2**0.5))
 
@@ -28,8 +29,10 @@ def cases(draw, kind):
     def pick(*options):
         return draw(st.sampled_from(options))
 
-    seed, width = draw(st.integers(0, 2**20)), draw(st.integers(2, 9))
-    rng, (X, y) = np.random.default_rng(seed), make_data(kind, pick(60, 90, 150), width, seed)
+    seed = draw(st.integers(0, 2**20))
+    width = draw(st.integers(2, 9))
+    rng = np.random.default_rng(seed)
+    X, y = make_data(kind, pick(60, 90, 150), width, seed)
     X = (X + pick(0, 0, 30)).astype(pick(np.float32, np.float64))
     if kind is GroupLassoClassifier:
         y = np.array(pick([0, 1], [-1, 1], [2, 1], ["no", "yes"], [False, True], [0.5, 1.5]))[
@@ -38,7 +41,8 @@ def cases(draw, kind):
     X = pick(np.asarray, np.asfortranarray, sparse.csr_array, sparse.csr_matrix, sparse.csc_array)(X)
     if sparse.issparse(X):
         index = pick(np.int32, np.int64)
-        X.indices, X.indptr = X.indices.astype(index), X.indptr.astype(index)
+        X.indices = X.indices.astype(index)
+        X.indptr = X.indptr.astype(index)
     labels = np.unique(rng.integers(0, 4, width), return_inverse=True)[1]
     members = [rng.permutation(np.flatnonzero(labels == label)).tolist() for label in range(labels.max() + 1)]
     group_weights = pick(None, [pick(0.0, 0.5, 2.0, np.inf) for _ in members])
@@ -58,9 +62,10 @@ def cases(draw, kind):
 @both
 @settings(max_examples=120)
 @given(data=st.data())
-def test_objective_matches_cvxpy(kind, data):
+def test_the_objective_matches_that_of_cvxpy(kind, data):
     case = data.draw(cases(kind))
-    reached, minimum = case.reached(), case.minimum()
+    reached = case.reached()
+    minimum = case.minimum()
     assert reached == pytest.approx(minimum, rel=1e-6)
     assert reached - minimum <= case.model.dual_gap_ + 1e-13 * minimum
     assert case.model.dual_gap_ <= 1e-8 * reached
@@ -94,15 +99,19 @@ def test_sparse_equals_dense_and_is_never_made_dense(kind, monkeypatch):
 
 @both
 def test_integer_weights_equal_repeated_rows(kind):
-    (X, y), counts = make_data(kind), np.random.default_rng(1).integers(0, 4, 80)
+    X, y = make_data(kind)
+    counts = np.random.default_rng(1).integers(0, 4, 80)
     weighted = kind([0, 0, 1, 1, 2, 2]).fit(X, y, counts)
     assert_same_model(weighted, kind([0, 0, 1, 1, 2, 2]).fit(X.repeat(counts, axis=0), y.repeat(counts)))
 
 
 @both
 def test_permuted_groups_equal_contiguous_ones(kind):
-    (X, y), labels, order = make_data(kind), np.array(list("ccaabb")), [4, 0, 3, 5, 2, 1]
-    contiguous, permuted = kind(labels, 0.1).fit(X, y), kind(labels[order], 0.1).fit(X[:, order], y)
+    X, y = make_data(kind)
+    labels = np.array(list("ccaabb"))
+    order = [4, 0, 3, 5, 2, 1]
+    contiguous = kind(labels, 0.1).fit(X, y)
+    permuted = kind(labels[order], 0.1).fit(X[:, order], y)
     assert_same_model(contiguous, permuted, order)
     assert permuted.group_labels_.tolist() == ["a", "b", "c"]
     assert permuted.support_.tolist() == ["c"]
@@ -126,7 +135,8 @@ def test_singleton_groups_equal_scikit_learns_l1_logistic_regression():
 
 @both
 def test_alpha_above_its_maximum_gives_the_intercept_alone(kind):
-    (X, y), weights = make_data(kind), np.arange(1, 81)
+    X, y = make_data(kind)
+    weights = np.arange(1, 81)
     mean = np.average(y, weights=weights)
     top = np.linalg.norm(np.average(X.T * (y - mean), 1, weights).reshape(3, 2), axis=1).max() / 2**0.5
     model = kind([0, 0, 1, 1, 2, 2], 1.001 * top).fit(X, y, weights)
@@ -138,14 +148,15 @@ def test_alpha_above_its_maximum_gives_the_intercept_alone(kind):
 
 
 def test_alpha_means_what_it_means_to_the_solver():
-    (X, y), groups = make_data(GroupLassoClassifier), [0, 0, 0, 1, 2, 2]
+    X, y = make_data(GroupLassoClassifier)
+    groups = [0, 0, 0, 1, 2, 2]
     best = spstorm.solve_exact(spstorm.Logistic(X, y, 0.01), spstorm.GroupL1(groups, 0.03))
     model = GroupLassoClassifier(groups, 0.03, ridge=0.01, fit_intercept=False).fit(X, y)
     np.testing.assert_allclose(model.coef_[0], best.x, atol=1e-7)
 
 
 def hard_data(kind, hardship):
-    """X, y, and the columns' scales."""
+    """Return X, y, and the columns' scales."""
     X, y = make_data(kind, *{"three rows": (3, 6), "wide": (10, 60)}.get(hardship, ()))
     scales = np.ones(X.shape[1])
     if hardship == "scaled":

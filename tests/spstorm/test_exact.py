@@ -1,3 +1,5 @@
+"""`solve_exact` finds the solution to its tolerance, or says why it has not."""
+
 import warnings
 from unittest import mock
 
@@ -18,6 +20,7 @@ from tests.spstorm.linear_problems import problems
 
 @pytest.fixture(params=[newton._EXPLICIT_COLUMNS, 0], ids=["cholesky", "conjugate-gradients"], scope="module")
 def both_linear_solvers(request):
+    """Run a test with Cholesky factors, and again with conjugate gradients."""
     with mock.patch.object(newton, "_EXPLICIT_COLUMNS", request.param):
         yield
 
@@ -35,8 +38,9 @@ def regression(rows=50, width=6, seed=0):
 @pytest.mark.usefixtures("both_linear_solvers")
 @settings(max_examples=80)
 @given(problems(), st.sampled_from([None, 0.01, 100.0]))
-def test_agrees_with_cvxpy_from_any_start(problem, start):
-    loss, penalty = problem.loss, problem.penalty
+def test_the_solution_agrees_with_cvxpy_from_any_start(problem, start):
+    loss = problem.loss
+    penalty = problem.penalty
     run = spstorm.solve_exact(loss, penalty, start=start and start * np.cos(np.arange(loss.n_features)))
     assert run.status is Status.CONVERGED
     assert run.objective == pytest.approx(problem.objective(run.x), rel=1e-12)
@@ -94,7 +98,7 @@ def test_a_change_of_units_changes_nothing_else(column, target):
     assert run.x * units / target == pytest.approx(plain.x, abs=1e-8)
 
 
-def test_a_column_far_from_zero_beside_an_intercept():
+def test_a_column_far_from_zero_is_fitted_beside_an_intercept():
     X, y = regression()
     penalty = spstorm.GroupL1(range(7), 0.1, [1] * 6 + [0])
     plain = spstorm.solve_exact(spstorm.Logistic(X, y > 0, intercept=True), penalty)
@@ -104,7 +108,8 @@ def test_a_column_far_from_zero_beside_an_intercept():
 
 def test_separable_classes_have_a_solution_under_any_penalty():
     X, _ = regression()
-    loss, penalty = spstorm.Logistic(X, X[:, 0] > 0), spstorm.GroupL1(range(6), 1e-7)
+    loss = spstorm.Logistic(X, X[:, 0] > 0)
+    penalty = spstorm.GroupL1(range(6), 1e-7)
     run = spstorm.solve_exact(loss, penalty)
     assert run.status is Status.CONVERGED
     assert gradient_mapping(loss, penalty, run.x, 1.0) <= 1e-10
@@ -143,7 +148,8 @@ def test_data_that_overflow_never_pass(size):
 
 def test_a_solution_as_the_start_takes_no_step():
     X, y = regression()
-    loss, penalty = spstorm.Logistic(X, y > 0), spstorm.GroupL1(range(6), 0.05)
+    loss = spstorm.Logistic(X, y > 0)
+    penalty = spstorm.GroupL1(range(6), 0.05)
     run = spstorm.solve_exact(loss, penalty)
     again = spstorm.solve_exact(loss, penalty, start=run.x)
     assert (run.iterations > 0, again.iterations) == (True, 0)
@@ -151,7 +157,8 @@ def test_a_solution_as_the_start_takes_no_step():
 
 
 def test_zero_is_the_solution_from_lambda_max_on():
-    loss, groups = spstorm.LeastSquares(*regression()), [0, 0, 1, 1, 2, 2]
+    loss = spstorm.LeastSquares(*regression())
+    groups = [0, 0, 1, 1, 2, 2]
     top = spstorm.lambda_max(loss, groups)
     assert not spstorm.solve_exact(loss, spstorm.GroupL1(groups, top)).support
     assert spstorm.solve_exact(loss, spstorm.GroupL1(groups, 0.999 * top)).support == {0}
@@ -163,15 +170,16 @@ def test_a_stream_is_refused():
 
 
 @pytest.mark.parametrize(("name", "objective", "active"), [("a9a", 0.36882293765, 17), ("w8a", 0.20495897122, 71)])
-def test_public_data(data_dir, name, objective, active):
+def test_public_data_gives_the_known_objectives_and_supports(data_dir, name, objective, active):
     """The objectives are those that adelie finds, and the counts follow from the paper's Table 6."""
     X, y = load_svmlight_file(data_dir / name)
-    loss, groups = spstorm.Logistic(normalize(X), y), spstorm.split_groups(X.shape[1], X.shape[1] // 2, "tail")
+    loss = spstorm.Logistic(normalize(X), y)
+    groups = spstorm.split_groups(X.shape[1], X.shape[1] // 2, "tail")
     run = spstorm.solve_exact(loss, spstorm.GroupL1(groups, 0.01 * spstorm.lambda_max(loss, groups)))
     assert (run.objective, len(run.support)) == (pytest.approx(objective, abs=1e-11), active)
 
 
-def test_wide_public_data(data_dir):
+def test_wide_public_data_is_solved(data_dir):
     run = spstorm.solve_exact(*workloads.public(data_dir, "news20"))
     assert run.objective == pytest.approx(workloads.OBJECTIVES["news20"], abs=1e-11)
 

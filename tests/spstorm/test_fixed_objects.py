@@ -13,7 +13,9 @@ import spstorm
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(40, 4)) * (rng.random((40, 4)) < 0.7)
-Y, GROUPS, POINT = np.sign(X[:, 0] + rng.normal(size=40)), ["b", "a", "a", "c"], np.arange(4.0)
+Y = np.sign(X[:, 0] + rng.normal(size=40))
+GROUPS = ["b", "a", "a", "c"]
+POINT = np.arange(4.0)
 PARTS = {
     "dense": lambda: spstorm.LeastSquares(X, Y, 0.1),
     "sparse": lambda: spstorm.Logistic(sparse.csr_array(X), Y, 0.1),
@@ -56,11 +58,15 @@ def test_what_may_change_takes_effect():
         def __init__(self, X, y, ridge):
             self.ridge = "soon"
             super().__init__(X, y, ridge)
-            self.X, self.y, self.ridge, self.name = X, y, ridge, "mine"
+            self.X = X
+            self.y = y
+            self.ridge = ridge
+            self.name = "mine"
 
     loss = Labelled(X, Y, 0.1)
     np.testing.assert_array_equal(solve(loss).x, solve().x)
-    loss.name, loss.lipschitz = "renamed", 5.0
+    loss.name = "renamed"
+    loss.lipschitz = 5.0
     np.testing.assert_array_equal(solve(loss).x, solve(method=spstorm.SPStorm(0.1)).x)
     spstorm.LeastSquares.__init__(loss, 2 * X, Y)
     assert loss.lipschitz == spstorm.LeastSquares(2 * X, Y).lipschitz
@@ -71,35 +77,43 @@ def test_what_may_change_takes_effect():
 
 
 def stored(matrix, form):
+    """Return a copy of a dense matrix in the named form. A sparse one gets some stored zeros."""
     if form in ("float64", "float32"):
         return matrix.astype(form)
     stored = sparse.csr_array(matrix.astype(np.float32) if form == "csr float32" else matrix)
     stored.data[::3] = 0
     if form == "csr int64":
-        stored.indices, stored.indptr = stored.indices.astype(np.int64), stored.indptr.astype(np.int64)
-    return stored.tocsc() if form == "csc" else stored.tocoo() if form == "coo" else stored
+        stored.indices = stored.indices.astype(np.int64)
+        stored.indptr = stored.indptr.astype(np.int64)
+    return stored.asformat(form) if form in ("csc", "coo") else stored
 
 
 def scale(matrix):
     matrix *= 2
 
 
-def tidy(matrix):
-    matrix.eliminate_zeros() if sparse.issparse(matrix) else np.random.default_rng(0).shuffle(matrix)
+def rearrange(matrix):
+    if sparse.issparse(matrix):
+        matrix.eliminate_zeros()
+    else:
+        np.random.default_rng(0).shuffle(matrix)
 
 
-@pytest.mark.parametrize("change", [scale, tidy])
+@pytest.mark.parametrize("change", [scale, rearrange])
 @pytest.mark.parametrize("form", ["float64", "float32", "csr", "csr float32", "csr int64", "csc", "coo"])
 @pytest.mark.parametrize("repeats", [1, 2000])
 def test_a_callers_later_change_does_not_reach_the_loss_or_is_refused(repeats, form, change):
-    matrix, y, weights = stored(np.tile(X, (repeats, 1)), form), np.tile(Y, repeats), np.ones(40 * repeats)
+    matrix = stored(np.tile(X, (repeats, 1)), form)
+    y = np.tile(Y, repeats)
+    weights = np.ones(40 * repeats)
     loss = spstorm.LeastSquares(matrix, y, sample_weight=weights)
     uses = [lambda: loss.value(POINT), lambda: loss.gradient(POINT), lambda: solve(loss).x]
     before = [use() for use in uses]
     shared = np.shares_memory(*(each.data if sparse.issparse(each) else each for each in (matrix, loss.X)))
     assert shared == (repeats > 1 and form in ("float64", "csr"))
     change(matrix)
-    y[:], weights[0] = 0, 9
+    y[:] = 0
+    weights[0] = 9
     for use, expected in zip(uses, before, strict=True):
         if shared:
             with pytest.raises(spstorm.InputError, match="X has changed"):
@@ -116,9 +130,11 @@ def test_new_arrays_put_into_a_losses_sparse_matrix_are_refused():
 
 
 def test_a_penalty_keeps_its_own_groups_and_weights():
-    groups, weights = np.array([0, 0, 1, 1]), np.array([1.0, 2.0])
+    groups = np.array([0, 0, 1, 1])
+    weights = np.array([1.0, 2.0])
     penalty = spstorm.GroupL1(groups, 1.0, weights)
-    groups[:], weights[:] = 0, 9
+    groups[:] = 0
+    weights[:] = 9
     assert penalty.value(POINT) == pytest.approx(1 + 2 * 13**0.5)
 
 
@@ -134,14 +150,17 @@ def test_a_penalty_keeps_its_own_groups_and_weights():
     ],
 )
 def test_a_series_of_group_weights_is_matched_by_its_index(groups, index, expected):
-    weights, loss = pd.Series([1.0, 2.0, 3.0], index), PARTS["dense"]()
+    weights = pd.Series([1.0, 2.0, 3.0], index)
+    loss = PARTS["dense"]()
     assert spstorm.GroupL1(groups, weights=weights).weights.tolist() == expected
     assert spstorm.lambda_max(loss, groups, weights) == spstorm.lambda_max(loss, groups, expected)
 
 
 def test_labels_in_another_order_are_refused():
-    frame, groups = pd.DataFrame(X, columns=list("pqrs")), pd.Series(GROUPS, list("pqrs"))
-    loss, weights = spstorm.LeastSquares(frame, pd.Series(Y), 0.1), pd.Series(np.arange(40.0))
+    frame = pd.DataFrame(X, columns=list("pqrs"))
+    groups = pd.Series(GROUPS, list("pqrs"))
+    loss = spstorm.LeastSquares(frame, pd.Series(Y), 0.1)
+    weights = pd.Series(np.arange(40.0))
     for same in [groups, groups.reset_index(drop=True)]:
         np.testing.assert_array_equal(solve(loss, spstorm.GroupL1(same, 0.1)).x, solve().x)
     with_intercept = pd.concat([pd.Series({"one": "d"}), groups])

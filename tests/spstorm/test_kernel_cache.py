@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import spstorm
-from spstorm._jit.fingerprint import Source, fingerprint, records, sources
+from spstorm._jit.fingerprint import KernelSource, fingerprint, records, sources
 
 FILES = {
     "constants.py": "OFFSET = 0\n",
@@ -52,9 +52,11 @@ def kernel(part):
 # `fresh()` forgets the package, as a new process would, and spares the test the import of Numba.
 PRELUDE = """
 import importlib, pathlib, sys, numba
-compilations, njit = [], numba.njit
+compilations = []
+njit = numba.njit
 def counting(function, **options):
-    compilations.extend([function] * (function.__name__ == "kernel"))
+    if function.__name__ == "kernel":
+        compilations.append(function)
     return njit(function, **options)
 numba.njit = counting
 
@@ -82,6 +84,7 @@ fresh()
 
 @pytest.fixture
 def start(tmp_path):
+    """Return a function that runs code in a new process, beside the package of kernels."""
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
 
@@ -94,6 +97,7 @@ def start(tmp_path):
 
 
 def lines(process):
+    """Return the lines that a process prints. It must succeed."""
     printed, _ = process.communicate()
     assert process.returncode == 0
     return printed.splitlines()
@@ -179,7 +183,7 @@ print(np.isclose(loss.value(best.x), np.logaddexp(0, -y * (X @ best.x)).mean() +
 
 
 def test_every_kernel_of_ours_can_be_cached():
-    """One that uses what a fingerprint cannot follow is still right, but compiles in every process."""
+    """A kernel that uses what a fingerprint cannot follow is still right, but compiles in every process."""
     root = Path(spstorm.__file__).parents[1]
     for path in [*root.glob("spstorm/**/*.py"), *root.glob("theory/**/*.py")]:
         if "compiled" in path.read_text(encoding="utf-8"):
@@ -187,4 +191,4 @@ def test_every_kernel_of_ours_can_be_cached():
     ours = [source for source in sources.values() if source.function.__module__.startswith(("spstorm", "theory"))]
     assert len(ours) > 50
     assert [source.function for source in ours if fingerprint(source, records) is None] == []
-    assert fingerprint(Source(lambda: lines(), {}), []) is None
+    assert fingerprint(KernelSource(lambda: lines(), {}), []) is None

@@ -1,3 +1,5 @@
+"""The built-in losses follow their definitions, and name bad data."""
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse, special
@@ -6,12 +8,14 @@ import spstorm
 from spstorm._losses.links import LogisticLink
 
 rng = np.random.default_rng(0)
-X, y = rng.normal(size=(300, 4)) * (rng.random((300, 4)) < 0.6), rng.choice([-1.0, 1.0], 300)
+X = rng.normal(size=(300, 4)) * (rng.random((300, 4)) < 0.6)
+y = rng.choice([-1.0, 1.0], 300)
 
 
 def with_wide_indices(matrix):
     matrix = sparse.csr_array(matrix)
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    matrix.indices = matrix.indices.astype(np.int64)
+    matrix.indptr = matrix.indptr.astype(np.int64)
     return matrix
 
 
@@ -20,7 +24,8 @@ def with_wide_indices(matrix):
 )
 @pytest.mark.parametrize("kind", [spstorm.Logistic, spstorm.LeastSquares])
 def test_value_gradient_and_lipschitz_follow_the_definition(kind, store):
-    weights, x = rng.uniform(0, 3, 300), rng.normal(size=5)
+    weights = rng.uniform(0, 3, 300)
+    x = rng.normal(size=5)
     loss = kind(store(X), y, ridge=0.3, sample_weight=weights, intercept=True)
 
     def value(x):
@@ -35,7 +40,8 @@ def test_value_gradient_and_lipschitz_follow_the_definition(kind, store):
 
 
 def test_the_compiled_logistic_is_accurate_to_rounding_at_any_margin():
-    link, margins = LogisticLink(y), np.concatenate([[0], np.geomspace(1e-9, 690, 400), -np.geomspace(1e-9, 1e9, 400)])
+    link = LogisticLink(y)
+    margins = np.concatenate([[0], np.geomspace(1e-9, 690, 400), -np.geomspace(1e-9, 1e9, 400)])
     np.testing.assert_allclose([link.cost(t, 1.0) for t in margins], np.logaddexp(0, -margins), rtol=2e-15)
     np.testing.assert_allclose([link.slope(t, 1.0) for t in margins], -special.expit(-margins), rtol=2e-15)
     assert np.isnan(link.slope(np.nan, 1.0))

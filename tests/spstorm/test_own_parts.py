@@ -1,3 +1,5 @@
+"""A user's own loss or penalty runs as a built-in one does, and its faults are named."""
+
 import functools
 
 import numpy as np
@@ -10,7 +12,8 @@ from tests.spstorm.own_parts import L1, Squares
 rng = np.random.default_rng(0)
 X = rng.normal(size=(50, 4))
 Y = X @ [1, 0.1, 0, 0] + 0.1 * rng.normal(size=50)
-LOSS, PENALTY = spstorm.LeastSquares(X, Y), spstorm.GroupL1(range(4), 0.05)
+LOSS = spstorm.LeastSquares(X, Y)
+PENALTY = spstorm.GroupL1(range(4), 0.05)
 METHODS = [spstorm.SPStorm(), spstorm.PStorm(), spstorm.RDA(10), spstorm.ProxSVRG(), spstorm.SAGA()]
 
 
@@ -19,7 +22,7 @@ def solve(loss=LOSS, penalty=PENALTY, method=None, **options):
 
 
 def changed(part, **members):
-    """`part`, with these members in the place of its own."""
+    """Return a copy of `part` whose class has these members in the place of its own."""
     kind = type("Mine", (type(part),), members)
     twin = object.__new__(kind)
     vars(twin).update({name: value for name, value in vars(part).items() if name not in members})
@@ -59,12 +62,14 @@ class Forwarding:
 
 
 def patched(part, **members):
+    """Return `part`, after setting these members on the object itself."""
     vars(part).update(members)
     return part
 
 
 def test_a_prox_or_a_gradient_put_in_place_of_ours_is_obeyed():
-    other_penalty, other_loss = L1(4, 0.3), Squares(X, -Y)
+    other_penalty = L1(4, 0.3)
+    other_loss = Squares(X, -Y)
     for penalty in [
         changed(PENALTY, prox=other_penalty.prox),
         Forwarding(PENALTY, prox=other_penalty.prox),
@@ -127,7 +132,8 @@ def test_a_wrong_part_is_named(members, named):
 def test_a_part_that_writes_into_its_arguments_does_not_change_the_run():
     def gradient(self, x, rows=None):
         result = Squares.gradient(self, x, rows)
-        x[:], rows[:] = 9, 0
+        x[:] = 9
+        rows[:] = 0
         return result
 
     np.testing.assert_array_equal(solve(changed(Squares(X, Y), gradient=gradient)).x, solve(Squares(X, Y)).x)
@@ -164,7 +170,8 @@ def test_a_callback_can_ask_which_run_calls_it():
 
 @pytest.mark.parametrize("kind", [spstorm.Logistic, spstorm.LeastSquares])
 def test_a_gradient_over_rows_is_the_mean_of_theirs(kind):
-    weights, x = np.arange(50) % 3, np.linspace(-1, 1, 5)
+    weights = np.arange(50) % 3
+    x = np.linspace(-1, 1, 5)
     loss = kind(X, np.sign(Y), 0.1, sample_weight=weights, intercept=True)
     each = np.array([loss.gradient(x, [row]) for row in range(50)])
     np.testing.assert_allclose(each.mean(axis=0), loss.gradient(x))

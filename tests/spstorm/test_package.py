@@ -1,3 +1,5 @@
+"""The package loads only what it needs, documents its public names, and writes files whole."""
+
 import subprocess
 import sys
 
@@ -29,7 +31,10 @@ def test_help_needs_no_numerical_library():
 
 @pytest.mark.parametrize("package", [spstorm, theory])
 def test_every_public_name_loads_and_has_a_docstring(package):
-    assert all(getattr(package, name).__doc__ for name in package.__all__)
+    for name in package.__all__:
+        docstring = getattr(package, name).__doc__
+        assert docstring, name
+        assert not docstring.startswith(f"{name}("), name  # a dataclass with none writes its signature there
     with pytest.raises(AttributeError):
         package.missing  # noqa: B018
 

@@ -1,3 +1,5 @@
+"""`partial_fit` approaches the whole fit, chunk by chunk."""
+
 import pickle
 
 import numpy as np
@@ -23,7 +25,8 @@ def streamed(model, X, y, size, weights=None):
 @pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
 def test_one_pass_in_chunks_comes_close_to_the_whole_fit(kind, stored):
     X, y = make_data(kind, rows=100_000)
-    whole, model = kind(PAIRS, 0.05).fit(X, y), streamed(kind(PAIRS, 0.05), stored(X), y, 1000)
+    whole = kind(PAIRS, 0.05).fit(X, y)
+    model = streamed(kind(PAIRS, 0.05), stored(X), y, 1000)
     np.testing.assert_allclose(model.coef_, whole.coef_, atol=0.01)
     assert model.intercept_ == pytest.approx(whole.intercept_, abs=0.01)
     assert model.support_.tolist() == [0]
@@ -58,7 +61,8 @@ def test_a_pickled_model_carries_on_as_if_it_had_not_paused():
 
 
 def test_classes_come_from_the_first_call_and_a_bad_chunk_changes_nothing():
-    X, model = np.eye(2), GroupLassoClassifier(alpha=0.0)
+    X = np.eye(2)
+    model = GroupLassoClassifier(alpha=0.0)
     with pytest.raises(InputError, match="Name both in classes"):
         model.partial_fit(X, ["b", "b"])
     before = model.partial_fit(X, ["b", "b"], classes=["b", "a"]).coef_.copy()
@@ -110,7 +114,8 @@ def test_a_stream_of_the_first_release_continues_as_it_did(name, expected):
     """The two coefficients and the intercept are what release 0.1.0 finds after the same chunks."""
     model = objects.stored(objects.FIRST_RELEASE, name)
     rows = np.arange(601) % 23
-    X, y = objects.X[rows], (objects.Y if "regressor" in name else objects.LABELS)[rows]
+    X = objects.X[rows]
+    y = (objects.Y if "regressor" in name else objects.LABELS)[rows]
     model = pickle.loads(pickle.dumps(model.partial_fit(X, y, sample_weight=1 + rows % 3)))
     model.partial_fit(sparse.csr_array(X * (X > 0.5)), y)
     assert [*model.coef_.ravel()[:2], *np.ravel(model.intercept_)] == pytest.approx(expected, abs=1e-10)

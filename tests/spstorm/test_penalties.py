@@ -1,4 +1,4 @@
-"""The prox and its dual are held against cvxpy by the claims; this is the rest of the penalty's interface."""
+"""The claims hold the prox and its dual against cvxpy. These tests cover the rest of the penalty's interface."""
 
 import numpy as np
 import pytest

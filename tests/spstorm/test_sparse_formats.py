@@ -1,3 +1,5 @@
+"""Every format of sparse matrix is read as SciPy reads it, or is refused with its fault named."""
+
 import os
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""The compiled S-PStorm takes the steps of a plain statement of Algorithm 1."""
+
 import runpy
 from pathlib import Path
 
@@ -22,6 +24,7 @@ SCHEDULES = {
 
 
 def batch_gradient(X, y, weights, ridge, logistic, intercept, rows):
+    """Return the function that gives the mean gradient over `rows`, in plain NumPy."""
     design = np.column_stack([X, np.ones(len(X))])[rows] if intercept else X[rows]
 
     def gradient(x):
@@ -43,7 +46,8 @@ def test_the_kernel_equals_the_plain_update_on_the_same_samples(
     seed, schedule, batch_size, ridge, logistic, is_sparse, intercept, weighted, reshuffle
 ):
     rng = np.random.default_rng(seed)
-    X, y = rng.normal(size=(30, 9)) * (rng.random((30, 9)) < 0.4), rng.choice([-1.0, 1.0], 30)
+    X = rng.normal(size=(30, 9)) * (rng.random((30, 9)) < 0.4)
+    y = rng.choice([-1.0, 1.0], 30)
     weights = rng.uniform(0, 2, 30) if weighted else np.ones(30)
     loss = (spstorm.Logistic if logistic else spstorm.LeastSquares)(
         sparse.csr_array(X) if is_sparse else X,
@@ -52,14 +56,17 @@ def test_the_kernel_equals_the_plain_update_on_the_same_samples(
         sample_weight=weights if weighted else None,
         intercept=intercept,
     )
-    penalty, (options, beta, zeta) = spstorm.GroupL1(rng.integers(4, size=loss.n_features), 0.03), SCHEDULES[schedule]
-    step, sampling = 0.5 / loss.lipschitz, "reshuffle" if reshuffle else "iid"
+    penalty = spstorm.GroupL1(rng.integers(4, size=loss.n_features), 0.03)
+    options, beta, zeta = SCHEDULES[schedule]
+    step = 0.5 / loss.lipschitz
+    sampling = "reshuffle" if reshuffle else "iid"
     method = spstorm.SPStorm(step, **options)
     trace = spstorm.solve(
         loss, penalty, method, iterations=60, batch_size=batch_size, sampling=sampling, seed=seed, record=range(1, 61)
     ).trace
 
-    batches, counter = Batches.of(30, Sampling(batch_size, reshuffle, seed)), iter(range(1, 61))
+    batches = Batches.of(30, Sampling(batch_size, reshuffle, seed))
+    counter = iter(range(1, 61))
 
     def draw():
         rows = batches.chosen[: batches.draw(next(counter))].astype(int)
@@ -78,12 +85,14 @@ def test_the_kernel_equals_the_plain_update_on_the_same_samples(
 
 def test_a_stream_takes_the_same_steps_as_the_plain_update():
     def draw(rng, batch_size):
-        scale, shift = 1 + rng.uniform(-0.5, 0.5), rng.normal(size=(batch_size, 4)).mean(axis=0)
+        scale = 1 + rng.uniform(-0.5, 0.5)
+        shift = rng.normal(size=(batch_size, 4)).mean(axis=0)
         return lambda x: scale * (x - [3, 0, 0, 2]) + shift
 
     penalty = spstorm.GroupL1([0, 1, 1, 2], 0.5)
     run = spstorm.solve(spstorm.Stream(draw, 4), penalty, spstorm.SPStorm(0.5), iterations=300, batch_size=8, seed=5)
-    rng, schedule = np.random.default_rng([5, 1]), {"step": 0.5, "beta": lambda k: 1 / (k + 1), "zeta": lambda k: k}
+    rng = np.random.default_rng([5, 1])
+    schedule = {"step": 0.5, "beta": lambda k: 1 / (k + 1), "zeta": lambda k: k}
     iterates = plain_storm(np.zeros(4), lambda: draw(rng, 8), penalty.prox, type("Schedule", (), schedule))
     np.testing.assert_allclose(run.x, [next(iterates) for _ in range(300)][-1][2], atol=1e-12)
     assert (run.support, run.objective) == ({0, 2}, None)
@@ -112,7 +121,8 @@ def test_a9a_support_is_found_in_300_epochs(data_dir):
     from sklearn.preprocessing import normalize
 
     X, y = load_svmlight_file(str(data_dir / "a9a"))
-    loss, groups = spstorm.Logistic(normalize(X), y), spstorm.split_groups(123, 61, rule="tail")
+    loss = spstorm.Logistic(normalize(X), y)
+    groups = spstorm.split_groups(123, 61, rule="tail")
     penalty = spstorm.GroupL1(groups, alpha=0.01 * spstorm.lambda_max(loss, groups))
     best = spstorm.solve_exact(loss, penalty)
     assert (best.objective, len(best.support)) == (pytest.approx(0.36882293765, abs=1e-11), 17)

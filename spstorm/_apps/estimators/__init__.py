@@ -1,1 +1,1 @@
-"""scikit-learn estimators over the solver. Only `base` and `models` import scikit-learn, which is slow to load."""
+"""These are the scikit-learn estimators. Only `base` and `models` import scikit-learn, which is slow to load."""

@@ -1,4 +1,4 @@
-"""What the classifier and the regressor share: parameters, fitting, the path and `partial_fit`."""
+"""This module holds what the classifier and the regressor share: parameters, fitting, the path and `partial_fit`."""
 
 import numbers
 import warnings
@@ -23,14 +23,16 @@ from .chunks import Streamed
 from .fitter import SOLVERS, Fit, Fitter, Stopping
 from .grouping import Grouping, GroupWeights
 from .path import RegularizationPath
-from .steps import paused_at
+from .steps import run_paused_at
 
 
 class GroupLasso(BaseEstimator):
+    """This is the base of both estimators. A subclass names its loss, and says how y becomes that loss's targets."""
+
     _loss: ClassVar[type[LinearLoss]]
-    _progress: Streamed | None = None
-    _columns: list[Hashable] | None = None  # of the data frame that was fitted
-    _named_classes: ArrayLike | None = None  # by a first chunk that had no weight
+    _progress: Streamed | None = None  # where `partial_fit` carries on from
+    _columns: list[Hashable] | None = None  # the names of the columns, if a data frame was fitted
+    _named_classes: ArrayLike | None = None  # the classes that a first chunk named, if it had no weight
 
     def __init__(
         self,
@@ -56,17 +58,34 @@ class GroupLasso(BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Minimise the objective until the duality gap is at most `tol` times it, or warn."""
+        """Minimise the objective until the duality gap is at most `tol` times it, or warn.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : array_like of shape (n_samples,)
+            The targets: numbers for the regressor, and two classes for the classifier.
+        sample_weight : array_like of shape (n_samples,), optional
+            Weights that make the mean loss a weighted one.
+
+        Returns
+        -------
+        object
+            The estimator itself, fitted.
+        """
         stopping = self._stopping()
         fitter = self._fitter(X, y, sample_weight)
-        fit = _warned(fitter.fit(self.alpha, stopping))
+        fit = _warn_if_needed(fitter.fit(self.alpha, stopping))
         coefficients, intercept = fitter.model(fit.gap.x)
         self._store(fitter.grouping, coefficients, intercept, fitter.certificate(fit))
-        self.objective_, self.dual_gap_, self.n_iter_ = fit.gap.objective, fit.gap.bound, fit.iterations
+        self.objective_ = fit.gap.objective
+        self.dual_gap_ = fit.gap.bound
+        self.n_iter_ = fit.iterations
         x = np.append(coefficients, intercept) if self.fit_intercept else coefficients
         rows = fitter.loss.n_samples
         # A later chunk adds to these rows, and does not replace them.
-        self._progress = Streamed(paused_at(x, fit.gap.gradient, 0), rows, _total(sample_weight, rows))
+        self._progress = Streamed(run_paused_at(x, fit.gap.gradient, 0), rows, _total_weight(sample_weight, rows))
         return self
 
     def path(
@@ -78,13 +97,32 @@ class GroupLasso(BaseEstimator):
         alphas: ArrayLike | int = 30,
         min_ratio: float = 1e-3,
     ) -> RegularizationPath:
-        """Fit from the largest alpha to the smallest, each from the solution before. The estimator is left as it is.
+        """Fit from the largest alpha to the smallest, each from the solution before.
 
-        `alphas` lists the values, or counts them. Counted ones are evenly spaced in the logarithm, from the smallest
-        alpha that drops every penalised group down to `min_ratio` times that.
+        The estimator is left as it is, and its own `alpha` plays no part.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        y : array_like of shape (n_samples,)
+            The targets, as in `fit`.
+        sample_weight : array_like of shape (n_samples,), optional
+            Weights that make the mean loss a weighted one.
+        alphas : int or array_like, default 30
+            The values of alpha, or their number. Counted ones are evenly spaced in the logarithm, down from the
+            smallest alpha that drops every penalised group.
+        min_ratio : float, default 1e-3
+            The last of the counted alphas, as a share of the first.
+
+        Returns
+        -------
+        RegularizationPath
+            The solution at each alpha, with its gap and certificates.
         """
         stopping = self._stopping()
-        fitter, start = clone(self)._fitter(X, y, sample_weight), None
+        fitter = clone(self)._fitter(X, y, sample_weight)
+        start = None
         if isinstance(alphas, numbers.Integral):
             if number("min_ratio", min_ratio, above=0) >= 1:
                 raise InputError(f"min_ratio must be less than 1, not {min_ratio}.")
@@ -95,48 +133,66 @@ class GroupLasso(BaseEstimator):
             if grid.ndim != 1 or not len(grid) or grid.min() < 0:
                 raise InputError("alphas must be a count, or a list of numbers that are not negative.")
             grid = -np.sort(-grid)
-        grouping, rows = fitter.grouping, []
-        for fit in map(_warned, fitter.follow(grid, stopping, start)):
+        grouping = fitter.grouping
+        rows = []
+        for fit in map(_warn_if_needed, fitter.follow(grid, stopping, start)):
             norms = grouping.norms(fit.gap.x)
             rows.append((*fitter.model(fit.gap.x), norms, fit.gap.bound, fitter.certificate(fit)))
         coefs, intercepts, norms, gaps, certificates = map(np.array, zip(*rows, strict=True))
-        return RegularizationPath(grid, coefs, intercepts, norms, gaps, certificates, grouping.labels)
+        return RegularizationPath(
+            alphas=grid,
+            coefs=coefs,
+            intercepts=intercepts,
+            norms=norms,
+            dual_gaps=gaps,
+            certificates=certificates,
+            group_labels=grouping.labels,
+        )
 
     def _partial_fit(
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, classes: ArrayLike | None = None
     ) -> Self:
-        seed, first = self._stopping().seed, self._progress is None
+        """Take one pass over a chunk. A chunk with no weight is checked, and changes nothing."""
+        seed = self._stopping().seed
+        first = self._progress is None
         classes = self._named_classes if classes is None else classes
         if sample_weight is not None and not floats("sample_weight", sample_weight).any():
-            (clone(self) if first else self)._validated(X, y, sample_weight, reset=first)
+            validator = clone(self) if first else self  # a chunk with no weight must not make the estimator look fitted
+            validator._validated(X, y, sample_weight, reset=first)
             self._named_classes = classes if first else None
             return self
         X, y, weights = self._validated(X, y, sample_weight, reset=first)
         grouping = self._grouping()
         targets = self._chunk_targets(y, classes, first)
         loss = self._loss(X, targets, self.ridge, sample_weight=weights, intercept=grouping.intercept)
-        progress = self._progress or Streamed(paused_at(np.zeros(loss.n_features), 0.0, 0))
+        progress = self._progress or Streamed(run_paused_at(np.zeros(loss.n_features), 0.0, 0))
         if len(progress.run.x) != loss.n_features:
             raise InputError("fit_intercept has changed since the last chunk. Start again with a new estimator.")
         penalty = grouping.penalty(self.alpha)
-        self._progress = progress.advance(loss, penalty, _total(weights, len(y)), seed)
+        self._progress = progress.advance(loss, penalty, _total_weight(weights, len(y)), seed)
         x = self._progress.run.x
         # A gap needs all the rows at once, so nothing is claimed.
         certificate = unproved(penalty)[: grouping.n_groups]
-        self._store(grouping, x[: grouping.n_features], float(x[-1]) if grouping.intercept else 0.0, certificate)
-        self.objective_, self.dual_gap_, self.n_iter_ = np.nan, np.inf, 1
+        intercept = float(x[-1]) if grouping.intercept else 0.0
+        self._store(grouping, x[: grouping.n_features], intercept, certificate)
+        self.objective_ = np.nan
+        self.dual_gap_ = np.inf
+        self.n_iter_ = 1
         return self
 
     def _fitter(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Fitter:
+        """Forget any earlier fit, check the data, and return a fitter for it."""
         # A fit that fails must not leave the old coefficients beside the new columns and classes.
         for name in ("coef_", "_progress", "_named_classes"):
             self.__dict__.pop(name, None)
         X, y, weights = self._validated(X, y, sample_weight, reset=True)
-        return Fitter(self._loss, X, self._targets(y, weights), weights, self.ridge, self._grouping())
+        targets = self._targets(y, weights)
+        return Fitter(self._loss, X, targets, sample_weight=weights, ridge=self.ridge, grouping=self._grouping())
 
     def _validated(
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, reset: bool
     ) -> tuple[Matrix, NDArray[Any], Array | None]:
+        """Return X, y and the weights, checked. If `reset` is set, note X's columns for later calls."""
         check_row_order(X=X, y=y, sample_weight=sample_weight)
         if reset:
             self._columns = columns_of(X)
@@ -155,32 +211,40 @@ class GroupLasso(BaseEstimator):
         return Grouping(groups, self.group_weights, self.n_features_in_, bool(self.fit_intercept))
 
     def _stopping(self) -> Stopping:
+        """Return the solver's settings, checked, with a seed drawn from `random_state`."""
         if isinstance(self.random_state, numbers.Integral):
             seed = whole_number("random_state", self.random_state, at_least=0)
         else:
             seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        solver, tol = choice("solver", self.solver, SOLVERS), number("tol", self.tol, above=0)
+        solver = choice("solver", self.solver, SOLVERS)
+        tol = number("tol", self.tol, above=0)
         return Stopping(solver, tol, whole_number("max_iter", self.max_iter), seed)
 
     def _store(
         self, grouping: Grouping, coefficients: Array, intercept: float, certificate: NDArray[np.object_]
     ) -> None:
+        """Set the fitted attributes that describe the model."""
         self.coef_, self.intercept_ = self._shaped(coefficients.copy(), intercept)
-        self.group_labels_, self.certificate_ = grouping.labels, certificate
+        self.group_labels_ = grouping.labels
+        self.certificate_ = certificate
         self.support_ = grouping.labels[grouping.norms(coefficients) > 0]
 
     def _decision(self, X: MatrixLike) -> Array:
+        """Return each row's linear prediction."""
         check_is_fitted(self)
         matrix = validate_data(self, checked_sparse(X), reset=False, accept_sparse="csr")
         return matrix @ self.coef_.ravel() + self.intercept_
 
     def _targets(self, y: NDArray[Any], sample_weight: Array | None) -> Array:
+        """Return y as the loss takes it, for a whole data set."""
         return finite("y", floats("y", y))
 
     def _chunk_targets(self, y: NDArray[Any], classes: ArrayLike | None, first: bool) -> Array:
+        """Return y as the loss takes it, for one chunk of `partial_fit`."""
         return self._targets(y, None)
 
     def _shaped(self, coefficients: Array, intercept: float) -> tuple[Array, Array | float]:
+        """Return `coef_` and `intercept_` in the shapes of scikit-learn's own model of this kind."""
         return coefficients, intercept
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -192,11 +256,11 @@ class GroupLasso(BaseEstimator):
         return tags
 
 
-def _warned(fit: Fit) -> Fit:
-    if fit.trouble is not None:
-        warnings.warn(fit.trouble, ConvergenceWarning, stacklevel=3)
+def _warn_if_needed(fit: Fit) -> Fit:
+    if fit.warning is not None:
+        warnings.warn(fit.warning, ConvergenceWarning, stacklevel=3)
     return fit
 
 
-def _total(sample_weight: ArrayLike | None, rows: int) -> float:
+def _total_weight(sample_weight: ArrayLike | None, rows: int) -> float:
     return rows if sample_weight is None else float(np.asarray(sample_weight, float).sum())

@@ -1,4 +1,4 @@
-"""An estimator's problem in the solver's terms, and the solvers run until its duality gap is small."""
+"""This module states an estimator's problem in the solver's terms, and solves it to a small duality gap."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.checks import Array, InputError
-from ..._exact.certificate import Formed, certify, unproved
+from ..._exact.certificate import FormedGram, certify, unproved
 from ..._exact.gap import Dual, Gap, Guess
 from ..._exact.search import Search
 from ..._exact.separation import separated_rows
@@ -17,19 +17,21 @@ from ..._penalties import GroupL1
 from ..._run import Run, Status
 from .centring import centred
 from .grouping import Grouping
-from .steps import automatic_step, batch_size_for, passes, paused_at
+from .steps import automatic_step, batch_size_for, run_epochs, run_paused_at
 
 SOLVERS = ("auto", "spstorm", "newton")
-_SCOUTING_ROWS = 2048
+_TALL_ROWS = 2048  # with fewer rows, an epoch of S-PStorm before Newton's method does not pay
 _LONGEST_STAGE = 10  # epochs between looks at the gap
-_BLOW_UP = 1e3  # times the objective at zero
+_DIVERGENCE_FACTOR = 1e3  # times the objective at zero
 _FLOOR = 1e-6  # of the objective at zero. A relative gap means nothing where the minimum is zero.
 
-_Outcome = tuple[Gap, int, Formed | None]
+_Outcome = tuple[Gap, int, FormedGram | None]  # the last gap, the iterations taken, and Newton's last Hessian
 
 
 @dataclass(frozen=True)
 class Stopping:
+    """This says which solver runs, with which seed, and when it stops."""
+
     solver: str
     tol: float
     max_iter: int
@@ -38,23 +40,28 @@ class Stopping:
 
 @dataclass(frozen=True)
 class Fit:
-    """`trouble` is the text of a warning, if the fit needs one. Where `separated`, no minimum exists."""
+    """This is the result for one alpha.
+
+    `warning` is the text of one, if the fit needs it. If `separated`, no minimum exists.
+    """
 
     penalty: GroupL1
     gap: Gap
     iterations: int
-    trouble: str | None
+    warning: str | None
     separated: bool
-    formed: Formed | None = None  # Newton's last Hessian
+    formed: FormedGram | None = None  # Newton's last Hessian
 
 
 class Fitter:
-    """Data and groups, to be solved for any alpha."""
+    """A fitter holds data and groups, and solves their problem for any alpha."""
 
     def __init__(
         self, kind: type[LinearLoss], X: Matrix, y: Array, sample_weight: Array | None, ridge: float, grouping: Grouping
     ) -> None:
-        self.grouping, self._column_means, self._target_mean = grouping, np.zeros(X.shape[1]), 0.0
+        self.grouping = grouping
+        self._column_means = np.zeros(X.shape[1])
+        self._target_mean = 0.0
         if grouping.intercept:
             weights = _mean_one(sample_weight, len(y))
             shares = (weights if len(weights) else np.ones(len(y))) / len(y)
@@ -70,38 +77,44 @@ class Fitter:
             raise InputError("y holds numbers so small that their squares vanish. Rescale the data.")
 
     def model(self, x: Array) -> tuple[Array, float]:
-        """The coefficients and the intercept, for the data as it was given."""
+        """Return the coefficients and the intercept, for the data as it was given."""
         coefficients = x[: self.grouping.n_features]
         if not self.grouping.intercept:
             return coefficients, 0.0
         return coefficients, float(x[-1] + self._target_mean - self._column_means @ coefficients)
 
     def alpha_max(self) -> tuple[float, Array]:
-        """The smallest alpha at which every penalised group is zero, and the solution there."""
-        penalty, weights = self.grouping.only_free(), self.grouping.weights
+        """Return the smallest alpha at which every penalised group is zero, and the solution there."""
+        penalty = self.grouping.only_free()
+        weights = self.grouping.weights
         search = Search(self.dual, penalty)
         search.run(1e-13, 1000)
-        pulls = penalty.norms(search.gradient)
-        # The margin keeps rounding from letting the first group in.
-        return float((pulls[weights > 0] / weights[weights > 0]).max(initial=0.0)) * (1 + 1e-9), search.x
+        gradient_norms = penalty.norms(search.gradient)
+        penalised = weights > 0
+        largest = float((gradient_norms[penalised] / weights[penalised]).max(initial=0.0))
+        return largest * (1 + 1e-9), search.x  # the margin keeps rounding from letting the first group in
 
     def fit(self, alpha: float, stopping: Stopping, start: Array | None = None) -> Fit:
+        """Solve the problem for one alpha."""
         penalty = self.grouping.penalty(alpha)
         method = self._by_spstorm if stopping.solver == "spstorm" else self._by_newton
         gap, iterations, formed = method(penalty, stopping, start)
         if rows := separated_rows(self.dual, penalty, gap.x):
-            trouble = (
+            warning = (
                 f"The unpenalised features separate the classes on at least {rows:,} of the rows, so no best fit "
                 f"exists (duality gap {gap.bound:.2e}). Add a ridge, or penalise them."
             )
-            return Fit(penalty, gap, iterations, trouble, separated=True)
-        return Fit(penalty, gap, iterations, self._shortfall(penalty, gap, stopping, iterations), False, formed)
+            return Fit(penalty, gap, iterations, warning, separated=True)
+        message = self._convergence_warning(penalty, gap, stopping, iterations)
+        return Fit(penalty, gap, iterations, message, separated=False, formed=formed)
 
     def certificate(self, fit: Fit) -> NDArray[np.object_]:
+        """Return ZERO, NON_ZERO or UNDECIDED for each group but the intercept's."""
         verdicts = unproved(fit.penalty) if fit.separated else certify(self.dual, fit.penalty, fit.gap, fit.formed)
         return verdicts[: self.grouping.n_groups]
 
     def predictions(self, fit: Fit) -> Array:
+        """Return each row's prediction, in the units of the given targets."""
         return fit.gap.predictions + self._target_mean
 
     def follow(self, alphas: Array, stopping: Stopping, start: Array | None = None) -> Iterator[Fit]:
@@ -112,57 +125,71 @@ class Fitter:
             yield fit
 
     def _gap(self, penalty: GroupL1, x: Array, guess: Guess | None = None) -> Gap:
-        """It covers the model for the data as given, whose intercept is rounded as it takes the means back."""
-        gap = self.dual.gap(penalty, x, guess)
-        blur = np.finfo(np.float64).eps * (np.abs(self._column_means) @ np.abs(x[: self.grouping.n_features]))
-        return replace(gap, bound=float((np.sqrt(gap.bound) + blur) ** 2)) if blur else gap
+        """Return the duality gap at x.
 
-    def _wanted(self, gap: Gap, stopping: Stopping) -> float:
+        It also covers the model for the data as given, whose intercept is rounded as it takes the means back.
+        """
+        gap = self.dual.gap(penalty, x, guess)
+        rounding = np.finfo(np.float64).eps * (np.abs(self._column_means) @ np.abs(x[: self.grouping.n_features]))
+        return replace(gap, bound=float((np.sqrt(gap.bound) + rounding) ** 2)) if rounding else gap
+
+    def _wanted_gap(self, gap: Gap, stopping: Stopping) -> float:
+        """Return the gap that `tol` asks for."""
         return stopping.tol * max(gap.objective, _FLOOR * self.dual.at_zero)
 
     def _by_newton(self, penalty: GroupL1, stopping: Stopping, start: Array | None) -> _Outcome:
+        """Take Newton steps, to an ever finer tolerance, until the gap is small enough or they can do no more."""
         if start is None and stopping.solver == "auto" and self._is_tall():
             size = batch_size_for(self.loss, one_pass=True)
-            start = passes(self.loss, penalty, automatic_step(self.loss, size), size, 1, stopping.seed).x
+            step = automatic_step(self.loss, size)
+            start = run_epochs(self.loss, penalty, step=step, size=size, epochs=1, seed=stopping.seed).x
+        search = Search(self.dual, penalty, start)
         # The gap is about the gradient mapping times the size of a prediction, so this is usually enough at once.
-        search, accuracy = Search(self.dual, penalty, start), 0.05 * stopping.tol * min(self.dual.at_zero, 1.0)
+        accuracy = 0.05 * stopping.tol * min(self.dual.at_zero, 1.0)
         close = np.sqrt(stopping.tol)  # the gap of a guess is about the square of the residual
         while True:
             search.run(max(accuracy, 1e-300), stopping.max_iter, close)
             gap = self._gap(penalty, search.x, search.guess)
-            wanted = self._wanted(gap, stopping)
+            wanted = self._wanted_gap(gap, stopping)
             if gap.bound > wanted and search.guess is not None:
-                accuracy, close = accuracy / 3, close / 30
+                accuracy = accuracy / 3
+                close = close / 30
                 continue
-            spent = not 1e-300 < search.mapping <= accuracy or search.iterations >= stopping.max_iter
-            if gap.bound <= wanted or spent or separated_rows(self.dual, penalty, search.x):
+            exhausted = not 1e-300 < search.mapping <= accuracy or search.iterations >= stopping.max_iter
+            if gap.bound <= wanted or exhausted or separated_rows(self.dual, penalty, search.x):
                 return gap, search.iterations, search.formed
             accuracy = search.mapping * np.clip(0.3 * wanted / gap.bound, 1e-4, 0.1)
 
     def _is_tall(self) -> bool:
-        """Whether an epoch has enough steps to find groups, and a step spends its time on data, not on the prox."""
+        """Return whether an epoch has enough steps to find groups, and a step's time goes on data, not on the prox."""
         rows = self.loss.n_samples
         return (
-            rows >= _SCOUTING_ROWS
+            rows >= _TALL_ROWS
             and self.loss.X.size / rows * batch_size_for(self.loss, one_pass=True) >= self.loss.n_features
         )
 
     def _by_spstorm(self, penalty: GroupL1, stopping: Stopping, start: Array | None) -> _Outcome:
-        """Each look at the gap also sets d_k to the full gradient. Left alone, its error would fall only as 1/k."""
+        """Run S-PStorm in stages of a few epochs, until the gap is small enough.
+
+        Each look at the gap also sets d_k to the full gradient. Left alone, its error would fall only as 1/k.
+        """
         size = batch_size_for(self.loss, one_pass=False)
-        step, epochs = automatic_step(self.loss, size), 0
+        step = automatic_step(self.loss, size)
+        epochs = 0
         origin: Array | Run | None = start
         while True:
             stage = min(1 + epochs // 4, _LONGEST_STAGE, stopping.max_iter - epochs)
-            run = passes(self.loss, penalty, step, size, stage, stopping.seed, origin)
-            gap, epochs = self._gap(penalty, run.x), epochs + stage
-            lost = run.status is Status.DIVERGED or not gap.objective <= _BLOW_UP * self.dual.at_zero
-            if gap.bound <= self._wanted(gap, stopping) or epochs == stopping.max_iter or lost:
+            run = run_epochs(self.loss, penalty, step=step, size=size, epochs=stage, seed=stopping.seed, start=origin)
+            gap = self._gap(penalty, run.x)
+            epochs = epochs + stage
+            diverged = run.status is Status.DIVERGED or not gap.objective <= _DIVERGENCE_FACTOR * self.dual.at_zero
+            if gap.bound <= self._wanted_gap(gap, stopping) or epochs == stopping.max_iter or diverged:
                 return gap, epochs, None
-            origin = paused_at(run.x, self.loss.gradient(run.x), run.iterations)
+            origin = run_paused_at(run.x, self.loss.gradient(run.x), run.iterations)
 
-    def _shortfall(self, penalty: GroupL1, gap: Gap, stopping: Stopping, iterations: int) -> str | None:
-        if gap.bound <= self._wanted(gap, stopping):
+    def _convergence_warning(self, penalty: GroupL1, gap: Gap, stopping: Stopping, iterations: int) -> str | None:
+        """Return the text of a warning if the gap is larger than `tol` allows, and otherwise None."""
+        if gap.bound <= self._wanted_gap(gap, stopping):
             return None
         fix = "Standardise the features, drop those that nearly copy others, add a ridge or raise tol."
         if stopping.solver == "spstorm":
@@ -171,5 +198,5 @@ class Fitter:
             fix = "Raise max_iter or tol."
         return (
             f"The fit stopped short at alpha={penalty.alpha:.3g}: the duality gap is {gap.bound:.2e} after "
-            f"{iterations:,} iterations, and tol asks for {self._wanted(gap, stopping):.2e}. {fix}"
+            f"{iterations:,} iterations, and tol asks for {self._wanted_gap(gap, stopping):.2e}. {fix}"
         )

@@ -1,4 +1,4 @@
-"""An estimator's `groups` and `group_weights`, as the solver's penalty."""
+"""This module turns an estimator's `groups` and `group_weights` into the solver's penalty."""
 
 from collections.abc import Hashable, Mapping
 from typing import TypeAlias
@@ -15,7 +15,10 @@ GroupWeights: TypeAlias = ArrayLike | Mapping[str, float] | Mapping[int, float] 
 
 
 class Grouping:
-    """An estimator's groups and their weights. The solver sees the intercept as one more group, of weight zero."""
+    """This holds an estimator's groups and their weights.
+
+    The solver sees the intercept as one more group, of weight zero.
+    """
 
     def __init__(self, groups: Groups | None, weights: GroupWeights, n_features: int, intercept: bool) -> None:
         every = np.arange(n_features + 1, dtype=np.uint32)
@@ -24,7 +27,9 @@ class Grouping:
             raise InputError(
                 f"groups covers {len(partition.members)} features, but X has {n_features}. Put each in one group."
             )
-        self.n_groups, self.n_features, self.intercept = partition.n_groups, n_features, intercept
+        self.n_groups = partition.n_groups
+        self.n_features = n_features
+        self.intercept = intercept
         are_labels = groups is not None and np.isscalar(next(iter(groups)))
         firsts = partition.members[partition.starts[:-1]]
         self.labels = np.asarray(groups)[firsts] if are_labels else np.arange(self.n_groups)
@@ -42,14 +47,15 @@ class Grouping:
         return GroupL1(self._partition, alpha, self.weights)
 
     def norms(self, x: Array) -> Array:
-        """The norm of each group, without the intercept's."""
+        """Return the norm of each group, without the intercept's."""
         return self._features.norms(x[: self.n_features])
 
     def only_free(self) -> GroupL1:
-        """The penalty at an infinite alpha."""
+        """Return the penalty at an infinite alpha, which leaves only the unpenalised groups."""
         return GroupL1(self._partition, 1.0, np.where(self.weights > 0, np.inf, 0.0))
 
     def _in_order(self, weights: GroupWeights, partition: Partition) -> ArrayLike | None:
+        """Return weights that were given by label as a list in the groups' order, and other weights as they are."""
         if not (isinstance(weights, Mapping) or is_series(weights)):
             return weights
         named: dict[Hashable, float] = dict(weights.items())

@@ -1,4 +1,4 @@
-"""The solutions along a falling alpha, and their plot."""
+"""This module holds the solutions along a falling alpha, and plots them."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,36 @@ _NAMED = 10  # groups in the legend, one for each colour
 
 @dataclass(frozen=True)
 class RegularizationPath:
-    """Row i of every array belongs to `alphas[i]`. The columns of `norms` and `certificates` follow `group_labels`."""
+    """A regularization path holds an estimator's solutions along a falling alpha.
+
+    Each parameter is also an attribute. Row i of every array belongs to ``alphas[i]``.
+
+    Parameters
+    ----------
+    alphas : ndarray of shape (n_alphas,)
+        The values of alpha, from the largest to the smallest.
+    coefs : ndarray of shape (n_alphas, n_features)
+        The coefficients.
+    intercepts : ndarray of shape (n_alphas,)
+        The intercepts.
+    norms : ndarray of shape (n_alphas, n_groups)
+        The norm of each group's coefficients.
+    dual_gaps : ndarray of shape (n_alphas,)
+        An upper bound on each objective's distance from its minimum.
+    certificates : ndarray of shape (n_alphas, n_groups)
+        What holds for each group in every exact solution: "zero", "non-zero" or "undecided".
+    group_labels : ndarray of shape (n_groups,)
+        The group of each column of `norms` and `certificates`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import spstorm
+    >>> X = np.random.default_rng(0).standard_normal((200, 4))
+    >>> path = spstorm.GroupLassoRegressor(["a", "a", "b", "b"]).path(X, 3 * X[:, 0] + X[:, 2], alphas=[5, 1, 0.1])
+    >>> (path.norms > 0).tolist()
+    [[False, False], [True, False], [True, True]]
+    """
 
     alphas: Array
     coefs: Array = field(repr=False)
@@ -27,14 +56,27 @@ class RegularizationPath:
     group_labels: NDArray[Any] = field(repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each group's norm against alpha, naming the ten that enter first. Return the matplotlib axes."""
+        """Draw each group's norm against alpha, and name the ten groups that enter first.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on, by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+        """
         import matplotlib.pyplot as plt
 
         if ax is None:
             _, ax = plt.subplots(layout="constrained")
         used = np.flatnonzero(self.norms.any(axis=0))
-        order = used[np.lexsort((-self.norms[-1, used], (self.norms[:, used] > 0).argmax(axis=0)))]
-        named, others = order[:_NAMED], order[_NAMED:]
+        entry = (self.norms[:, used] > 0).argmax(axis=0)
+        order = used[np.lexsort((-self.norms[-1, used], entry))]  # of two that enter together, the larger comes first
+        named = order[:_NAMED]
+        others = order[_NAMED:]
         lines = ax.plot(self.alphas, self.norms[:, named], marker=".", markersize=4) if len(named) else []
         names = [str(label).replace("$", r"\$") for label in self.group_labels[named]]
         if len(others):

@@ -1,4 +1,4 @@
-"""S-PStorm as the estimators run it: balanced batches, of a size that suits the data."""
+"""This module runs S-PStorm as the estimators do, in balanced batches of a size that suits the data."""
 
 import warnings
 
@@ -15,23 +15,26 @@ from ..._solve import solve
 from ..._state import State
 from ..._storm import SPStorm
 
-_SMALLEST_BATCH, _LARGEST_BATCH = 32, 256
+_SMALLEST_BATCH = 32
+_LARGEST_BATCH = 256
 
 
 def batch_size_for(loss: LinearLoss, one_pass: bool) -> int:
-    """One pass needs many steps, so its batches have just enough entries to outweigh a step's work on every feature.
+    """Return the batch size for one pass over the data, or for many.
 
-    Over many passes, the noise of small batches is what limits accuracy.
+    One pass needs many steps, so its batches have just enough entries to outweigh a step's work on every feature. Over
+    many passes, the noise of small batches is what limits accuracy.
     """
     smallest = _SMALLEST_BATCH if one_pass else _LARGEST_BATCH
     return int(np.clip(4 * loss.n_features * loss.n_samples / max(loss.X.size, 1), smallest, _LARGEST_BATCH))
 
 
 def automatic_step(loss: LinearLoss, size: int) -> float:
+    """Return the step that `step="auto"` takes with balanced batches of this size."""
     return SPStorm("auto")._step(loss, size, "balanced")
 
 
-def passes(
+def run_epochs(
     loss: LinearLoss,
     penalty: GroupL1,
     step: float,
@@ -41,11 +44,14 @@ def passes(
     start: Array | Run | None = None,
     sampling: str = "balanced",
 ) -> Run:
-    """A divergence is left to the caller, whose user chose no step and needs other advice."""
+    """Run S-PStorm in batches of `size`.
+
+    A divergence is left to the caller, whose user chose no step and needs other advice.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The run diverged", RuntimeWarning)
         return solve(
-            _Unvalued(loss),
+            _GradientsOnly(loss),
             penalty,
             SPStorm(step),
             epochs=epochs,
@@ -57,18 +63,31 @@ def passes(
         )
 
 
-def paused_at(x: Array, gradient: Array | float, iterations: int) -> Run:
-    """A run to carry on from, whose estimate d_k is the given gradient at x."""
+def run_paused_at(x: Array, gradient: Array | float, iterations: int) -> Run:
+    """Return a run to carry on from, whose estimate d_k is the given gradient at x."""
     state = State.at(x)
     state.d[:] = gradient
-    return Run(x, frozenset(), Status.COMPLETED, "", None, iterations, [], _state=state)
+    return Run(
+        x=x,
+        support=frozenset(),
+        status=Status.COMPLETED,
+        message="",
+        objective=None,
+        iterations=iterations,
+        history=[],
+        _state=state,
+    )
 
 
-class _Unvalued(Stream):
-    """A loss's batches, without the value that the driver judges by: a fit has its gap, and a chunk's says little."""
+class _GradientsOnly(Stream):
+    """This gives a loss's batch gradients, and hides the value by which the driver would judge a run.
+
+    A fit is judged by its gap instead, and a chunk's value says little.
+    """
 
     def __init__(self, loss: LinearLoss) -> None:
-        self._loss, self.n_features = loss, loss.n_features
+        self._loss = loss
+        self.n_features = loss.n_features
 
     @property
     def n_samples(self) -> int:  # type: ignore[override]

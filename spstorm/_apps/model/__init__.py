@@ -1,1 +1,1 @@
-"""What the command line fits, stores and predicts with."""
+"""This package holds the model that the command line fits, stores and predicts with."""

@@ -1,4 +1,4 @@
-"""A fitted model in the units of its training file. The records are its JSON, which docs/file-formats.md describes."""
+"""These records are a fitted model, in the units of its training file. docs/file-formats.md describes their JSON."""
 
 import json
 import sys
@@ -26,18 +26,24 @@ Effect = list[Finite]
 
 
 class NumericTerm(Struct, frozen=True):
+    """This is the effect of one unit of a numeric column. A missing cell counts as `fill`."""
+
     name: str
     coefficient: Effect
     fill: Finite
 
 
 class CategoricalTerm(Struct, frozen=True):
+    """This holds the effect of each category of a column, and the `unseen` effect for any other category."""
+
     name: str
     effects: dict[str, Effect]
     unseen: Effect
 
 
 class CsvInputs(Struct, frozen=True):
+    """This holds the columns of a CSV training file, and the terms of those that the model uses."""
+
     header: Annotated[list[str], Meta(min_length=1)]
     target: str
     numeric: list[NumericTerm]
@@ -46,13 +52,15 @@ class CsvInputs(Struct, frozen=True):
 
 
 class LibsvmInputs(Struct, frozen=True):
+    """This holds the range of a LIBSVM training file's indices, and the coefficients that are not zero."""
+
     first_index: Literal[0, 1]
     last_index: Annotated[int, Meta(ge=0, le=MAX_INDEX)]
     coefficients: dict[int, Effect]
 
 
 class Summary(Struct, frozen=True):
-    """A record of the fit. It plays no part in a prediction, so a model that was written by hand may leave it empty."""
+    """This is a record of the fit. It plays no part in a prediction, so a model written by hand may leave it empty."""
 
     task: str = ""
     rows: int = 0
@@ -71,7 +79,7 @@ class Summary(Struct, frozen=True):
 
 
 class Model(Struct, frozen=True, kw_only=True):
-    """`classes` is None for a regression. Of `csv` and `libsvm`, one is set."""
+    """This is the whole of a model file. `classes` is None for a regression, and one of `csv` and `libsvm` is set."""
 
     format: Literal[1]
     kind: Literal["spstorm-model"] = "spstorm-model"
@@ -82,7 +90,8 @@ class Model(Struct, frozen=True, kw_only=True):
     summary: Summary = Summary()
 
     def __post_init__(self) -> None:
-        classes, effects = self.classes or [], {"intercept": [self.intercept]}
+        classes = self.classes or []
+        effects = {"intercept": [self.intercept]}
         if len(set(classes)) < len(classes) or len({isinstance(label, str) for label in classes}) > 1:
             raise ValueError("`classes` must be distinct, and all words or all numbers")
         if any(isinstance(label, int) and abs(label) > sys.float_info.max for label in classes):
@@ -103,7 +112,7 @@ class Model(Struct, frozen=True, kw_only=True):
                 raise ValueError(f"each list in `{key}` must have the length {size}")
 
     def report(self) -> dict[str, object]:
-        """What `fit --json` prints: the summary's keys beside the model's."""
+        """Return what `fit --json` prints: the summary's keys beside the model's."""
         inputs = {"csv": self.csv} if self.csv else {"libsvm": self.libsvm}
         return {**msgspec.structs.asdict(self.summary), "classes": self.classes, "intercept": self.intercept, **inputs}
 
@@ -113,6 +122,7 @@ def save_model(model: Model, path: Path) -> None:
 
 
 def load_model(path: Path) -> Model:
+    """Read a model file, or raise an InputError that says what is wrong with it."""
     blocks = (block.text for block in read_within(Source(path), Limits(_MAX_BYTES), []))
     start = next((text for text in blocks if text.strip()), "")
     try:
@@ -126,7 +136,8 @@ def load_model(path: Path) -> Model:
         content = {}
     if content.get("kind") != "spstorm-model":
         raise InputError(f"{path} is not a model. {_ADVICE}")
-    if type(version := content.get("format")) is int and version > FORMAT:
+    version = content.get("format")
+    if type(version) is int and version > FORMAT:
         raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT}. Upgrade spstorm.")
     try:
         return msgspec.convert(content, Model, str_keys=True)

@@ -1,4 +1,4 @@
-"""A new table's columns and categories, matched to those of a model."""
+"""This module matches a new table's columns and categories to those of a model."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -25,7 +25,7 @@ from .file import CategoricalTerm, CsvInputs, Model, NumericTerm
 
 
 class Reading(NamedTuple):
-    """What the user has said about the file."""
+    """This is what the user has said about how the file is written."""
 
     file_format: str | None = None
     delimiter: str | None = None
@@ -34,24 +34,28 @@ class Reading(NamedTuple):
     encoding: str | None = None
 
 
-class Applied(NamedTuple):
-    """A column for each of the model's predictors, and the file's target, which is NaN where it is unknown."""
+class LinearPredictions(NamedTuple):
+    """This holds a column for each of the model's predictors, and the file's target, with NaN where it is unknown."""
 
     predictors: Array
     y: Array
     notes: list[str]
 
 
-def on_csv(model: Model, inputs: CsvInputs, path: Path, reading: Reading) -> Applied:
+def apply_to_csv(model: Model, inputs: CsvInputs, path: Path, reading: Reading) -> LinearPredictions:
+    """Read a CSV file, and add up the model's terms for each of its rows."""
     source = Source(path, reading.encoding, inputs.notation.encoding)
-    if is_libsvm(source, reading.file_format or ("csv" if reading.delimiter or reading.header else None), []):
+    implied_format = "csv" if reading.delimiter or reading.header else None
+    if is_libsvm(source, reading.file_format or implied_format, []):
         raise InputError(f"The model was fitted on a CSV file, but {path} is LIBSVM. If not, give --format csv.")
     hints = Hints(reading.header, inputs.header, usual=not _is_unnamed(inputs))
-    stated, known = reading.delimiter, inputs.notation.delimiter
-    table = read_table(
-        source, delimiter_of(source, hints, known) if stated is None else stated_delimiter(stated), hints
-    )
-    notes, numbers = table.notes, NumberReader(table, reading.decimal, inputs.notation)
+    if reading.delimiter is None:
+        delimiter = delimiter_of(source, hints, inputs.notation.delimiter)
+    else:
+        delimiter = stated_delimiter(reading.delimiter)
+    table = read_table(source, delimiter, hints)
+    notes = table.notes
+    numbers = NumberReader(table, reading.decimal, inputs.notation)
     terms: list[NumericTerm | CategoricalTerm] = [*inputs.numeric, *inputs.categorical]
     found = _match(table, inputs)
     absent = [term.name for term in terms if term.name not in found]
@@ -80,11 +84,11 @@ def on_csv(model: Model, inputs: CsvInputs, path: Path, reading: Reading) -> App
             y = _csv_target(found[inputs.target], inputs.target, model.classes, numbers)
         except InputError as error:
             notes.append(f"No scores. {error}")
-    return Applied(predictors, y, notes)
+    return LinearPredictions(predictors, y, notes)
 
 
-def numbered(y: Array, classes: list[Label] | None) -> Array:
-    """Numeric labels as positions among the classes, with NaN for any other."""
+def class_positions(y: Array, classes: list[Label] | None) -> Array:
+    """Return numeric labels as positions among the classes, with NaN for any other label."""
     if classes is None:
         return y
     positions = np.full(len(y), np.nan)
@@ -94,11 +98,12 @@ def numbered(y: Array, classes: list[Label] | None) -> Array:
 
 
 def _is_unnamed(inputs: CsvInputs) -> bool:
+    """Return whether the training file had no header."""
     return all(name.startswith("column ") for name in inputs.header)
 
 
 def _match(table: Table, inputs: CsvInputs) -> dict[str, Cells]:
-    """The file's columns under their names in the training file."""
+    """Return the file's columns under their names in the training file."""
     if table.has_header:
         others = table.columns.keys() & set(inputs.header)  # a column with an exact match is no other's loose match
         found = {name: table.find(name) for name in inputs.header}
@@ -112,7 +117,8 @@ def _match(table: Table, inputs: CsvInputs) -> dict[str, Cells]:
     columns = list(table.columns.values())
     # An empty column keeps its place, unless the training file had one too.
     counts_gaps = inputs.header[-1] == f"column {len(inputs.header)}"
-    for width in (columns[-1].position + 1, table.width) if counts_gaps else (len(columns),):
+    widths = (columns[-1].position + 1, table.width) if counts_gaps else (len(columns),)
+    for width in widths:
         for names in (inputs.header, [name for name in inputs.header if name != inputs.target]):
             if len(names) == width:
                 return {names[cells.position if counts_gaps else at]: cells for at, cells in enumerate(columns)}
@@ -123,6 +129,7 @@ def _match(table: Table, inputs: CsvInputs) -> dict[str, Cells]:
 
 
 def _category_effects(term: CategoricalTerm, cells: Cells, notes: list[str]) -> Array:
+    """Return the effect of each row's category, and note those that the model does not know."""
     cells = cells.as_categories(notes, merge=False)
     positions = _positions(cells.texts, list(term.effects))
     if (positions < 0).any():
@@ -135,7 +142,10 @@ def _category_effects(term: CategoricalTerm, cells: Cells, notes: list[str]) -> 
 
 
 def _positions(texts: list[str], known: list[str]) -> NDArray[np.intp]:
-    """Where each text is among the known ones, or −1. Spelling counts only where it tells two known ones apart."""
+    """Return where each text is among the known ones, or −1.
+
+    Spelling counts only where it tells two known ones apart.
+    """
     positions = np.full(len(texts), -1)
     meanings: list[Callable[[list[str]], Sequence[Hashable]]] = [list, _words, _values, to_days]
     for meaning in meanings:
@@ -153,14 +163,18 @@ def _words(texts: list[str]) -> list[str]:
 
 
 def _values(texts: list[str]) -> list[float | None]:
-    """The same for 7, 07 and 7.0: a program that saves a file may rewrite codes as numbers."""
+    """Return each code as a number, or None.
+
+    Then 7, 07 and 7.0 are the same: a program that saves a file may rewrite codes as numbers.
+    """
     mark = "," if marks_shown(texts) == {","} else "."
     values = (to_number(text, mark) if text.lstrip("-").replace(mark, "").isdigit() else math.nan for text in texts)
     return [value if abs(value) < 2**53 else None for value in values]
 
 
 def _csv_target(cells: Cells, name: str, classes: list[Label] | None, numbers: NumberReader) -> Array:
+    """Return each row's target as a number or as the position of its class, with NaN where it is unknown."""
     if classes is None or not isinstance(classes[0], str):
-        return numbered(numbers.read(cells, name=name), classes)
+        return class_positions(numbers.read(cells, name=name), classes)
     positions = _positions(cells.texts, [str(label) for label in classes])[cells.codes]
     return np.where(positions < 0, np.nan, positions)

@@ -15,7 +15,10 @@ _CHUNK = 2**22  # entries
 
 
 def without_empty_groups(data: TrainingData, notes: list[str]) -> tuple[TrainingData, NDArray[np.intp]]:
-    """Also return the features that remain. Hashed indices leave most of a LIBSVM file's range unused."""
+    """Return the data without the groups that no row has, and the features that remain.
+
+    Hashed indices leave most of a LIBSVM file's range unused.
+    """
     if isinstance(data.X, np.ndarray) or data.first_index is None:
         return data, np.arange(data.X.shape[1])
     filled = np.zeros(data.X.shape[1], bool)
@@ -32,19 +35,27 @@ def without_empty_groups(data: TrainingData, notes: list[str]) -> tuple[Training
 
 
 def unevenness(data: TrainingData, features: NDArray[np.intp], notes: list[str]) -> float:
-    """The largest range of a feature over the smallest, with a warning, or 1 if that is too little to matter."""
+    """Return the largest range of a feature over the smallest, and add a warning.
+
+    Return 1 if that is too little to matter.
+    """
     if isinstance(data.X, np.ndarray) or data.first_index is None:
         return 1.0
-    X, (n_rows, width) = data.X, data.X.shape
-    lows, highs, counts = np.full(width, np.inf), np.full(width, -np.inf), np.zeros(width, np.intp)
+    X = data.X
+    n_rows, width = data.X.shape
+    lows = np.full(width, np.inf)
+    highs = np.full(width, -np.inf)
+    counts = np.zeros(width, np.intp)
     for start in range(0, X.nnz, _CHUNK):
-        columns, values = X.indices[start : start + _CHUNK].astype(np.intp), X.data[start : start + _CHUNK]
+        columns = X.indices[start : start + _CHUNK].astype(np.intp)
+        values = X.data[start : start + _CHUNK]
         np.minimum.at(lows, columns, values)
         np.maximum.at(highs, columns, values)
         np.add.at(counts, columns, 1)
     ranges = np.where(counts < n_rows, np.maximum(highs, 0) - np.minimum(lows, 0), highs - lows)
     common = np.where((counts >= _COMMON * n_rows) & (ranges > 0), ranges, np.inf)
-    large, small = int(ranges.argmax()), int(common.argmin())
+    large = int(ranges.argmax())
+    small = int(common.argmin())
     if not ranges[large] >= _UNEVEN * common[small]:
         return 1.0
     large_index, small_index = features[[large, small]] + data.first_index

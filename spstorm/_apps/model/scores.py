@@ -1,4 +1,7 @@
-"""From a model's linear predictors, one column each, to classes and scores. `predict` does not wait for SciPy."""
+"""This module turns a model's linear predictors, one column each, into classes and scores.
+
+It does without SciPy, so that `predict` need not wait for that to load.
+"""
 
 import numpy as np
 from msgspec import Struct
@@ -8,7 +11,7 @@ from ..._base.checks import Array
 
 
 class Scores(Struct, frozen=True, omit_defaults=True):
-    """The first two for classes, and the last two for numbers. One that is not finite is None."""
+    """The first two scores are for classes, and the last two for numbers. One that is not finite is None."""
 
     accuracy: float | None = None
     log_loss: float | None = None
@@ -22,11 +25,16 @@ class Scores(Struct, frozen=True, omit_defaults=True):
 
 
 class HeldOut(Scores, frozen=True, kw_only=True):
+    """These are scores on rows that cross-validation held out."""
+
     folds: int
 
 
 def log_probabilities(predictors: Array) -> Array:
-    """One column for each class. With one predictor for each class, their probabilities are scaled to a sum of one."""
+    """Return a column of log-probabilities for each class.
+
+    Where each class has a predictor of its own, their probabilities are scaled to a sum of one.
+    """
     if predictors.shape[1] == 1:
         return -np.logaddexp(0, predictors * [1, -1])
     logs = -np.logaddexp(0, -predictors)
@@ -35,21 +43,27 @@ def log_probabilities(predictors: Array) -> Array:
 
 
 def likeliest(predictors: Array) -> NDArray[np.intp]:
+    """Return the position of each row's likeliest class."""
     return (predictors[:, 0] > 0).astype(np.intp) if predictors.shape[1] == 1 else predictors.argmax(axis=1)
 
 
 def row_losses(predictors: Array, y: Array, are_classes: bool) -> Array:
+    """Return each row's log loss, or for numbers its squared error."""
     if are_classes:
         return -log_probabilities(predictors)[np.arange(len(y)), y.astype(np.intp)]
     return (predictors[:, 0] - y) ** 2
 
 
 def scores(predictors: Array, y: Array, are_classes: bool, missed: int = 0) -> Scores:
-    """For classes, y holds their positions, and `missed` counts further rows that no fit could have got right."""
+    """Score the predictors against y.
+
+    For classes, y holds their positions, and `missed` counts further rows that no fit could have got right.
+    """
     with np.errstate(all="ignore"):
         loss = row_losses(predictors, y, are_classes).mean()
         if are_classes:
-            return Scores(_finite((likeliest(predictors) == y).sum() / (len(y) + missed)), _finite(loss))
+            accuracy = (likeliest(predictors) == y).sum() / (len(y) + missed)
+            return Scores(accuracy=_finite(accuracy), log_loss=_finite(loss))
         return Scores(r2=_finite(1 - loss / y.var()), rmse=_finite(np.sqrt(loss)))
 
 

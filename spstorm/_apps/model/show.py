@@ -1,4 +1,4 @@
-"""A fit, as the terminal shows it."""
+"""This module shows a fit in the terminal."""
 
 from rich.console import Console
 from rich.table import Table
@@ -12,7 +12,8 @@ _MOST_CATEGORIES = 4
 
 
 def show_fit(model: Model) -> None:
-    summary, console = model.summary, Console(highlight=False)
+    summary = model.summary
+    console = Console(highlight=False)
 
     def say(line: str = "") -> None:
         console.print(Text(printable(line)), soft_wrap=True)
@@ -29,10 +30,10 @@ def show_fit(model: Model) -> None:
         console.print(_table(model))
     if len(kept) > _MOST_GROUPS:
         say(f"  ... and {len(kept) - _MOST_GROUPS:,} weaker ones, which --json lists.")
-    doubtful = list(summary.certificates)[len(kept) :]
+    undecided = list(summary.certificates)[len(kept) :]
     if dropped := summary.groups - len(kept):
-        unsure = f" Undecided: {listed(doubtful)}." if doubtful else ""
-        say(f"Of {counted(dropped, 'group')} dropped, {dropped - len(doubtful):,} certified zero.{unsure}")
+        unsure = f" Undecided: {listed(undecided)}." if undecided else ""
+        say(f"Of {counted(dropped, 'group')} dropped, {dropped - len(undecided):,} certified zero.{unsure}")
     say()
     if len(model.intercept) == 1:
         say(f"Intercept: {model.intercept[0]:.6g}")
@@ -42,11 +43,13 @@ def show_fit(model: Model) -> None:
 
 
 def _task(model: Model) -> str:
+    """Return the words that say what the model predicts."""
     target = f" of {listed([model.csv.target])}" if model.csv else ""
     return f"Regression{target}" if model.classes is None else f"Classification{target} into {listed(model.classes)}"
 
 
 def _table(model: Model) -> Table:
+    """Return a table of the strongest groups, with their certificates and effects."""
     effects = _effects(model) if len(model.intercept) == 1 else {}
     table = Table(box=None, padding=(0, 0, 0, 2))
     table.add_column("group", overflow="fold")
@@ -55,13 +58,15 @@ def _table(model: Model) -> Table:
         heading = "effect" if model.classes is None else f"effect on the log-odds of {listed(model.classes[1:])}"
         table.add_column(Text(heading), overflow="fold")
     for name in model.summary.selected[:_MOST_GROUPS]:
-        cells = [name, model.summary.certificates[name], *([effects[name]] if effects else [])]
+        cells = [name, model.summary.certificates[name]]
+        if effects:
+            cells.append(effects[name])
         table.add_row(*(Text(printable(cell)) for cell in cells))
     return table
 
 
 def _effects(model: Model) -> dict[str, str]:
-    """Each kept group's coefficients in words. Empty where a LIBSVM file's groups are not single features."""
+    """Return each kept group's coefficients in words, or nothing if a LIBSVM file's groups are not single features."""
     if model.csv:
         effects = {term.name: f"{_signed(term.coefficient[0])} a unit" for term in model.csv.numeric}
         return effects | {term.name: _strongest(term.effects) for term in model.csv.categorical}
@@ -71,11 +76,14 @@ def _effects(model: Model) -> dict[str, str]:
 
 
 def _signed(effect: float) -> str:
-    """Four digits, without an exponent below a million."""
+    """Return a number with its sign and four digits, and with no exponent below a million."""
     return f"{float(f'{effect:.4g}'):+g}"
 
 
 def _strongest(effects: dict[str, Effect]) -> str:
+    """Return a list, in words, of the categories with the largest effects."""
     ranked = sorted(effects, key=lambda name: -abs(float(_signed(effects[name][0]))))
     parts = [f"{name or '(missing)'} {_signed(effects[name][0])}" for name in ranked[:_MOST_CATEGORIES]]
-    return ", ".join(parts) + (f", {len(ranked) - len(parts):,} more" if len(parts) < len(ranked) else "")
+    if len(parts) < len(ranked):
+        parts.append(f"{len(ranked) - len(parts):,} more")
+    return ", ".join(parts)

@@ -1,4 +1,4 @@
-"""Cross-validation along a path, which is left only where smaller alphas have nothing more to show."""
+"""This module cross-validates along a path, which it leaves only where smaller alphas have nothing more to show."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,14 +20,20 @@ _EXPLAINED = 1e-3  # of the loss with no group: past the usual ratios, a held-ou
 
 
 class Grid(NamedTuple):
-    """Falling alphas. Past the first `thorough`, one is tried only if the one before was the best."""
+    """A grid holds falling alphas.
+
+    Past the first `thorough` of them, one is tried only if the one before was the best.
+    """
 
     alphas: Array
     thorough: int
 
     @classmethod
     def below(cls, top: float, size: int, unevenness: float) -> "Grid":
-        """Five to a decade, and then two. A feature `unevenness` times smaller than another enters that much later."""
+        """Return a grid that falls from `top`, with five alphas to a decade and later two.
+
+        A feature that is `unevenness` times smaller than another enters that much later.
+        """
         extra = round(2 * np.log10(unevenness))
         further = _USUAL_RATIOS[-1] / np.sqrt(10) ** np.arange(1, 9 + extra)
         ratios = np.concatenate([_USUAL_RATIOS, further])
@@ -35,26 +41,30 @@ class Grid(NamedTuple):
 
 
 class Validation(NamedTuple):
-    """`doubtful` counts the fits that stopped short on the way to the best alpha."""
+    """This is the chosen alpha, with its scores.
+
+    `unconverged` counts the fits that stopped short on the way to the best alpha. `wants_lower` says that the smallest
+    alpha tried was chosen.
+    """
 
     alpha: float
     scores: Scores
-    doubtful: int
+    unconverged: int
     wants_lower: bool
 
 
-class _Step(NamedTuple):
-    """One alpha, over all folds. `losses` has one for each row that is held out."""
+class _AlphaResult(NamedTuple):
+    """This is the result of one alpha over all folds. `losses` has one entry for each row that is held out."""
 
     losses: Array
     scores: Scores
     training_loss: float
     keeps_all: bool
-    doubtful: int
+    unconverged: int
 
 
 def assign_folds(y: Array, are_classes: bool, folds: int, seed: int) -> NDArray[np.intp]:
-    """Each row's fold, with the classes spread evenly. The only row of a class is in none, which is fold −1."""
+    """Return each row's fold, with the classes spread evenly. The only row of a class is in none, which is fold −1."""
     order = np.random.default_rng(seed).permutation(len(y))
     if are_classes:
         order = order[np.argsort(y[order], kind="stable")]
@@ -77,40 +87,59 @@ def cross_validate(
     `fitters` takes sample weights and returns one fitter for each predictor. Held-out rows get a weight of zero, so
     no fold copies sparse data. The standard error is that of the rows' differences from the best alpha's losses.
     """
-    scored, n_folds = folds >= 0, int(folds.max()) + 1
-    teams = [fitters(1.0 * (folds != fold)) for fold in range(n_folds)]
-    paths = [zip(*(fitter.follow(grid.alphas, _STOPPING) for fitter in team), strict=True) for team in teams]
-    steps: list[_Step] = []
+    scored = folds >= 0
+    n_folds = int(folds.max()) + 1
+    fitters_by_fold = [fitters(1.0 * (folds != fold)) for fold in range(n_folds)]
+    paths = [
+        zip(*(fitter.follow(grid.alphas, _STOPPING) for fitter in fold_fitters), strict=True)
+        for fold_fitters in fitters_by_fold
+    ]
+    steps: list[_AlphaResult] = []
     while len(steps) < len(grid.alphas) and not _is_finished(steps, grid.thorough):
-        held_out, training_loss, fits = np.zeros((len(y), len(teams[0]))), 0.0, list[Fit]()
-        for fold, (team, path) in enumerate(zip(teams, paths, strict=True)):
-            fits += (found := next(path))
-            predictors = np.column_stack([fitter.predictions(fit) for fitter, fit in zip(team, found, strict=True)])
+        held_out = np.zeros((len(y), len(fitters_by_fold[0])))
+        training_loss = 0.0
+        fits = list[Fit]()
+        for fold, (fold_fitters, path) in enumerate(zip(fitters_by_fold, paths, strict=True)):
+            found = next(path)
+            fits += found
+            predictors = np.column_stack(
+                [fitter.predictions(fit) for fitter, fit in zip(fold_fitters, found, strict=True)]
+            )
             held_out[folds == fold] = predictors[folds == fold]
             training_loss += row_losses(predictors, y, are_classes)[folds != fold].mean() / n_folds
             report(len(steps) * n_folds + fold + 1)
-        rows = held_out[scored], y[scored], are_classes
-        keeps_all = all(teams[0][0].grouping.norms(fit.gap.x).all() for fit in fits)
-        doubtful = sum(fit.trouble is not None for fit in fits)
-        steps.append(_Step(row_losses(*rows), scores(*rows, int((~scored).sum())), training_loss, keeps_all, doubtful))
+        grouping = fitters_by_fold[0][0].grouping
+        result = _AlphaResult(
+            losses=row_losses(held_out[scored], y[scored], are_classes),
+            scores=scores(held_out[scored], y[scored], are_classes, missed=int((~scored).sum())),
+            training_loss=training_loss,
+            keeps_all=all(grouping.norms(fit.gap.x).all() for fit in fits),
+            unconverged=sum(fit.warning is not None for fit in fits),
+        )
+        steps.append(result)
     best = _best(steps)
     chosen = next(at for at in range(best + 1) if _is_within_noise(steps[at].losses - steps[best].losses))
-    doubtful = sum(step.doubtful for step in steps[: best + 1])
+    unconverged = sum(step.unconverged for step in steps[: best + 1])
     wants_lower = chosen + 1 == len(steps) >= len(_USUAL_RATIOS)
-    return Validation(float(grid.alphas[chosen]), steps[chosen].scores, doubtful, wants_lower)
+    return Validation(float(grid.alphas[chosen]), steps[chosen].scores, unconverged, wants_lower)
 
 
-def _best(steps: list[_Step]) -> int:
+def _best(steps: list[_AlphaResult]) -> int:
+    """Return the position of the alpha with the least held-out loss."""
     return int(np.argmin([step.losses.mean() for step in steps]))
 
 
-def _is_finished(steps: list[_Step], thorough: int) -> bool:
-    """A rising held-out loss is no reason: columns that matter only together may enter long after those of noise."""
+def _is_finished(steps: list[_AlphaResult], thorough: int) -> bool:
+    """Return whether smaller alphas have nothing more to show.
+
+    A rising held-out loss is no reason to stop: columns that matter only together may enter long after those of noise.
+    """
     if len(steps) < 2:
         return False
-    (before, last), best = steps[-2:], _best(steps)
+    before, last = steps[-2:]
+    best = _best(steps)
     least = steps[best].losses.mean()
-    if len(steps) >= len(_USUAL_RATIOS) and (last.doubtful or least <= _EXPLAINED * steps[0].losses.mean()):
+    if len(steps) >= len(_USUAL_RATIOS) and (last.unconverged or least <= _EXPLAINED * steps[0].losses.mean()):
         return True
     if len(steps) >= thorough and last.losses.mean() > (1 - _SETTLED) * min(step.losses.mean() for step in steps[:-1]):
         return True
@@ -121,5 +150,6 @@ def _is_finished(steps: list[_Step], thorough: int) -> bool:
 
 
 def _is_within_noise(excess: Array) -> bool:
+    """Return whether the mean of the rows' excess losses is at most its standard error."""
     excess = excess / (np.abs(excess).max() or 1.0)  # its square must not overflow
     return bool(excess.mean() <= excess.std() / np.sqrt(len(excess)))

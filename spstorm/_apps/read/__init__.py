@@ -1,1 +1,1 @@
-"""Readers for LIBSVM and CSV files. `training.py` puts them together."""
+"""This package reads LIBSVM and CSV files. `training.py` puts its parts together."""

@@ -1,4 +1,4 @@
-"""Dates are categories. Here their spellings are matched, and those that a program saved as numbers are noticed."""
+"""Dates are categories. This module matches their spellings, and notices those that a program saved as numbers."""
 
 import re
 from datetime import date
@@ -14,7 +14,7 @@ _NAMES_A_DATE = (
 
 
 def to_days(texts: list[str]) -> list[int | None]:
-    """Each date's serial number in a spreadsheet. 01/02/2024 has none, unless the other texts show the order."""
+    """Return each date's serial number in a spreadsheet. 01/02/2024 has none, unless the other texts show the order."""
     day_first, month_first = ([_day(text, order) for text in texts] for order in (True, False))
     if day_first.count(None) != month_first.count(None):
         return min(day_first, month_first, key=lambda days: days.count(None))
@@ -22,17 +22,18 @@ def to_days(texts: list[str]) -> list[int | None]:
 
 
 def may_be_dates(name: str, values: Array) -> bool:
-    """Whether these numbers look like a spreadsheet's days, or like seconds or milliseconds since 1970."""
+    """Return whether these numbers look like a spreadsheet's days, or like seconds or milliseconds since 1970."""
     low, high = values.min(), values.max()
     if re.search(_NAMES_A_DATE, name):
         days = low >= 10_000 and high <= 60_000 and high - low < 30_000
         return bool(days or any(start <= low and high <= 2 * start for start in (1e9, 1e12)))
-    return bool(
-        low >= 36_526 and high <= 50_000 and high - low < 4000 and not (values % 1).any() and (values % 10).any()
-    )
+    # Without such a name, it takes whole numbers that are not all round, from a few years after 2000.
+    recent = low >= 36_526 and high <= 50_000 and high - low < 4000
+    return bool(recent and not (values % 1).any() and (values % 10).any())
 
 
 def _day(text: str, day_first: bool) -> int | None:
+    """Return a date's serial number in a spreadsheet, or None if the text is no date."""
     text = re.sub(r"[ T]00:00(:00)?$", "", text.lower().replace("t00:", " 00:"))
     if re.fullmatch(r"[1-5][0-9]{4}(\.0+)?", text):
         return int(text[:5])
@@ -41,13 +42,19 @@ def _day(text: str, day_first: bool) -> int | None:
         return None
     first, second, third = parts.groups()
     if len(first) == 4 and first.isdigit():
-        year, month, day = first, second, third
+        year = first
+        month = second
+        day = third
     elif len(third) < 4:
         return None
     elif second.isalpha() or (first.isdigit() and (day_first or "." in text)):
-        day, month, year = first, second, third
+        day = first
+        month = second
+        year = third
     else:
-        month, day, year = first, second, third
+        month = first
+        day = second
+        year = third
     try:
         number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
         return date(int(year), number, int(day)).toordinal() - _DAY_ZERO

@@ -1,4 +1,4 @@
-"""From the columns of a table to groups of standardised features."""
+"""This module turns the columns of a table into groups of standardised features."""
 
 import re
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _IDENTIFIER_NOTE = "Left out {}, which looks like an identifier. To use it, give
 
 @dataclass(frozen=True)
 class NumericColumn:
-    """One feature, (value − mean)/spread. A missing value counts as the mean."""
+    """A numeric column becomes one feature, (value − mean)/spread. A missing value counts as the mean."""
 
     name: str
     mean: float
@@ -36,7 +36,10 @@ class NumericColumn:
 
 @dataclass(frozen=True)
 class CategoricalColumn:
-    """One feature for each category, `height` in its rows and zero elsewhere. "" is the category of missing cells."""
+    """A column of categories becomes one feature for each, which is `height` in its rows and zero elsewhere.
+
+    "" is the category of missing cells.
+    """
 
     name: str
     categories: list[str]
@@ -48,7 +51,10 @@ class CategoricalColumn:
 
     @property
     def height(self) -> float:
-        """Gives the features a mean variance of one, so that yes/no is penalised exactly as 1/0 would be."""
+        """Return the value that gives the features a mean variance of one.
+
+        A column of yes and no is then penalised exactly as one of 1 and 0 is.
+        """
         return float(np.sqrt(self.width / (1 - self.shares @ self.shares)))
 
 
@@ -56,7 +62,7 @@ Column = NumericColumn | CategoricalColumn
 
 
 class Encoded(NamedTuple):
-    """A column, and each row's standardised value or the number of its category."""
+    """This is a column, with each row's standardised value or the number of its category."""
 
     column: Column
     rows: Array | NDArray[np.intc]
@@ -65,7 +71,10 @@ class Encoded(NamedTuple):
 def encode(
     cells: Cells, numbers: NumberReader, notes: list[str], *, as_categories: bool, wanted: bool
 ) -> Encoded | None:
-    """None, with a note, for a column that can teach nothing. A `wanted` one is never taken for an identifier."""
+    """Encode a column as numbers or as categories. Return None, and add a note, if it can teach nothing.
+
+    A `wanted` column is never taken for an identifier.
+    """
     if as_categories or not holds_numbers(cells):
         words = cells.as_categories(notes, merge=not as_categories)
         if not as_categories:
@@ -83,29 +92,34 @@ def encode(
         return None
     if not wanted:
         _warn_of_labels(cells, known, notes)
-    mean, reach = float(known.mean()), float(np.ptp(known))
-    if reach < 1 / LARGEST:
+    mean = float(known.mean())
+    value_range = float(np.ptp(known))
+    if value_range < 1 / LARGEST:
         raise InputError(f"The column {shorten(cells.name)} varies by less than {1 / LARGEST:g}. Rescale it.")
     if len(known) < len(values):
         gaps = counted(len(values) - len(known), "missing cell")
         notes.append(f"Filled {gaps} of {shorten(cells.name)} with the mean, {mean:.6g}.")
     centred = np.nan_to_num(values - mean)
-    spread = reach * float((centred / reach).std())  # squares of tiny numbers would vanish
+    spread = value_range * float((centred / value_range).std())  # squares of tiny numbers would vanish
     return Encoded(NumericColumn(cells.name, mean, spread), centred / spread)
 
 
 def design_matrix(encoded: list[Encoded]) -> Matrix:
-    """Dense, unless categories make most of it zero."""
+    """Return the matrix of all features, which is dense unless categories make most of it zero."""
     from scipy import sparse
 
-    n_rows, n_columns = len(encoded[0].rows), len(encoded)
-    values, indices = np.empty((n_rows, n_columns)), np.empty((n_rows, n_columns), np.int32)
+    n_rows = len(encoded[0].rows)
+    n_columns = len(encoded)
+    values = np.empty((n_rows, n_columns))
+    indices = np.empty((n_rows, n_columns), np.int32)
     width = 0
     for position, (column, rows) in enumerate(encoded):
         if isinstance(column, NumericColumn):
-            values[:, position], indices[:, position] = rows, width
+            values[:, position] = rows
+            indices[:, position] = width
         else:
-            values[:, position], indices[:, position] = column.height, width + rows
+            values[:, position] = column.height
+            indices[:, position] = width + rows
         width += column.width
     starts = np.arange(0, values.size + 1, n_columns, dtype=np.int32)
     X = sparse.csr_array((values.ravel(), indices.ravel(), starts), (n_rows, width))
@@ -113,7 +127,9 @@ def design_matrix(encoded: list[Encoded]) -> Matrix:
 
 
 def _encode_categories(cells: Cells, notes: list[str], may_identify: bool) -> Encoded | None:
-    name, counts = shorten(cells.name), cells.counts
+    """Encode a column of categories. Return None, and add a note, if it is constant or looks like an identifier."""
+    name = shorten(cells.name)
+    counts = cells.counts
     missing = 0 if cells.texts[0] else int(counts[0])
     if len(cells.texts) == 1:
         notes.append(f"Left out {name}, which is {'empty' if missing else 'constant'}.")
@@ -128,7 +144,7 @@ def _encode_categories(cells: Cells, notes: list[str], may_identify: bool) -> En
 
 
 def _warn_of_amounts(cells: Cells, notes: list[str]) -> None:
-    """Amounts that cannot be read, such as $1.2M beside $800K, make poor categories."""
+    """Warn of amounts that cannot be read, such as $1.2M beside $800K, because they make poor categories."""
     texts = cells.texts[:300]
     if len(texts) < 2 * FEWEST_ROWS:
         return
@@ -146,7 +162,7 @@ def _warn_of_amounts(cells: Cells, notes: list[str]) -> None:
 
 
 def _warn_of_labels(cells: Cells, values: Array, notes: list[str]) -> None:
-    """Numbers that may be no amounts."""
+    """Warn of numbers that may be dates or row numbers, and not amounts."""
     name = shorten(cells.name)
     if may_be_dates(cells.name, values):
         notes.append(

@@ -1,4 +1,4 @@
-"""Telling a LIBSVM file from a table."""
+"""This module tells a LIBSVM file from a table."""
 
 import re
 
@@ -6,8 +6,8 @@ from ..._base.checks import choice
 from .messages import WARNING
 from .text import Source
 
-_SNIFFED = 10_000  # lines
-_WORDS = 20  # of each
+_SNIFFED = 10_000  # lines that are read to tell the format
+_WORDS = 20  # words that are looked at in a long line
 # The label may be wrong or missing, so that the LIBSVM reader can say so.
 _LABEL = re.compile(r"[+−-]?[^,;|/-]+([eE]-[0-9]+)?|[0-9]+:[^,;|]+|[0-9]+(,[0-9]+)+")
 _ENTRY = re.compile(r"(qid|[+-]?[0-9]+):[^:;|]*")
@@ -15,12 +15,16 @@ _CLOCK = re.compile(r"([01]?[0-9]|2[0-4]):[0-5][0-9]")
 
 
 def is_libsvm(source: Source, stated: str | None, notes: list[str]) -> bool:
-    """As stated; or by its name, where that says CSV; or else by whether most lines are a label and index:value."""
+    """Return whether a file is LIBSVM.
+
+    A stated format decides. Next comes the file's name, if that says CSV. Otherwise the file is LIBSVM if most lines
+    are a label and index:value pairs.
+    """
     if stated is not None:
         return choice("--format", stated, ("csv", "libsvm")) == "libsvm"
     if {".csv", ".tsv"} & {suffix.lower() for suffix in source.path.suffixes[-2:]}:
         return False
-    lines = [words for line in source.opening(_SNIFFED) if (words := _words(line))][: _SNIFFED // 10]
+    lines = [words for words in map(_words, source.opening(_SNIFFED)) if words][: _SNIFFED // 10]
     entries = [words[1:] for words in lines if _has_entries(words)]
     others = sum(len(words) > 1 or any(mark in words[0] for mark in ",;|") for words in lines) - len(entries)
     if not entries or others > len(entries):
@@ -39,7 +43,9 @@ def is_libsvm(source: Source, stated: str | None, notes: list[str]) -> bool:
 
 
 def _words(line: str) -> list[str]:
-    return line[:1000].partition("#")[0].split()[: _WORDS if len(line) > 1000 else None]
+    """Return the words before any comment, or only the first few if the line is long."""
+    words = line[:1000].partition("#")[0].split()
+    return words[:_WORDS] if len(line) > 1000 else words
 
 
 def _has_entries(words: list[str]) -> bool:

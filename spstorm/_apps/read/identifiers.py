@@ -1,4 +1,7 @@
-"""Columns that number the rows. In a file that was once sorted by its target, such a column gives the target away."""
+"""This module finds columns that number the rows.
+
+In a file that was once sorted by its target, they give the target away.
+"""
 
 import re
 
@@ -21,7 +24,10 @@ def names_an_identifier(name: str) -> bool:
 
 
 def numbers_the_rows(cells: Cells, values: Array) -> bool:
-    """Whole numbers that a library wrote as an index, or that are distinct and have such a name or count the rows."""
+    """Return whether a column of whole numbers identifies the rows.
+
+    It does if a library wrote it as an index, or if its values are distinct and it has such a name or counts the rows.
+    """
     if (values != np.round(values)).any():
         return False
     # Joining or resampling frames repeats an index.
@@ -42,11 +48,15 @@ def numbers_the_rows(cells: Cells, values: Array) -> bool:
 
 
 def may_be_index(cells: Cells, values: Array) -> bool:
-    """Whether a first column takes most whole numbers of a range once each, as rows do when shuffled or filtered."""
+    """Return whether a first column takes most whole numbers of a range, once each.
+
+    Row numbers do so once the rows are shuffled or filtered.
+    """
     if cells.position or len(values) < FEWEST_ROWS or not cells.texts[0].isdigit() or (values % 1).any():
         return False
-    steps, low, high = np.diff(np.sort(values)), values.min(), values.max()
+    steps = np.diff(np.sort(values))
+    low = values.min()
+    high = values.max()
     dense = steps.min() == 1 and high - low < len(values) * (1 if len(values) < 2 * FEWEST_ROWS else 2)
-    return bool(
-        dense and low >= 0 and (low <= high / 10 or (low >= 100 and not 1500 < low < 2100))
-    )  # not ages or years
+    unlike_ages_and_years = low <= high / 10 or (low >= 100 and not 1500 < low < 2100)
+    return bool(dense and low >= 0 and unlike_ages_and_years)

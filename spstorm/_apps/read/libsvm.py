@@ -1,4 +1,4 @@
-"""LIBSVM files, parsed a block at a time, which keeps memory near that of the result.
+"""This module parses LIBSVM files a block at a time, which keeps memory near that of the result.
 
 The parser is NumPy's: importing scikit-learn for its own takes longer than a whole fit of a small file.
 """
@@ -36,7 +36,10 @@ _AS_SPACES = str.maketrans("\t\v\f\x1c\x1d\x1e\x1f", " " * 7)
 
 
 class LibsvmFile(NamedTuple):
-    """Column j of X is the file's index j + first_index. `notes` says what was done to the file."""
+    """This is a parsed file.
+
+    Column j of X is the file's index j + first_index, and `notes` says what was done to the file.
+    """
 
     X: "sparse.csr_array"
     y: Array
@@ -45,6 +48,8 @@ class LibsvmFile(NamedTuple):
 
 
 class _Rows(NamedTuple):
+    """These are the rows of one block: all their entries, and each row's label and number of entries."""
+
     values: Array
     indices: Array
     labels: Array
@@ -64,7 +69,10 @@ def read_libsvm(
     path = Path(path)
     notes: list[str] = []
     # These grow in place, where joining the blocks at the end would need twice the memory.
-    values, columns, labels, lengths = array("d"), array("i"), array("d"), array("i", [0])
+    values = array("d")
+    columns = array("i")
+    labels = array("d")
+    lengths = array("i", [0])
     for block in read_within(Source(path, encoding), Limits(MAX_BYTES, MAX_ENTRIES, partial(_screen, path)), notes):
         rows = _rows(path, block, first_index or 0)
         on_labels(rows.labels)
@@ -80,21 +88,21 @@ def read_libsvm(
     indices -= first_index
     starts = np.cumsum(np.frombuffer(lengths, np.intc), dtype=np.intc)
     shape = (len(labels), int(indices.max(initial=0)) + 1)
-    return LibsvmFile(
-        sparse.csr_array((np.frombuffer(values), indices, starts), shape), np.frombuffer(labels), first_index, notes
-    )
+    X = sparse.csr_array((np.frombuffer(values), indices, starts), shape)
+    return LibsvmFile(X, np.frombuffer(labels), first_index, notes)
 
 
 def _screen(path: Path, block: Block) -> None:
     """Parse a block only if it has an index of as many digits as the limit, and that may be above it."""
     digits = len(str(MAX_INDEX))
-    if b"0" * digits + b":" in block.text.encode().translate(_AS_ZEROS) and re.search(
-        f"([{str(MAX_INDEX)[0]}-9]|[0-9]{{2}})[0-9]{{{digits - 1}}}:", block.text
-    ):
+    long_index = b":".rjust(digits + 1, b"0")
+    large_index = f"([{str(MAX_INDEX)[0]}-9]|[0-9]{{2}})[0-9]{{{digits - 1}}}:"
+    if long_index in block.text.encode().translate(_AS_ZEROS) and re.search(large_index, block.text):
         _rows(path, block, 0)
 
 
 def _rows(path: Path, block: Block, lowest: int) -> _Rows:
+    """Parse a block whose indices start at `lowest`, or raise an InputError that names its first broken line."""
     text = block.text if block.text.isascii() else re.sub(r"[^\S\n]", " ", block.text).replace("−", "-")
     text = text.translate(_AS_SPACES)
     if "#" in text:
@@ -102,7 +110,8 @@ def _rows(path: Path, block: Block, lowest: int) -> _Rows:
     if "qid:" in text:
         text = re.sub(r"(?m)^( *[^ \n]+) +qid:[^ \n]*", r"\1", text)
     # Arrays for a line of many megabytes are large, so such a line is first checked word by word.
-    if len(text) < _LONG and (rows := _parse(text, lowest)):
+    rows = _parse(text, lowest) if len(text) < _LONG else None
+    if rows:
         return rows
     for line, content in enumerate(text.split("\n"), block.line):
         if fault := _fault(content, lowest):
@@ -113,16 +122,18 @@ def _rows(path: Path, block: Block, lowest: int) -> _Rows:
 
 
 def _parse(lines: str, lowest: int) -> _Rows | None:
-    """None if any line is broken."""
+    """Parse all the lines at once with NumPy. Return None if any line is broken."""
     text = f"\n{lines}\n".encode()
-    marks, n_entries = text.translate(None, _DIGITS), text.count(b":")
+    marks = text.translate(None, _DIGITS)
+    n_entries = text.count(b":")
     if marks.translate(None, b" \n:.eE+-") or marks.count(b" :") + marks.count(b" +:") != n_entries:
         return None
     codes = np.frombuffer(text, np.uint8)
     is_colon = codes == ord(":")
     is_gap = is_colon | (codes <= ord(" "))
     edges = np.flatnonzero(is_gap[1:] != is_gap[:-1])
-    is_value, is_index = is_colon[edges[::2]], is_colon[edges[1::2] + 1]
+    is_value = is_colon[edges[::2]]
+    is_index = is_colon[edges[1::2] + 1]
     is_label = np.zeros(len(is_value) + 1, bool)
     is_label[np.searchsorted(edges[::2], np.flatnonzero(codes == ord("\n")))] = True
     is_label = is_label[:-1]
@@ -132,7 +143,8 @@ def _parse(lines: str, lowest: int) -> _Rows | None:
         numbers = np.loadtxt([text.translate(_AS_ONE_LINE)], ndmin=1) if len(edges) else np.zeros(0)
     except ValueError:
         return None
-    indices, rising = numbers[is_index], np.ones(n_entries, bool)
+    indices = numbers[is_index]
+    rising = np.ones(n_entries, bool)
     rising[1:] = indices[1:] > indices[:-1]
     rising |= is_label[np.flatnonzero(is_index) - 1]
     if not (np.isfinite(numbers).all() and (rising & (lowest <= indices) & (indices <= MAX_INDEX)).all()):
@@ -142,19 +154,21 @@ def _parse(lines: str, lowest: int) -> _Rows | None:
 
 
 def _fault(line: str, lowest: int) -> str | None:
-    """What is wrong with one line."""
+    """Return what is wrong with one line, or None."""
     words = (word[0] for word in re.finditer("[^ ]+", line))
-    if not _is_number(label := next(words, "0")):
+    label = next(words, "0")
+    if not _is_number(label):
         return f"a line must start with a number, its label, not {shorten(label)}. If it is unknown, write 0."
     previous = -1
     for word in words:
         name, colon, value = word.partition(":")
         if not colon or not re.fullmatch(r"\+?[0-9]+", name):
             return f"{shorten(word)} is not index:value, with a whole number of 0 or more as the index."
-        if len(name) > 18 or (index := int(name)) > MAX_INDEX:
+        if len(name) > 18 or int(name) > MAX_INDEX:
             return f"the index in {shorten(word)} is above the limit of {MAX_INDEX:,}. Renumber the features."
         if not _is_number(value):
             return f"the value in {shorten(word)} is not a finite number, written like 0.5 or 1e-3."
+        index = int(name)
         if index < lowest:
             return "here is index 0, but the model's indices start at 1. Number the features as in the training file."
         if index <= previous:

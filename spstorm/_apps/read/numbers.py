@@ -1,4 +1,7 @@
-"""Numbers as people write them: 1,234.5, 1.234,5, 1 234,5, US$12, 12 kr, 12%, $(12), 12- and 12 kg."""
+"""This module reads numbers as people write them.
+
+Examples are 1,234.5, 1.234,5, 1 234,5, US$12, 12 kr, 12%, $(12), 12- and 12 kg.
+"""
 
 import math
 import re
@@ -34,7 +37,10 @@ _UNIT = r"([^\d ()+#<>~=≈≤≥,;:'.-][^\d ()+#<>,;:-]*[23]?)?"
 
 
 class Amount(NamedTuple):
-    """A number's digits and marks, and what stands round them: `divisor` is negative for a minus, and 100 for %."""
+    """This is a number's digits and marks, and what stands round them.
+
+    `divisor` is negative for a minus, and 100 for %.
+    """
 
     digits: str
     divisor: float
@@ -42,23 +48,29 @@ class Amount(NamedTuple):
 
 
 def is_missing(text: str) -> bool:
+    """Return whether a cell says that its value is missing, in a column of any kind."""
     return text.lower() in _MISSING
 
 
 def is_no_number(text: str) -> bool:
+    """Return whether a cell says that its value is missing, in a column of numbers."""
     return text.lower() in _NO_NUMBER
 
 
 def looks_numeric(text: str, measure: str = "") -> bool:
+    """Return whether a text is a number under either decimal mark."""
     return not (math.isnan(to_number(text, ".", measure)) and math.isnan(to_number(text, ",", measure)))
 
 
 def to_number(text: str, mark: str, measure: str = "") -> float:
-    """The value under the given decimal mark, or NaN. Besides money and percent, the one unit allowed is `measure`."""
+    """Return the value under the given decimal mark, or NaN.
+
+    Besides money and percent, the one unit allowed is `measure`.
+    """
     if text.replace(mark, "", 1).removeprefix("-").isdigit() and text.isascii() and not text.startswith(mark + "-"):
         return float(text.replace(",", "."))
     amount = as_amount(text)
-    if amount is None or not _form(mark).fullmatch(amount.digits):
+    if amount is None or not _number_pattern(mark).fullmatch(amount.digits):
         return math.nan
     if amount.unit not in ("", "%", measure) and not is_money(amount.unit):
         return math.nan
@@ -66,6 +78,7 @@ def to_number(text: str, mark: str, measure: str = "") -> float:
 
 
 def to_numbers(texts: list[str], mark: str, measure: str = "") -> Array:
+    """Return what `to_number` gives for each text, by a faster way if they are all plain."""
     try:
         if are_plain(texts, mark):
             return np.array([math.nan if is_no_number(text) else float(text.replace(",", ".")) for text in texts])
@@ -75,21 +88,26 @@ def to_numbers(texts: list[str], mark: str, measure: str = "") -> Array:
 
 
 def are_plain(texts: Sequence[str], mark: str) -> bool:
+    """Return whether all the texts, apart from missing ones, hold only digits, signs, exponents and this mark."""
     return bool(_PLAIN[mark].fullmatch("".join(text for text in texts if not is_no_number(text))))
 
 
 def marks_shown(texts: list[str], measure: str = "") -> set[str]:
-    """The decimal marks that some text proves, as 1,5 and 1,234.5 do and 1,234 does not."""
+    """Return the decimal marks that some text proves, as 1,5 and 1,234.5 do and 1,234 does not."""
     marks: set[str] = set()
     for text in texts:
         if "." in text or "," in text:
             readable = [mark for mark in ".," if not math.isnan(to_number(text, mark, measure))]
-            marks.update(readable if len(readable) == 1 else ())
+            if len(readable) == 1:
+                marks.update(readable)
     return marks
 
 
 def as_amount(text: str) -> Amount | None:
-    """Any digits with a sign and a unit round them, whether or not they make a number."""
+    """Split a text into digits and the sign and unit round them, whether or not they make a number.
+
+    Return None if it has no such form.
+    """
     text = text if text.isascii() else text.translate(_SPELLING)
     parts = re.fullmatch(rf"([^0-9]{{0,12}}?){_DIGITS}([^0-9]{{0,16}}?(?:m[23])?)", text)
     if parts is None:  # a spreadsheet's accounting format writes zero as "$ -"
@@ -98,24 +116,25 @@ def as_amount(text: str) -> Amount | None:
     before, digits, after = parts.groups()
     if digits.endswith((".", ",")):
         after = after.lstrip("-")  # 12,- is 12,00
-    frame = _frame(f"{before}#{after}".rstrip(" "))
+    frame = _divisor_and_unit(f"{before}#{after}".rstrip(" "))
     return Amount(digits, *frame) if frame else None
 
 
 def units_of(texts: Sequence[str]) -> Counter[str]:
-    """How many texts have each unit, with "" for none. Zero is the same in every unit, and is not counted."""
+    """Count the texts that have each unit, with "" for none. Zero is the same in every unit, and is not counted."""
     if are_plain(texts, ".") or are_plain(texts, ","):
         return Counter({"": len(texts)})
     return Counter(amount.unit for amount in map(as_amount, texts) if amount and amount.digits.strip("0.,"))
 
 
 def measure_of(texts: Sequence[str]) -> str:
-    """The one unit, such as kg, that most of these texts have, or "". "Room 12", "A12" and "12th" have none."""
+    """Return the one unit, such as kg, that most of these texts have, or "". "Room 12", "A12" and "12th" have none."""
     units = units_of(texts)
     measures = [unit for unit in units if unit not in ("", "%") and not is_money(unit)]
     if len(measures) != 1 or units[measures[0]] <= sum(not is_no_number(text) for text in texts) / 2:
         return ""
-    unit, marked = measures[0], [text for text in texts if measures[0] in text]
+    unit = measures[0]
+    marked = [text for text in texts if measures[0] in text]
     # Cents and thousands show money. Without such a sign, a few values such as 3G or "2 star" are labels.
     if any(text.lstrip("(+-").startswith(unit) for text in marked):
         cents = all(re.search(r"[0-9][.,][0-9]{2}\)?$", text) for text in marked)
@@ -126,12 +145,16 @@ def measure_of(texts: Sequence[str]) -> str:
 
 
 def is_measure(unit: str) -> bool:
+    """Return whether a unit is one of the physical units that we know, such as kg."""
     return f" {unit.lower()} " in _MEASURES
 
 
 @lru_cache(1024)
 def is_money(unit: str) -> bool:
-    """A currency's sign, as in $, US$ and $CA, or its code. In $12k, the k is no part of the currency."""
+    """Return whether a unit is a currency's sign, as in $, US$ and $CA, or its code.
+
+    In $12k, the k is no part of the currency.
+    """
     letters = "".join(character for character in unit if unicodedata.category(character) != "Sc")
     if len(letters) == len(unit) - 1:
         return bool(re.fullmatch(r"|[A-Z][A-Za-z]{0,2}\.?|U\.S\.", letters))
@@ -139,25 +162,27 @@ def is_money(unit: str) -> bool:
 
 
 @lru_cache(1024)
-def _frame(frame: str) -> tuple[float, str] | None:
-    """The divisor and the unit of a number that stands where the # does."""
-    ledger = re.search(r"(?i)(?<![A-Z])(?:(CR)|DR)\.?$", frame)  # "EUR CR" is a credit, and "SCR" a currency
-    frame = (frame[: ledger.start()] if ledger else frame).replace(" ", "")
+def _divisor_and_unit(frame: str) -> tuple[float, str] | None:
+    """Return the divisor and the unit of a number that stands where the # does, or None if the frame makes no sense."""
+    credit_or_debit = re.search(r"(?i)(?<![A-Z])(?:(CR)|DR)\.?$", frame)  # "EUR CR" is a credit, and "SCR" a currency
+    frame = (frame[: credit_or_debit.start()] if credit_or_debit else frame).replace(" ", "")
     parts = re.fullmatch(rf"[(]?[+-]?{_UNIT}[(]?[+-]?#[)-]?{_UNIT}[)-]?", frame)
-    minuses = frame.count("-") + frame.count("(") + bool(ledger and ledger[1])
+    minuses = frame.count("-") + frame.count("(") + bool(credit_or_debit and credit_or_debit[1])
     if parts is None or frame.count("(") != frame.count(")") or minuses + frame.count("+") > 1:
         return None
     before, after = ((part or "").removesuffix(".") for part in parts.groups())
     # "$12 USD" names its currency twice. "$12M" has a unit that is not money.
     unit = f"{before}…{after}" if before and after and not (is_money(before) and is_money(after)) else after or before
-    return None if before == "%" and after else ((-1.0) ** minuses * (100 if unit == "%" else 1), unit)
+    if before == "%" and after:
+        return None
+    size = 100 if unit == "%" else 1
+    return (-1.0) ** minuses * size, unit
 
 
 @cache
-def _form(mark: str) -> re.Pattern[str]:
-    other = re.escape(",."[".,".index(mark)])
-    thousands, lakhs = (
-        rf"[1-9][0-9]{{0,2}}([{other} '][0-9]{{3}})+",
-        rf"[1-9][0-9]?({other}[0-9]{{2}})+{other}[0-9]{{3}}",
-    )
+def _number_pattern(mark: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal mark, whose digits may be grouped in thousands or lakhs."""
+    other = re.escape("," if mark == "." else ".")
+    thousands = rf"[1-9][0-9]{{0,2}}([{other} '][0-9]{{3}})+"
+    lakhs = rf"[1-9][0-9]?({other}[0-9]{{2}})+{other}[0-9]{{3}}"
     return re.compile(rf"(([0-9]+|{thousands}|{lakhs})(\{mark}[0-9]*)?|\{mark}[0-9]+)([eE][+-]?[0-9]+)?")

@@ -1,4 +1,4 @@
-"""From lines to records of cells, and the delimiter that splits them."""
+"""This module splits lines into records of cells, and finds the delimiter that does so."""
 
 import csv
 import re
@@ -15,18 +15,22 @@ from .numbers import looks_numeric
 from .text import Block
 
 MAX_COLUMNS = 100_000
-SPACES, WIDE_SPACES = " ", "  "  # any run of spaces; or runs of two or more, so that a cell may hold one
+SPACES = " "  # as a delimiter, any run of spaces
+WIDE_SPACES = "  "  # a run of two or more spaces, so that a cell may hold one
 _MARKS = "\t;,|"  # the first wins a tie: a comma may be a decimal mark
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "spaces": WIDE_SPACES}
 _NO_MARK = "\0"  # no text holds it
 
 
 class Record(NamedTuple):
+    """A record is the cells of one row, with the line on which it begins."""
+
     line: int
     cells: list[str]
 
 
 def stated_delimiter(text: str) -> str:
+    """Return the delimiter that the text of --delimiter stands for."""
     if text in _NAMED:
         return _NAMED[text]
     if len(text) != 1 or text in '"\r\n':
@@ -35,8 +39,9 @@ def stated_delimiter(text: str) -> str:
 
 
 def find_delimiter(path: Path, opening: list[str], known: str | None = None) -> str | None:
-    """The one that splits most lines into the same number of cells. None for a single column."""
-    if opening and (stated := re.match(r'"?sep=([^"])', opening[0], re.IGNORECASE)):
+    """Return the delimiter that splits most lines into the same number of cells, or None for a single column."""
+    stated = re.match(r'"?sep=([^"])', opening[0], re.IGNORECASE) if opening else None
+    if stated:
         return stated[1]
     opening = [line for line in opening if not line.startswith("#")] or opening
     half = sum(quotes % 2 == 0 for quotes in accumulate(line.count('"') for line in opening)) / 2  # of the records
@@ -44,7 +49,8 @@ def find_delimiter(path: Path, opening: list[str], known: str | None = None) -> 
     for strict in (True, False):  # the wrong delimiter misplaces quotes, but so may the file
         splits = {mark: _even_rows(path, opening, mark, strict) for mark in (*marks, SPACES, WIDE_SPACES)}
         mark, spaces = (max(kind, key=lambda each: len(splits[each])) for kind in (marks, (SPACES, WIDE_SPACES)))
-        by_mark, by_spaces = splits[mark], splits[spaces]
+        by_mark = splits[mark]
+        by_spaces = splits[spaces]
         if len(by_mark) > half:
             if len(by_spaces) < len(by_mark):
                 return mark
@@ -65,7 +71,8 @@ def lines_of(blocks: Iterable[Block]) -> Iterator[str]:
 
 def screen(path: Path, delimiter: str | None, block: Block) -> None:
     """Raise for a row of too many cells, or too long a cell. Only a long line can have either."""
-    text, step = block.text, MAX_COLUMNS // 2
+    text = block.text
+    step = MAX_COLUMNS // 2
     if any(text.find("\n", start, start + step) < 0 for start in range(0, len(text) - step, step)):
         for number, line in enumerate(text.split("\n"), block.line):
             if len(line) >= MAX_COLUMNS and line.count('"') % 2 == 0:
@@ -75,19 +82,19 @@ def screen(path: Path, delimiter: str | None, block: Block) -> None:
 def read_records(
     path: Path, lines: Iterable[str], delimiter: str | None, blank: Skipped, strict: bool = True, first_line: int = 1
 ) -> Iterator[Record]:
-    """Every record that is not blank. The lines of the others go into `blank`."""
-    mark, spaced = (
-        {None: _NO_MARK, WIDE_SPACES: "\t"}.get(delimiter) or str(delimiter),
-        delimiter in (SPACES, WIDE_SPACES),
-    )
+    """Yield every record that is not blank. The lines of the others go into `blank`."""
+    mark = {None: _NO_MARK, WIDE_SPACES: "\t"}.get(delimiter) or str(delimiter)
+    spaced = delimiter in (SPACES, WIDE_SPACES)
     # Spaces after a closing quote would trip the strict parser, which is needed to notice a quote left open.
     padding = re.compile(f'" +(?={re.escape(mark)}|$)')
-    line, marks = first_line, 0
+    line = first_line
+    marks = 0
 
     def too_wide() -> InputError:
         return InputError(f"{path}, line {line}: the row is past the limit of {MAX_COLUMNS:,} columns. Use LIBSVM.")
 
     def prepared(text: str) -> str:
+        """Return a line in the form that Python's CSV parser needs, unless it is far too wide."""
         nonlocal marks
         if '"' in text or len(text) >= MAX_COLUMNS:
             # The parser would build a row of any width. Marks inside quotes count here too, hence the slack.
@@ -108,7 +115,8 @@ def read_records(
                 blank.add(line)
             elif not (line == 1 and cells[0].lower().startswith("sep=")):
                 yield Record(line, cells)
-            line, marks = first_line + reader.line_num, 0
+            line = first_line + reader.line_num
+            marks = 0
     except csv.Error as error:
         cause = f'a quote is left open or misplaced ({error}). Inside quotes, write it as "".'
         if "field limit" in str(error):
@@ -118,7 +126,7 @@ def read_records(
 
 
 def _even_rows(path: Path, opening: list[str], delimiter: str, strict: bool) -> list[list[str]]:
-    """The rows of the most common width above one."""
+    """Return the rows of the most common width above one."""
     rows: list[list[str]] = []
     with suppress(InputError):
         for record in read_records(path, opening, delimiter, Skipped(), strict):
@@ -129,9 +137,10 @@ def _even_rows(path: Path, opening: list[str], delimiter: str, strict: bool) -> 
 
 
 def _hides_numbers(by_mark: list[str], by_spaces: list[str], mark: str) -> bool:
-    """Whether a row's marks only stand by chance in a table of spaces, as a stray tab or a decimal comma does."""
+    """Return whether a row's marks stand by chance in a table of spaces, as a stray tab or a decimal comma does."""
 
     def is_several(cell: str) -> bool:
+        """Return whether a cell looks like several cells that spaces part."""
         numeric = [looks_numeric(word) for word in cell.split()]
         return sum(numeric) + ("  " in cell) > 1 and (mark == "," or "  " in cell or all(numeric))
 

@@ -1,4 +1,4 @@
-"""CSV files as people save them, split into named columns."""
+"""This module splits CSV files, as people save them, into named columns."""
 
 from array import array
 from collections import defaultdict
@@ -28,7 +28,10 @@ _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 
 @dataclass(frozen=True)
 class Table:
-    """`delimiter` is None for a single column. `width` also counts the empty, unnamed columns, which are dropped."""
+    """A table holds a file's columns by name.
+
+    `delimiter` is None for a single column. `width` also counts the empty, unnamed columns, which are dropped.
+    """
 
     path: Path
     columns: dict[str, Cells]
@@ -38,11 +41,13 @@ class Table:
     notes: list[str]
 
     def find(self, name: str) -> Cells | None:
-        """The column of that name, or else the only one that differs from it in case or spacing."""
+        """Return the column of that name, or else the only one that differs from it in case or spacing, or None."""
         return self.columns.get(name) or self._by_loose_name.get(as_name(name))
 
     def require(self, name: str, option: str) -> Cells:
-        if (cells := self.find(name)) is None:
+        """Return the column that an option names, or raise an InputError that lists the columns."""
+        cells = self.find(name)
+        if cells is None:
             fix = "" if self.has_header else " If its first row holds names, give --header."
             raise InputError(
                 f"{option} {shorten(name)} is no column of {self.path}. It has {listed(self.columns, 30)}.{fix}"
@@ -58,7 +63,10 @@ class Table:
 
 
 def delimiter_of(source: Source, hints: Hints, known: str | None = None) -> str | None:
-    """A file to predict may have one column, whose cells hold commas or spaces. Its known name shows that."""
+    """Return a file's delimiter, or None for a single column.
+
+    A file to predict may have one column, whose cells hold commas or spaces. Its known name shows that.
+    """
     opening = source.opening(_SAMPLE)
     delimiter = find_delimiter(source.path, opening, known)
     names = {as_name(name) for name in hints.names}
@@ -70,14 +78,15 @@ def delimiter_of(source: Source, hints: Hints, known: str | None = None) -> str 
 
 
 def read_table(source: Source, delimiter: str | None, hints: Hints, *, first_blocks: int | None = None) -> Table:
-    """The whole file, or a preview of what its `first_blocks` hold, which may end in the middle of a row."""
-    path, blank = source.path, Skipped()
+    """Read the whole file, or a preview of what its `first_blocks` hold, which may end in the middle of a row."""
+    path = source.path
+    blank = Skipped()
     notes: list[str] = []
     if first_blocks is None:
         blocks = read_within(source, Limits(MAX_BYTES, screen=partial(screen, path, delimiter)), notes)
         records = read_records(path, lines_of(blocks), delimiter, blank)
     else:
-        lines = lines_of(islice(source.blocks(notes, glance=True), first_blocks))
+        lines = lines_of(islice(source.blocks(notes, preview=True), first_blocks))
         records = (record for record, _ in pairwise(read_records(path, lines, delimiter, blank, strict=False)))
     sample = list(islice(records, 10))
     if not sample:
@@ -97,16 +106,25 @@ def read_table(source: Source, delimiter: str | None, hints: Hints, *, first_blo
             columns[cells.name] = cells
     if blank.count:
         notes.append(f"Skipped {counted(blank.count, 'blank row')}: {blank}.")
-    return Table(path, columns, len(heading.names), delimiter, heading.line is not None, notes)
+    return Table(
+        path=path,
+        columns=columns,
+        width=len(heading.names),
+        delimiter=delimiter,
+        has_header=heading.line is not None,
+        notes=notes,
+    )
 
 
 def _without_totals(records: Iterator[Record], notes: list[str]) -> Iterator[Record]:
     """Drop a last row that says "Total" and has no other words, where the row above has no such cell."""
-    above, last = None, next(records, None)
+    above = None
+    last = next(records, None)
     for record in records:
         assert last is not None
         yield last
-        above, last = last, record
+        above = last
+        last = record
     if above is not None and last is not None and _is_total(last.cells) and not _is_total(above.cells):
         notes.append(f"Skipped line {last.line}, which holds totals.")
     elif last is not None:
@@ -121,7 +139,10 @@ def _is_total(cells: list[str]) -> bool:
 def _even_rows(
     path: Path, records: Iterable[Record], heading: Heading, delimiter: str | None, notes: list[str]
 ) -> Iterator[Record]:
-    width, header, repeats = len(heading.names), heading.repeat, Skipped()
+    """Yield each row at the header's width, and skip repeats of the header. Raise for a row that does not fit."""
+    width = len(heading.names)
+    header = heading.repeat
+    repeats = Skipped()
     named = max((position for position, name in enumerate(heading.names, 1) if name), default=width)
     for record in records:
         line, cells = record
@@ -144,9 +165,11 @@ def _even_rows(
 
 
 def _split_columns(path: Path, rows: Iterator[Record], heading: Heading) -> Iterator[Cells]:
+    """Yield the cells of each column. Rows are read a chunk at a time, and each distinct text is stored once."""
     names = heading.names
     numbering: list[dict[str, int]] = [defaultdict(count().__next__) for _ in names]
-    codes, lines = [array("i") for _ in names], array("i")
+    codes = [array("i") for _ in names]
+    lines = array("i")
     while chunk := list(islice(rows, min(2000, 10 + _CHUNK // len(names)))):
         lines.extend(line for line, _ in chunk)
         columns = zip(*(cells for _, cells in chunk), strict=True)
@@ -159,5 +182,11 @@ def _split_columns(path: Path, rows: Iterator[Record], heading: Heading) -> Iter
         tidied: dict[str, int] = {}
         merged = np.array([tidied.setdefault(tidy(text), len(tidied)) for text in numbers], np.intc)
         numbers.clear()
-        name, is_index = name or f"column {position + 1}", position < first_named
-        yield Cells(name, list(tidied), merged[store], np.frombuffer(lines, np.intc), position, is_index)
+        yield Cells(
+            name=name or f"column {position + 1}",
+            texts=list(tidied),
+            codes=merged[store],
+            lines=np.frombuffer(lines, np.intc),
+            position=position,
+            is_index=position < first_named,
+        )

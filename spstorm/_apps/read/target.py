@@ -1,4 +1,4 @@
-"""A training file's target: numbers, or classes."""
+"""This module reads a training file's target, as numbers or as classes."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -15,13 +15,13 @@ Label = str | int | float
 
 
 class TooManyClasses(InputError):
-    pass
+    """The target has more classes than the limit, which the first rows of a long file can already show."""
 
 
 def table_target(
     path: Path, cells: Cells, numbers: NumberReader, task: str | None, as_words: bool, notes: list[str]
 ) -> tuple[Array, list[Label] | None]:
-    """The target of each row, NaN where it is missing, and the classes if there are any."""
+    """Return the target of each row, with NaN where it is missing, and the classes if there are any."""
     if task == "regression" or (holds_numbers(cells) and not as_words):
         return numeric_target(path, numbers.read(cells), task, notes)
     words = cells.as_categories(notes, merge=not as_words)
@@ -32,6 +32,7 @@ def table_target(
 
 
 def numeric_target(path: Path, y: Array, task: str | None, notes: list[str]) -> tuple[Array, list[Label] | None]:
+    """Return the numbers, or for classification their positions among the classes, and those classes."""
     values = np.unique(y[~np.isnan(y)])
     are_classes = task == "classification" or (task is None and len(values) == 2)
     _check_variety(path, len(values), are_classes)
@@ -44,7 +45,7 @@ def numeric_target(path: Path, y: Array, task: str | None, notes: list[str]) -> 
 
 
 def class_counter(path: Path, task: str | None) -> Callable[[Array], None]:
-    """A function that takes labels as they are read, and refuses the one that makes too many classes."""
+    """Return a function that takes labels as they are read, and refuses the one that makes too many classes."""
     seen: set[float] = set()
 
     def count(labels: Array) -> None:
@@ -56,6 +57,7 @@ def class_counter(path: Path, task: str | None) -> Callable[[Array], None]:
 
 
 def _check_variety(path: Path, n_values: int, are_classes: bool) -> None:
+    """Raise unless the target has at least two values, and no more classes than the limit."""
     if n_values < 2:
         raise InputError(
             f"The target in {path} is {'constant' if n_values else 'empty'}, so there is nothing to fit. "

@@ -1,4 +1,4 @@
-"""Bytes to text: the one place that decompresses, decodes and evens out line ends."""
+"""This module turns bytes into text. It is the one place that decompresses, decodes and evens out line ends."""
 
 import codecs
 import importlib
@@ -38,7 +38,10 @@ _AS_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(by
 
 
 class Block(NamedTuple):
-    """Whole lines, from `line` to `last_line`. So far, `packed` bytes of the file have given `size` bytes."""
+    """A block is whole lines, from `line` to `last_line`.
+
+    So far, `packed` bytes of the file have given `size` bytes.
+    """
 
     line: int
     last_line: int
@@ -48,53 +51,61 @@ class Block(NamedTuple):
 
 
 class Source(NamedTuple):
-    """A text file. Unless its `encoding` is stated, what is not UTF-8 is read as `fallback`, or as Windows-1252."""
+    """A source is a text file.
+
+    Unless its `encoding` is stated, what is not UTF-8 is read as `fallback`, or as Windows-1252.
+    """
 
     path: Path
     encoding: str | None = None
     fallback: str | None = None
 
-    def blocks(self, notes: list[str], glance: bool = False) -> Generator[Block, None, None]:
-        """About a megabyte at a time, however large the file. At a `glance`, a line of megabytes ends the reading."""
+    def blocks(self, notes: list[str], preview: bool = False) -> Generator[Block, None, None]:
+        """Yield about a megabyte at a time, however large the file.
+
+        In a `preview`, a line of megabytes ends the reading.
+        """
         line = 1
         with _opened(self.path) as (stream, file):
             codec = _codec(self.path, stream.peek(_SAMPLE), self.encoding)
             reader = io.TextIOWrapper(stream, codec, errors="surrogateescape")
             while text := reader.read(_BLOCK):
-                pieces, length = [text], len(text.rpartition("\n")[2])
+                pieces = [text]
+                length = len(text.rpartition("\n")[2])
                 while rest := reader.readline(_BLOCK):
                     pieces.append(rest)
                     length += len(rest) - rest.endswith("\n")
                     if length > MAX_LINE:
                         cause = f"the line is longer than the limit of {MAX_LINE:,} characters."
                         raise self._error(line, text, len(text), cause)
-                    if glance or rest.endswith("\n"):
+                    if preview or rest.endswith("\n"):
                         break
                 text = "".join(pieces)
                 del pieces
                 if not text.isascii():
-                    text = self._mended(line, text, notes, guessed=self.encoding is None and codec == "utf-8")
+                    text = self._repair_decoding(line, text, notes, guessed=self.encoding is None and codec == "utf-8")
                 if "\0" in text:
                     cause = "this is binary data, not text: it holds a NUL. Give a LIBSVM or CSV file."
                     raise self._error(line, text, text.index("\0"), cause)
                 text = text.rstrip("\x1a")  # DOS ends a file with Ctrl-Z
                 last_line = line + text.count("\n") - text.endswith("\n")
-                yield Block(line, last_line, text, stream.tell(), file.tell())
-                if glance and not text.endswith("\n"):
+                yield Block(line, last_line, text, size=stream.tell(), packed=file.tell())
+                if preview and not text.endswith("\n"):
                     return
                 line = last_line + 1
 
     def opening(self, most: int) -> list[str]:
-        """The first lines that are not blank, as far as the first block has them."""
-        with closing(self.blocks([], glance=True)) as blocks:
+        """Return the first lines that are not blank, as far as the first block has them."""
+        with closing(self.blocks([], preview=True)) as blocks:
             text = next((block.text for block in blocks), "")
         return [line for line in text.lstrip("\n").split("\n", most)[:most] if line and not line.isspace()]
 
     def is_long(self) -> bool:
-        with closing(self.blocks([], glance=True)) as blocks:
+        """Return whether the file has at least four blocks."""
+        with closing(self.blocks([], preview=True)) as blocks:
             return len(list(islice(blocks, 4))) == 4
 
-    def _mended(self, line: int, text: str, notes: list[str], guessed: bool) -> str:
+    def _repair_decoding(self, line: int, text: str, notes: list[str], guessed: bool) -> str:
         """Drop byte-order marks, which joined files also have inside, and decode what is not UTF-8."""
         text = text.replace("\ufeff", "")
         stray = _UNDECODED.search(text)
@@ -103,22 +114,25 @@ class Source(NamedTuple):
         if not guessed:
             raise self._error(line, text, stray.start(), "the text is not in the stated encoding. Check --encoding.")
         if not any("is not UTF-8" in note for note in notes):
-            place, codec = line + text.count("\n", 0, stray.start()), self.fallback or "Windows-1252"
+            place = line + text.count("\n", 0, stray.start())
+            codec = self.fallback or "Windows-1252"
             notes.append(f"Line {place} is not UTF-8, and was read as {codec}. If names look wrong, give --encoding.")
         if self.fallback:
-            return text.encode(errors="surrogateescape").decode(_known(self.fallback))
+            return text.encode(errors="surrogateescape").decode(_checked_encoding(self.fallback))
         return text.translate(_AS_WINDOWS)
 
     def _error(self, line: int, text: str, position: int, cause: str) -> InputError:
+        """Return an error that names the line of `text[position]`, where `text` begins on `line`."""
         place = line + text.count("\n", 0, position)
         return InputError(f"{self.path}, line {place}: {cause}")
 
 
-class _Sips:
-    """A file that is read in small pieces, so that its position says how much of it has been unpacked."""
+class _SmallReads:
+    """This reads a file in small pieces, so that its position says how much of it has been unpacked."""
 
     def __init__(self, file: io.BufferedReader, size: int) -> None:
-        self._file, self._most = file, max(64, size // 2**14)
+        self._file = file
+        self._most = max(64, size // 2**14)
 
     def read(self, size: int) -> bytes:
         return self._file.read(min(size, self._most))
@@ -129,7 +143,7 @@ class _Sips:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader]]:
-    """The unpacked bytes, and the file beneath them."""
+    """Yield the stream of unpacked bytes, and the file beneath it. A failure to read either becomes an InputError."""
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
@@ -137,7 +151,7 @@ def _opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader]]
             stream = file = stack.enter_context(path.open("rb"))
             for signature, module in _COMPRESSED.items():
                 if re.match(signature, file.peek(16)):
-                    unpacked = importlib.import_module(module).open(_Sips(file, path.stat().st_size))
+                    unpacked = importlib.import_module(module).open(_SmallReads(file, path.stat().st_size))
                     stream = stack.enter_context(io.BufferedReader(unpacked, _SAMPLE))
                     break
             yield stream, file
@@ -150,6 +164,7 @@ def _opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader]]
 
 
 def _codec(path: Path, start: bytes, encoding: str | None) -> str:
+    """Return the codec for a file that starts with these bytes, or raise if they show that it is not text."""
     for signature, kind in _NOT_TEXT.items():
         if start.startswith(signature):
             raise InputError(f"{path} is {kind}.")
@@ -157,15 +172,16 @@ def _codec(path: Path, start: bytes, encoding: str | None) -> str:
         if start.startswith(mark):
             return codec
     if encoding is not None:
-        return _known(encoding)
+        return _checked_encoding(encoding)
     # Without its mark, UTF-16 shows in the zero half of each ASCII character.
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 8 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 
 
-def _known(encoding: str) -> str:
+def _checked_encoding(encoding: str) -> str:
     try:
         "a".encode(encoding)
     except (LookupError, ValueError):

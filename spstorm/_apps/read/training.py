@@ -1,4 +1,4 @@
-"""A training file, LIBSVM or CSV, as a matrix, a target and groups."""
+"""This module reads a training file, LIBSVM or CSV, as a matrix, a target and groups."""
 
 import os
 import re
@@ -28,10 +28,11 @@ from .text import Source
 
 @dataclass(frozen=True)
 class TrainingData:
-    """`groups` numbers each feature's group, and `group_names` names each number.
+    """This is a training file, ready to fit.
 
-    For classes, y holds positions in `classes`. `target`, `columns`, `header` and `notation` describe a CSV file,
-    and `first_index` a LIBSVM file. `notes` says what was done to the file.
+    `groups` numbers each feature's group, and `group_names` names each number. For classes, y holds positions in
+    `classes`. `target`, `columns`, `header` and `notation` describe a CSV file, and `first_index` a LIBSVM file.
+    `notes` says what was done to the file.
     """
 
     X: Matrix
@@ -53,7 +54,7 @@ class TrainingData:
 
 @dataclass(frozen=True)
 class _Numerals(Sequence[str]):
-    """Names for millions of features, made as they are asked for."""
+    """These are names for millions of features, made as they are asked for."""
 
     numbers: range
 
@@ -86,77 +87,87 @@ def read_training_data(
 
     Words, or exactly two numbers, in the target make it a classification, unless `task` says otherwise.
     """
-    path, remarks = Path(path), list[str]()
+    path = Path(path)
+    format_notes = list[str]()
     source = Source(path, encoding)
     if task is not None:
         choice("--task", task, ("classification", "regression"))
-    if is_libsvm(source, file_format or ("csv" if delimiter or header else None), remarks):
+    implied_format = "csv" if delimiter or header else None
+    if is_libsvm(source, file_format or implied_format, format_notes):
         if target is not None or ignore or keep or categorical:
             raise InputError(
                 f"{path} is a LIBSVM file, and has no column names. Drop the options that name columns, "
                 "or give --format csv if it is a table."
             )
-        return _from_libsvm(path, task, encoding, remarks)
+        return _from_libsvm(path, task, encoding, format_notes)
     hints = Hints(header, [] if target is None else [target])
     delimiter = delimiter_of(source, hints) if delimiter is None else stated_delimiter(delimiter)
     if delimiter and source.is_long():
         _count_classes_early(source, delimiter, hints, target, task, categorical)
     table = read_table(source, delimiter, hints)
-    notes, numbers, outcome = table.notes, NumberReader(table, decimal), _outcome(table, target)
+    notes = table.notes
+    numbers = NumberReader(table, decimal)
+    target_cells = _target_column(table, target)
     if target is None:
-        notes.append(f"Took the last column, {shorten(outcome.name)}, as the target. For another, give --target.")
-    ignored, wanted, as_categories = (
-        {table.require(name, option).name for name in names}
-        for option, names in (("--ignore", ignore), ("--keep", keep), ("--categorical", categorical))
-    )
-    y, classes = table_target(path, outcome, numbers, task, outcome.name in as_categories, notes)
+        notes.append(f"Took the last column, {shorten(target_cells.name)}, as the target. For another, give --target.")
+    ignored = {table.require(name, "--ignore").name for name in ignore}
+    wanted = {table.require(name, "--keep").name for name in keep}
+    as_categories = {table.require(name, "--categorical").name for name in categorical}
+    y, classes = table_target(path, target_cells, numbers, task, target_cells.name in as_categories, notes)
     known = ~np.isnan(y)
     if not known.all():
-        lines = outcome.lines[~known]
+        lines = target_cells.lines[~known]
         notes.append(f"Left out {counted(len(lines), 'row')} with no target: line {listed(lines)}.")
     encoded = []
     for name, cells in table.columns.items():
-        if name != outcome.name and name not in ignored:
+        if name != target_cells.name and name not in ignored:
             rows = cells if known.all() else cells.take(known)
-            if found := encode(rows, numbers, notes, as_categories=name in as_categories, wanted=name in wanted):
+            found = encode(rows, numbers, notes, as_categories=name in as_categories, wanted=name in wanted)
+            if found:
                 encoded.append(found)
     if not encoded:
-        raise InputError(" ".join([f"{path} has no column to predict {shorten(outcome.name)} from.", *notes]))
+        raise InputError(" ".join([f"{path} has no column to predict {shorten(target_cells.name)} from.", *notes]))
     columns = [column for column, _ in encoded]
     notes.extend(_describe(columns))
-    groups = np.repeat(np.arange(len(columns)), [column.width for column in columns])
-    names = [column.name for column in columns]
-    X, notation = design_matrix(encoded), numbers.notation(encoding)
     return TrainingData(
-        X, y[known], groups, names, classes, notes, outcome.name, columns, list(table.columns), notation
+        X=design_matrix(encoded),
+        y=y[known],
+        groups=np.repeat(np.arange(len(columns)), [column.width for column in columns]),
+        group_names=[column.name for column in columns],
+        classes=classes,
+        notes=notes,
+        target=target_cells.name,
+        columns=columns,
+        header=list(table.columns),
+        notation=numbers.notation(encoding),
     )
 
 
-def regroup(data: TrainingData, wish: str) -> TrainingData:
+def regroup(data: TrainingData, specification: str) -> TrainingData:
     """Group a LIBSVM file's features: into so many even groups, or by a file with a line for each feature."""
     from ..._groups import split_groups
 
     if data.first_index is None:
         raise InputError("--groups is for LIBSVM files. In a CSV file, each column is one group.")
     n_features = data.X.shape[1]
-    if re.fullmatch("[+-]?[0-9]{1,18}", wish):
-        if not 1 <= int(wish) <= n_features:
-            raise InputError(f"--groups must be from 1 to the number of features, {n_features:,}, not {wish}.")
-        groups = split_groups(n_features, int(wish))
+    if re.fullmatch("[+-]?[0-9]{1,18}", specification):
+        if not 1 <= int(specification) <= n_features:
+            raise InputError(f"--groups must be from 1 to the number of features, {n_features:,}, not {specification}.")
+        groups = split_groups(n_features, int(specification))
         ends = np.cumsum(np.bincount(groups)) + data.first_index
         spans = zip([data.first_index, *ends[:-1]], ends - 1, strict=True)
         return replace(data, groups=groups, group_names=[f"{a}-{b}" if a < b else f"{a}" for a, b in spans])
-    blocks = read_within(Source(Path(wish)), Limits(MAX_BYTES), data.notes)
+    blocks = read_within(Source(Path(specification)), Limits(MAX_BYTES), data.notes)
     labels = list(islice((" ".join(line.split()) for line in lines_of(blocks) if line.strip()), n_features + 1))
     if len(labels) != n_features:
         found = "too many lines" if len(labels) > n_features else counted(len(labels), "line")
-        raise InputError(f"{wish} has {found}. Name a group for each of {n_features:,} features.")
+        raise InputError(f"{specification} has {found}. Name a group for each of {n_features:,} features.")
     numbering: dict[str, int] = {}
     groups = np.array([numbering.setdefault(label, len(numbering)) for label in labels])
     return replace(data, groups=groups, group_names=list(numbering))
 
 
-def _outcome(table: Table, target: str | None) -> Cells:
+def _target_column(table: Table, target: str | None) -> Cells:
     if len(table.columns) < 2:
         raise InputError(
             f"{table.path} has one column. Separate the columns by commas, semicolons, tabs, bars or spaces, "
@@ -168,27 +179,36 @@ def _outcome(table: Table, target: str | None) -> Cells:
 def _count_classes_early(
     source: Source, delimiter: str, hints: Hints, target: str | None, task: str | None, categorical: Sequence[str]
 ) -> None:
-    """Too many classes show in a long file's first rows. Any other fault is left to the full reading."""
+    """Refuse a long file whose first rows show too many classes. Any other fault is left to the full reading."""
     try:
         table = read_table(source, delimiter, hints, first_blocks=1)
-        outcome = _outcome(table, target)
-        table_target(source.path, outcome, NumberReader(table), task, outcome.name in categorical, [])
+        target_cells = _target_column(table, target)
+        table_target(source.path, target_cells, NumberReader(table), task, target_cells.name in categorical, [])
     except TooManyClasses:
         raise
     except InputError:
         pass
 
 
-def _from_libsvm(path: Path, task: str | None, encoding: str | None, remarks: list[str]) -> TrainingData:
+def _from_libsvm(path: Path, task: str | None, encoding: str | None, format_notes: list[str]) -> TrainingData:
     file = read_libsvm(path, encoding=encoding, on_labels=class_counter(path, task))
-    file.notes.extend(remarks)
+    file.notes.extend(format_notes)
     y, classes = numeric_target(path, file.y, task, file.notes)
-    n_features, first = file.X.shape[1], file.first_index
-    names = _Numerals(range(first, first + n_features))
-    return TrainingData(file.X, y, np.arange(n_features, dtype=np.int32), names, classes, file.notes, first_index=first)
+    n_features = file.X.shape[1]
+    first = file.first_index
+    return TrainingData(
+        X=file.X,
+        y=y,
+        groups=np.arange(n_features, dtype=np.int32),
+        group_names=_Numerals(range(first, first + n_features)),
+        classes=classes,
+        notes=file.notes,
+        first_index=first,
+    )
 
 
 def _describe(columns: list[Column]) -> list[str]:
+    """Return notes that say how the columns became features."""
     worded = [column.name for column in columns if isinstance(column, CategoricalColumn)]
     notes = [f"Made one group of the categories in each of {listed(worded, 12)}."] if worded else []
     if len(worded) < len(columns):

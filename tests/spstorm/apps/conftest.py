@@ -1,3 +1,5 @@
+"""These fixtures run the `spstorm` command, and write the files that it reads."""
+
 import json
 import sys
 from typing import NamedTuple
@@ -23,6 +25,7 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
+    """Return a function that runs the command in an empty folder, and returns its status and output."""
     monkeypatch.chdir(tmp_path)
 
     def run(command, *more):
@@ -36,9 +39,11 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def homes(run):
+    """Write homes.csv, whose price depends on every column but "noise", and return its data frame."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"area": rng.normal(900, 200, 300), "noise": rng.normal(size=300)})
-    frame["town"], frame["pool"] = rng.choice(["Bern", "Köln", "Oslo"], 300), rng.choice(["no", "no", "yes"], 300)
+    frame["town"] = rng.choice(["Bern", "Köln", "Oslo"], 300)
+    frame["pool"] = rng.choice(["no", "no", "yes"], 300)
     frame["price"] = (
         0.5 * frame.area + 80 * (frame.town == "Oslo") + 40 * (frame.pool == "yes") + rng.normal(0, 20, 300)
     )
@@ -48,6 +53,7 @@ def homes(run):
 
 @pytest.fixture(scope="session")
 def saved(tmp_path_factory):
+    """Return a function that writes text or bytes to a file, and returns its path."""
     folder = tmp_path_factory.mktemp("saved")
 
     def save(content, name="data"):
@@ -59,4 +65,5 @@ def saved(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def read(saved):
+    """Return a function that reads text or bytes as a training file."""
     return lambda content, target="price", **options: read_training_data(saved(content), target, **options)

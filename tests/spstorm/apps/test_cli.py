@@ -1,4 +1,4 @@
-"""`spstorm fit` and `spstorm predict`, and the model file between them."""
+"""These tests run `spstorm fit` and `spstorm predict`, with the model file between them."""
 
 import json
 import shutil
@@ -71,7 +71,7 @@ def test_new_categories_and_missing_cells_count_as_average(run, homes):
         assert said in " ".join(result["notes"])
 
 
-def test_more_classes_and_text_that_stays_text(run, homes):
+def test_more_than_two_classes_are_fitted_and_text_stays_text(run, homes):
     labels = np.array(["=1+1", "[/red]", "\x1b[2J"])[np.digitize(homes.price, [450, 550])]
     homes.assign(price=labels).rename(columns={"area": "[bold]\x1b[1m"}).to_csv("odd.csv", index=False)
     shown = run("fit odd.csv --ratio 0.01 --out model.json").out

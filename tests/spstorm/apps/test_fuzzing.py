@@ -1,4 +1,4 @@
-"""The readers on generated files: a sound one gives its values, and any other gives values or an InputError."""
+"""The readers give a sound generated file's values, and for any other file give values or an InputError."""
 
 import csv
 import gzip
@@ -29,6 +29,7 @@ PIECES += [text.encode() for text in ("\ufeff", "²", "−", "\xa0", "\u2028", "
 
 @st.composite
 def damaged(draw, seeds):
+    """Draw one of the seed files, with a few stretches of it replaced."""
     content = draw(st.sampled_from(seeds))
     for _ in range(draw(st.integers(1, 5))):
         start = draw(st.integers(0, len(content)))
@@ -79,7 +80,8 @@ def test_libsvm_is_read_as_scikit_learn_reads_it(saved, content):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
 )
 def test_a_written_table_is_read_back(saved, rows, delimiter, quoting, encoding):
-    text, y = io.StringIO(), [number / 4 + at * 1e6 for at, (number, _) in enumerate(rows)]
+    text = io.StringIO()
+    y = [number / 4 + at * 1e6 for at, (number, _) in enumerate(rows)]
     writer = csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL if delimiter == " " else quoting)
     writer.writerows([("x", "note", "y"), *((at + 0.5, f"n{words}", y[at]) for at, (_, words) in enumerate(rows))])
     data = read_training_data(saved(text.getvalue().encode(encoding)), task="regression", categorical=["note"])

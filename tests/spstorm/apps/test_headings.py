@@ -1,4 +1,4 @@
-"""Whether a first row is a header, and which columns only number the rows."""
+"""The reader tells whether a first row is a header, and which columns only number the rows."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ SHUFFLED = FRAME.sample(frac=1, random_state=0)
 
 
 def rows(*patterns):
+    """Return 24 lines of CSV, in which each column cycles through the words of its pattern."""
     return "".join(",".join(words[row % len(words)] for words in map(str.split, patterns)) + "\n" for row in range(24))
 
 

@@ -19,23 +19,27 @@ PIECE = 2**18
 
 
 @pytest.fixture
-def bomb(saved, monkeypatch):
-    """A file of a head, many pieces of one text, and a tail. Blocks are 64 times smaller than they really are."""
-    for owner, name in ((text, "_BLOCK"), (text, "MAX_LINE"), (limits, "_GLANCE"), (limits, "_STRETCH")):
+def repetitive_file(saved, monkeypatch):
+    """Return a function that writes a file of a head, many pieces of one text, and a tail.
+
+    It also makes blocks 64 times smaller than they really are.
+    """
+    for owner, name in ((text, "_BLOCK"), (text, "MAX_LINE"), (limits, "_SHORT_STRETCH"), (limits, "_LONG_STRETCH")):
         monkeypatch.setattr(owner, name, getattr(owner, name) // 64)
 
-    def bomb(packer, head, repeated, pieces, tail=""):
+    def repetitive_file(packer, head, repeated, pieces, tail=""):
         pack = PACKERS.get(packer, bytes)
         middle = pack(repeated.encode() * (PIECE // len(repeated)))
         return saved(pack(head.encode()) + middle * pieces + pack(tail.encode()))
 
-    return bomb
+    return repetitive_file
 
 
 @pytest.fixture
 def refused(monkeypatch):
-    """Check the message, and that little was unpacked and little memory taken."""
-    blocks, sizes = text.Source.blocks, []
+    """Return a function that checks a refusal's message, and that little was unpacked and little memory taken."""
+    blocks = text.Source.blocks
+    sizes = []
 
     def counting(*given, **options):
         for block in blocks(*given, **options):
@@ -59,7 +63,8 @@ def refused(monkeypatch):
     return refused
 
 
-CSV, LIBSVM = "a,y\n1,2\n3,4\n", "1 1:1\n2 2:1\n"
+CSV = "a,y\n1,2\n3,4\n"
+LIBSVM = "1 1:1\n2 2:1\n"
 PAST = {
     "table of blank lines": ("1 GiB in size", CSV, "\n", 5000),
     "table of rows": ("1 GiB in size", CSV, "1234567,12345678\n", 4200),
@@ -86,8 +91,8 @@ PAST = {
 
 @pytest.mark.parametrize("packer", PACKERS)
 @pytest.mark.parametrize("case", PAST)
-def test_a_file_past_a_limit_is_refused_early(bomb, refused, case, packer):
-    path = bomb(packer, *PAST[case][1:])
+def test_a_file_past_a_limit_is_refused_early(repetitive_file, refused, case, packer):
+    path = repetitive_file(packer, *PAST[case][1:])
     refused(lambda: read_training_data(path), PAST[case][0])
 
 
@@ -100,33 +105,49 @@ def test_a_file_past_a_limit_is_refused_early(bomb, refused, case, packer):
     ],
     ids=["columns", "cell", "index"],
 )
-def test_a_limit_passed_at_the_very_end_is_found_without_parsing(bomb, refused, monkeypatch, head, row, tail, cause):
-    path, parse, parsed = bomb("gz", head, row, 24, tail), libsvm._parse, []
-    monkeypatch.setattr(libsvm, "_parse", lambda *given: parsed.append(1) or parse(*given))
-    monkeypatch.setattr(table, "_without_totals", lambda rows, _: (parsed.append(1) or row for row in rows))
+def test_a_limit_passed_at_the_very_end_is_found_without_parsing(
+    repetitive_file, refused, monkeypatch, head, row, tail, cause
+):
+    path = repetitive_file("gz", head, row, 24, tail)
+    parse = libsvm._parse
+    parsed = []
+
+    def counting_blocks(*given):
+        parsed.append(1)
+        return parse(*given)
+
+    def counting_rows(rows, notes):
+        for row in rows:
+            parsed.append(1)
+            yield row
+
+    monkeypatch.setattr(libsvm, "_parse", counting_blocks)
+    monkeypatch.setattr(table, "_without_totals", counting_rows)
     refused(lambda: read_training_data(path), cause)
     assert len(parsed) < (10 if head == LIBSVM else 20_000)
 
 
-def test_other_files_have_their_limits_too(saved, bomb, refused):
+def test_other_files_have_their_limits_too(saved, repetitive_file, refused):
     data = read_training_data(saved(LIBSVM))
-    refused(lambda: file.load_model(bomb("bz2", "{", " " * 99 + "\n", 4200)), "1 GiB in size")
-    refused(lambda: regroup(data, str(bomb("gz", "", "a\n", 99))), "too many lines")
+    refused(lambda: file.load_model(repetitive_file("bz2", "{", " " * 99 + "\n", 4200)), "1 GiB in size")
+    refused(lambda: regroup(data, str(repetitive_file("gz", "", "a\n", 99))), "too many lines")
     labels = "".join(f"{label} 1:1\n" for label in range(101))
-    refused(lambda: read_training_data(bomb("gz", labels, "1 1:1\n", 400), task="classification"), "limit is 100")
+    refused(
+        lambda: read_training_data(repetitive_file("gz", labels, "1 1:1\n", 400), task="classification"), "limit is 100"
+    )
 
 
 @pytest.mark.parametrize("packer", [*PACKERS, "plain"])
-def test_a_file_at_its_limits_is_read_and_one_byte_more_is_not(bomb, monkeypatch, packer):
+def test_a_file_at_its_limits_is_read_and_one_byte_more_is_not(repetitive_file, monkeypatch, packer):
     line = "1 1:0." + "5" * 1017 + "\n"
     monkeypatch.setattr(libsvm, "MAX_BYTES", 4 * PIECE)
     monkeypatch.setattr(limits, "MAX_LINES", 1024)
     monkeypatch.setattr(libsvm, "MAX_ENTRIES", 1024)
-    assert libsvm.read_libsvm(bomb(packer, "", line, 4)).X.nnz == 1024
+    assert libsvm.read_libsvm(repetitive_file(packer, "", line, 4)).X.nnz == 1024
     with pytest.raises(InputError, match="in size"):
-        libsvm.read_libsvm(bomb(packer, " ", line, 4))
+        libsvm.read_libsvm(repetitive_file(packer, " ", line, 4))
 
 
-def test_a_repetitive_start_does_not_condemn_an_ordinary_file(bomb):
+def test_a_repetitive_start_does_not_condemn_an_ordinary_file(repetitive_file):
     tail = "".join(f"1 1:{value}\n" for value in np.random.default_rng(0).random(50_000))
-    assert len(libsvm.read_libsvm(bomb("bz2", "", "#" * 1023 + "\n", 4, tail)).y) == 50_000
+    assert len(libsvm.read_libsvm(repetitive_file("bz2", "", "#" * 1023 + "\n", 4, tail)).y) == 50_000

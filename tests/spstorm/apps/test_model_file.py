@@ -1,4 +1,7 @@
-"""The model file. release/ holds models that release 33c0c1f wrote, and in expected.json what it printed."""
+"""Model files keep their meaning.
+
+release/ holds models that release 33c0c1f wrote, and in expected.json what it printed.
+"""
 
 import json
 from pathlib import Path
@@ -20,7 +23,8 @@ EXPECTED = json.loads((MODELS / "expected.json").read_text())
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_released_model_predicts_as_it_did(run, name):
-    found, expected = run("predict --json", (MODELS / name).with_suffix(".json"), MODELS / name).json, EXPECTED[name]
+    found = run("predict --json", (MODELS / name).with_suffix(".json"), MODELS / name).json
+    expected = EXPECTED[name]
     assert found.keys() == expected["predict"].keys()
     for key in found.keys() - {"notes", "probabilities"}:
         is_exact = key != "scores" and "classes" in found

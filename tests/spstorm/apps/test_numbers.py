@@ -1,4 +1,4 @@
-"""Amounts as people write them, when fitting and when predicting."""
+"""Amounts are read as people write them, when fitting and when predicting."""
 
 import itertools
 import math
@@ -48,7 +48,7 @@ def test_an_amount_has_its_value_in_any_currency_and_form(cents):
         ("7 SCR CR", -7),
     ],
 )
-def test_rarer_forms(text, value):
+def test_rarer_forms_of_amount_have_their_values(text, value):
     assert to_number(text, ".") == value
 
 

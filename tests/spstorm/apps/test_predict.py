@@ -1,4 +1,4 @@
-"""What `predict` matches in a new file, and how its labels reach the output."""
+"""`predict` matches a new file to the model, and its labels reach the output whole."""
 
 import os
 import subprocess

@@ -1,3 +1,5 @@
+"""A CSV file gives the same data in every form that people save it in, and a broken one is named."""
+
 import gzip
 import unicodedata
 
@@ -62,7 +64,8 @@ FORMS = {
 @pytest.mark.parametrize("target", ["price", None])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_data(read, form, target):
-    data, size = read(FORMS[form], target), np.array([1.5, 2.25, -3, 4])
+    data = read(FORMS[form], target)
+    size = np.array([1.5, 2.25, -3, 4])
     np.testing.assert_allclose(data.X, np.c_[(size - size.mean()) / size.std(), [[0, 2], [2, 0], [0, 2], [2, 0]]])
     assert (data.y.tolist(), data.is_classification) == ([1200.5, 800, 2500, 950.25], False)
     assert (data.groups.tolist(), data.group_names) == ([0, 1, 1], ["size", "town"])
@@ -91,7 +94,7 @@ def test_another_code_page_can_be_named(read):
     assert data.columns[1].categories == ["Bern", "Омск"]
 
 
-def test_missing_cells_and_useless_columns(read):
+def test_missing_cells_are_filled_and_useless_columns_are_left_out(read):
     rows = [f"{i},{900 - 7 * i},n{i},7,,{i % 3 or 'NA'},{'ab'[i % 2] if i else ''},{i * i}" for i in range(12)]
     content = "\n".join([",userId,name,same,empty,dose,kind,price", *rows, "12,5,n12,7,,100,c,"])
     data = read(content)

@@ -1,3 +1,5 @@
+"""A LIBSVM file gives the same data in every form, and a broken line is named."""
+
 import bz2
 import gzip
 import lzma
@@ -126,7 +128,7 @@ def test_where_the_format_is_open_a_flag_settles_it(saved):
     assert read_training_data(saved(table("{x} 1:{h} 2:30"))).notes == []
 
 
-def test_groups_by_count_and_by_file(saved):
+def test_groups_may_be_given_by_count_or_by_file(saved):
     data = read_training_data(saved(CLEAN))
     assert regroup(data, "3").group_names == ["1", "2", "3-4"]
     named = regroup(data, str(saved("b\r\na\r\nb\r\nc\r\n\r\n".encode("utf-16"), "groups")))
@@ -138,6 +140,7 @@ def test_groups_by_count_and_by_file(saved):
 
 def test_a_real_file_of_several_blocks_reads_as_in_scikit_learn(data_dir):
     path = data_dir / "news20.multiclass.bz2"
-    ours, (theirs, y) = read_libsvm(path), load_svmlight_file(str(path))
+    ours = read_libsvm(path)
+    theirs, y = load_svmlight_file(str(path))
     assert (theirs != ours.X).nnz == 0
     np.testing.assert_array_equal(ours.y, y)

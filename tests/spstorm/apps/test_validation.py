@@ -1,4 +1,4 @@
-"""Held-out scores that do not mislead."""
+"""Cross-validation gives held-out scores that do not mislead."""
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,15 @@ def test_columns_that_matter_only_together_are_found(run, closeness, classes, de
 
 @pytest.mark.parametrize(("shape", "most"), [((400, 4), 15), ((40, 80), 18)], ids=["settled", "memorised"])
 def test_the_path_is_left_where_nothing_more_can_happen(run, monkeypatch, shape, most):
-    X, alphas, fit = np.random.default_rng(0).normal(size=shape), set(), Fitter.fit
-    monkeypatch.setattr(Fitter, "fit", lambda self, alpha, *rest: alphas.add(alpha) or fit(self, alpha, *rest))
+    X = np.random.default_rng(0).normal(size=shape)
+    alphas = set()
+    fit = Fitter.fit
+
+    def recording(fitter, alpha, *rest):
+        alphas.add(alpha)
+        return fit(fitter, alpha, *rest)
+
+    monkeypatch.setattr(Fitter, "fit", recording)
     pd.DataFrame(X[:, 1:]).assign(y=X[:, :4].sum(axis=1)).to_csv("data.csv", index=False)
     assert {"0", "1", "2"} <= set(run("fit data.csv --json").json["selected"])
     assert len(alphas) <= most

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import spstorm
 from spstorm import _storm
-from spstorm._lazy import Sleepers
+from spstorm._lazy import LazyState
 
 METHODS = {
     "experiments": lambda L: spstorm.SPStorm(0.5 / L),
@@ -23,8 +23,11 @@ METHODS = {
 }
 
 
-def wordy_problem(seed, ridge=0.0, intercept=False, ratio=0.1, n=120):
-    """A few frequent features and many rare ones, in scattered groups; one unpenalised, and one excluded."""
+def text_like_problem(seed, ridge=0.0, intercept=False, ratio=0.1, n=120):
+    """Return a problem with a few frequent features and many rare ones, as in texts.
+
+    Its groups are scattered. One is unpenalised, and one is excluded.
+    """
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(150, n)) * (rng.random((150, n)) < 0.7 / np.arange(1, n + 1) + 0.01)
     y = np.sign(X[:, :12] @ rng.normal(size=12) + 0.3 * rng.normal(size=150))
@@ -46,8 +49,10 @@ def wordy_problem(seed, ridge=0.0, intercept=False, ratio=0.1, n=120):
     sampling=st.sampled_from(["iid", "reshuffle", "balanced"]),
     spread=st.sampled_from([0.0, 1e-3, 1.0]),
 )
-def test_same_iterates_and_support_over_long_runs(name, seed, ridge, intercept, ratio, batch_size, sampling, spread):
-    loss, penalty = wordy_problem(seed, ridge, intercept, ratio)
+def test_both_kernels_give_the_same_iterates_and_support_over_long_runs(
+    name, seed, ridge, intercept, ratio, batch_size, sampling, spread
+):
+    loss, penalty = text_like_problem(seed, ridge, intercept, ratio)
     start = (
         spread
         * np.random.default_rng(seed).normal(size=loss.n_features)
@@ -66,10 +71,12 @@ def test_same_iterates_and_support_over_long_runs(name, seed, ridge, intercept, 
 @pytest.mark.parametrize("step_times_curvature", [0.5, 4.0])
 def test_a_group_leaves_zero_when_the_estimate_that_held_it_there_fades(step_times_curvature):
     """Past 2, the ridge reverses x in the prox's argument and enlarges it; a small ζ keeps such a run stable."""
-    n, ridge = 400, 0.5
+    n = 400
+    ridge = 0.5
     rng = np.random.default_rng(0)
     loss = spstorm.Logistic(sparse.eye_array(n, format="csr"), rng.choice([-1, 1], n), ridge)
-    penalty, start = spstorm.GroupL1(np.arange(n), 0.02), rng.uniform(-0.05, 0.05, n)
+    penalty = spstorm.GroupL1(np.arange(n), 0.02)
+    start = rng.uniform(-0.05, 0.05, n)
     method = spstorm.SPStorm(step_times_curvature / (2 * ridge), c=400, zeta=0.02)
     plain, lazy = (
         spstorm.solve(
@@ -83,7 +90,7 @@ def test_a_group_leaves_zero_when_the_estimate_that_held_it_there_fades(step_tim
 
 @pytest.mark.parametrize("name", ["experiments", "theorem", "rda", "svrg"])
 def test_a_run_carries_on_under_the_other_kernel(name):
-    loss, penalty = wordy_problem(0, ridge=0.01, intercept=True)
+    loss, penalty = text_like_problem(0, ridge=0.01, intercept=True)
 
     def final(*kernels):
         run = None
@@ -99,24 +106,29 @@ def test_a_run_carries_on_under_the_other_kernel(name):
 @pytest.mark.parametrize("name", ["experiments", "theorem", "pstorm"])
 def test_wide_data_gets_the_lazy_kernel_and_its_zero_groups_sleep(name, monkeypatch):
     made = []
-    monkeypatch.setattr(
-        _storm, "Sleepers", type("Spy", (), {"of": lambda *given: made.append(Sleepers.of(*given)) or made[-1]})
-    )
-    loss, penalty = wordy_problem(1, ridge=0.01, ratio=0.3, n=2000)
+
+    class Spy:
+        @staticmethod
+        def of(*given):
+            made.append(LazyState.of(*given))
+            return made[-1]
+
+    monkeypatch.setattr(_storm, "LazyState", Spy)
+    loss, penalty = text_like_problem(1, ridge=0.01, ratio=0.3, n=2000)
     run = spstorm.solve(loss, penalty, METHODS[name](loss.lipschitz), iterations=3000, batch_size=4)
-    (sleepers,) = made
-    assert len(run.support) <= sleepers.counts[0] <= len(run.support) + 5 < penalty.n_groups / 2
+    (lazy_state,) = made
+    assert len(run.support) <= lazy_state.counts[0] <= len(run.support) + 5 < penalty.n_groups / 2
     spstorm.solve(loss, penalty, iterations=1, batch_size=4000)
     assert len(made) == 1
 
 
 def test_the_lazy_kernel_reports_divergence():
-    loss, penalty = wordy_problem(0, ridge=1.0)
+    loss, penalty = text_like_problem(0, ridge=1.0)
     with pytest.warns(RuntimeWarning, match="diverged"):
         run = spstorm.solve(loss, penalty, spstorm.SPStorm(1e4), epochs=100, batch_size=4, kernel="lazy")
     assert np.isfinite(run.x).all()
 
 
-def test_dense_data_cannot_ask_for_it():
+def test_the_lazy_kernel_is_refused_for_dense_data():
     with pytest.raises(spstorm.InputError, match="sparse matrix"):
         spstorm.solve(spstorm.Logistic(np.eye(2), [1, -1]), spstorm.GroupL1([0, 1]), epochs=1, kernel="lazy")
