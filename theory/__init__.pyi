@@ -5,6 +5,8 @@ from .bounds.interface import Bounds as Bounds
 from .bounds.margins import margins as margins
 from .bounds.stopping import StopWhenCertain as StopWhenCertain
 from .checking.conjectures import conjecture as conjecture
+from .checking.inequality import at_most as at_most
 from .forecasting.forecast import forecast as forecast
 from .problems.planting import planted as planted
 from .problems.problem import Problem as Problem
+from .runs.simulation import simulate as simulate

@@ -6,26 +6,43 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from spstorm import InputError, SPStorm
+from spstorm import SPStorm
 
 from ._solver import whole_number
-from .checking.claim import Budget, Claim
+from .checking.check import Budget
+from .checking.claim import Claim
 from .problems.problem import Problem
 from .report.causes import causes_of
 from .report.outcome import first_failure
 from .runs.case import SHORTEST_HORIZON
-from .runs.user_method import AnyMethod
-from .suite.check import check_cases
-from .suite.diagnosis import diagnosed
-from .suite.own import chosen_claims, own_case, own_plan, step_cost
+from .runs.simulation import AnyMethod, schedule_for
+from .suite.migration import with_claim_details
+from .suite.own_problems import chosen_claims, own_case, own_plan, step_cost
 from .suite.results import Results
-from .suite.search import Setting, search_plan
+from .suite.runner import run
+from .suite.search import SearchSettings, search_plan
+from .suite.verdicts import results_of, with_diagnosis
 
 _WORTH_WORKERS = 5e7  # multiplications in one run, from which starting processes pays
 
 
 class Report:
-    """What `check` found. `verdicts` has each claim's by its id, and `failures` says why the check did not pass."""
+    """What `check` found. It is true if the check passed, and a notebook shows it as a table with figures.
+
+    Parameters
+    ----------
+    results : Results
+        The record that `save` writes as results.json.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every claim has a verdict that passes.
+    verdicts : dict
+        The verdict of each claim by its id: 'supported', 'refuted', 'inconclusive' or 'not-applicable'.
+    failures : list of str
+        Each reason why the check did not pass.
+    """
 
     def __init__(self, results: Results) -> None:
         self._results = results
@@ -36,20 +53,39 @@ class Report:
     def __bool__(self) -> bool:
         return self.passed
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Open a pickle, which may come from an earlier release."""
+        vars(self).update(state)
+        self._results = with_claim_details(self._results)
+
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write what `verify` writes, and return the path of the page."""
+        """Write what `verify` writes: index.html, report.md, results.json and junit.xml.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write in. It is made if need be.
+
+        Returns
+        -------
+        Path
+            The path of the page.
+        """
         from .report.files import write_report  # matplotlib, which a test that only asserts should not wait for
 
         write_report(self._results, Path(folder) / "results.json")
         return Path(folder) / "index.html"
 
     def __repr__(self) -> str:
-        """The first line has the claim, the k and the seed: pytest shows only the start of this."""
-        results, causes = self._results, causes_of(self._results)
+        """Put the claim, the k and the seed on the first line, since pytest shows only the start of this."""
+        results = self._results
+        causes = causes_of(results)
         claims = sorted(results.claims, key=lambda each: (each.passed, first_failure(each) or math.inf))
         head = f"{'Passed' if self.passed else 'FAILED'} with seed {results.seed}"
-        for each in claims[:1] if claims and not claims[0].passed else ():
-            head += f": {each.id} is {each.verdict}" + (f" at k = {k:,}" if (k := first_failure(each)) else "")
+        if claims and not claims[0].passed:
+            head += f": {claims[0].id} is {claims[0].verdict}"
+            if k := first_failure(claims[0]):
+                head += f" at k = {k:,}"
         lines = [" ".join([f"{each.title}.", *each.reasons]) for each in causes if each.diagnosis]
         lines += [f"Try: {each.advice}" for each in causes if each.advice]
         lines += [f"{each.id}: {each.verdict}: {each.summary}" for each in claims] + results.errors + results.notices
@@ -74,30 +110,60 @@ def check(
     quick: bool = False,
     jobs: int | None = None,
 ) -> Report:
-    """Run `method` on `problem` some hundreds of times, and hold the runs to the claims.
+    """Run a method on a problem some hundreds of times, and hold the runs to claims.
 
-    `claims` lists conjectures and ids; by default it is every claim about runs. One whose assumption fails, or whose K
-    is out of reach, says so and does not fail the check. Without `iterations`, runs go past K if that is affordable.
-    `method` may also be a generator or another method: it is then held to the bounds of `schedule`, an `SPStorm`.
-    Without a problem, each conjecture is searched for a counterexample among planted ones. `batch_size` is then 16
-    by default, and otherwise 256.
-    `quick` takes 24 runs, enough to refute and too few to support. `jobs` limits the processes.
+    A claim whose assumption fails, or whose K is out of reach, says so and does not fail the check. A report that did
+    not pass is also printed.
+
+    Parameters
+    ----------
+    problem : Problem, optional
+        The problem. Without one, each conjecture in `claims` is searched for a counterexample among planted problems.
+    method : method object or generator, optional
+        A method of `spstorm`, or a generator `(x, draw, prox, schedule)`. The default is `SPStorm()`.
+    batch_size : int, optional
+        The number of samples in a batch. The default is 256, or 16 in a search.
+    iterations : int, optional
+        The length of each run. By default, runs go past K if that is affordable.
+    claims : list, optional
+        Conjectures, and ids of built-in claims, in which a * matches any text. The default is every claim about runs.
+    seed : int, default 0
+        Fixes every random choice.
+    schedule : SPStorm, optional
+        The method whose bounds a generator or another method is held to, and whose step a generator is given.
+    quick : bool, default False
+        Whether to make only 24 runs, which are enough to refute a claim and too few to support it.
+    jobs : int, optional
+        The number of processes. The default is one for a small problem, and otherwise one for each core.
+
+    Returns
+    -------
+    Report
+        It has `passed`, `verdicts`, `failures` and `save(folder)`, and is true if the check passed.
+
+    Examples
+    --------
+    >>> import spstorm
+    >>> import theory
+    >>> report = theory.check(theory.planted(), spstorm.SPStorm(0.5), batch_size=16, claims=["thm-3.9-sharp"])
+    >>> report.passed, report.verdicts
+    (True, {'thm-3.9-sharp': 'supported'})
     """
     budget = Budget(whole_number("seed", seed, at_least=0), bool(quick))
-    if schedule is not None and not isinstance(schedule, SPStorm):
-        raise InputError(f"schedule must be an SPStorm, such as SPStorm(0.5), not {schedule!r}.")
-    held_to = schedule or (method if isinstance(method, SPStorm) else SPStorm())
-    other = None if type(method) is SPStorm and method == held_to else method
+    held_to = schedule_for(method, schedule)
+    other_method = None if type(method) is SPStorm and method == held_to else method
     if problem is None and claims:
         size = whole_number("batch_size", 16 if batch_size is None else batch_size)
         steps = whole_number("iterations", SHORTEST_HORIZON if iterations is None else iterations)
-        plan = search_plan(chosen_claims(claims), other, Setting.of(held_to, size, steps), budget)
+        plan = search_plan(chosen_claims(claims), other_method, SearchSettings.of(held_to, size, steps), budget)
     else:
         case = own_case(problem, held_to, 256 if batch_size is None else batch_size, iterations)
-        plan = own_plan(case, other, budget, claims)
-    small = max(step_cost(case) * case.horizon for case in plan.cases) < _WORTH_WORKERS
-    results = check_cases(plan, (1 if small else None) if jobs is None else whole_number("jobs", jobs))
-    report = Report(diagnosed(results, plan))
+        plan = own_plan(case, other_method, budget, claims)
+    if jobs is not None:
+        jobs = whole_number("jobs", jobs)
+    elif max(step_cost(case) * case.horizon for case in plan.cases) < _WORTH_WORKERS:
+        jobs = 1
+    report = Report(with_diagnosis(results_of(run(plan, jobs)), plan))
     if not report.passed:
         print(report, file=sys.stderr)
     return report

@@ -10,10 +10,11 @@ import spstorm
 import theory
 from tests.benchmarks.workloads import instance
 from tests.theory.forecasting.generated import close, generated, quantile
-from theory.checking.on_law import RUNS
+from theory.checking.on_distribution import RUNS
 from theory.experiments.grid import GROUP_RATIOS, PROTOCOLS, STRENGTHS
-from theory.runs.law_cases import law_cases
-from theory.suite.small_mutants import LAWS
+from theory.runs.additive_cases import additive_cases
+from theory.runs.solver_runs import SolverSimulator
+from theory.suite.mutation_tests import DISTRIBUTION_CLAIMS
 
 METHOD = PROTOCOLS["tables"].method("spstorm")
 
@@ -58,8 +59,15 @@ def test_the_claims_statistics_have_their_stated_law():
     """The tests of one sample are correlated, so the least chance of each sample is looked at too."""
     samples = [
         # The test of the support is no statistic: its chance is 0 or 1.
-        np.array([test.chance for family in claim.tests(law, None, seed, RUNS) for test in family if test.chance != 1])
-        for seed, law, claim in itertools.product(range(1, 21), law_cases(True), LAWS.values())
+        np.array(
+            [
+                test.p_value
+                for family in claim.check.tests(case, SolverSimulator(), seed, RUNS)
+                for test in family
+                if test.p_value != 1
+            ]
+        )
+        for seed, case, claim in itertools.product(range(1, 21), additive_cases(True), DISTRIBUTION_CLAIMS)
     ]
     chances, least = np.concatenate(samples), np.array([each.min() * len(each) for each in samples])
     print(f"\n{len(chances):,} tests in {len(samples)} samples. The least chance is {chances.min():.1e}.")

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from theory.checking.binomial import MOST_TESTS, TEST_LEVEL, judge_rate, runs_needed, runs_wanted, verdict_on
-from theory.checking.claim import Budget
+from theory.checking.check import Budget
 
 ETA = 0.01 * np.pi**2 / 6
 

@@ -16,7 +16,7 @@ from theory.bounds.paper import PaperBounds, path_bounds
 from theory.bounds.summary import summarise
 from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import between, magnitudes, recipes
-from theory.runs.shipped import full_trace
+from theory.runs.solver_runs import full_trace
 from theory.suite.cases import planted_cases
 
 QUADRATIC, QUIET = planted_cases()["quadratic"], planted_cases()["quiet"]

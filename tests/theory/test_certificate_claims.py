@@ -6,7 +6,7 @@ import pytest
 
 from spstorm._exact import certificate as support
 from spstorm._exact.gap import Dual
-from theory.checking.claim import Budget
+from theory.checking.check import Budget
 from theory.checking.evidence import Verdict
 from theory.checking.reference import group_penalty, solve
 from theory.claims import certificates

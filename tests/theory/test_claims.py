@@ -9,20 +9,17 @@ from hypothesis import strategies as st
 
 import spstorm
 from spstorm import _parts
+from tests.theory.plans import executed
 from theory.bounds import assumptions, paper, steps
 from theory.bounds.constants import Parameters
 from theory.checking import reference
-from theory.checking.claim import Budget
-from theory.checking.on_law import OnLaw
-from theory.checking.on_runs import OnRuns
+from theory.checking.check import Budget
 from theory.checking.properties import Undecided, for_all, require
-from theory.claims import errata, lemmas, prox, rates, rda, theorems
+from theory.claims import attack, errata, lemmas, prox, rates, rda, theorems
 from theory.claims.registry import CLAIMS
-from theory.runs import target
-from theory.runs.shipped import Shipped
 from theory.suite.cases import planted_cases
 
-STANDALONE = [id for id, each in CLAIMS.items() if not isinstance(each.check, OnRuns | OnLaw)]
+STANDALONE = [id for id, each in CLAIMS.items() if not each.check.takes_any_method]
 
 
 @pytest.mark.parametrize("id", STANDALONE)
@@ -78,7 +75,7 @@ def sharp_bounds_with(change):
         known, noise = change(known, noise)
         return right(known, parameters, noise)
 
-    return wrong(target, "SharpBounds", changed)
+    return wrong(attack, "SharpBounds", changed)
 
 
 def without_growth(known, noise):
@@ -226,6 +223,5 @@ def test_a_reference_that_falls_short_is_no_pass(monkeypatch):
 
 
 def test_a_claim_is_not_applied_where_an_assumption_fails():
-    study = Shipped().study(planted_cases()["long-step"], 0, range(1))
-    evidence = CLAIMS["cor-3.5"].check([study])
+    (evidence,) = executed([planted_cases()["long-step"]], runs=1, claims=[CLAIMS["cor-3.5"]]).evidence.values()
     assert (evidence.verdict, "Assumption 3.2" in evidence.summary) == ("not-applicable", True)

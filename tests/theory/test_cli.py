@@ -182,7 +182,7 @@ def test_a_check_that_crashes_fails_even_a_quick_run(run, monkeypatch):
 
 def test_accept_rewrites_the_baseline_only_after_a_clean_run(run, monkeypatch):
     stored = read_results(ROOT / "reports" / "baseline" / "results.json").but(seed=77, cases=[])
-    monkeypatch.setattr("theory.suite.check.check_cases", lambda *args, **options: copy)
+    monkeypatch.setattr("theory.suite.verify._check", lambda *args: (None, copy))
     copy = stored.but(errors=["case quiet"])
     assert (run("verify --accept --baseline kept/results.json")[0], Path("kept/results.json").exists()) == (1, False)
     copy = stored

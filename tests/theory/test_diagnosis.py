@@ -9,11 +9,11 @@ import pytest
 import spstorm
 import theory
 from theory.diagnosis.departures import departures
-from theory.diagnosis.recording import record_generator
-from theory.runs.shipped import Shipped
-from theory.runs.user_method import runner_for
+from theory.diagnosis.diagnose import diagnose
+from theory.diagnosis.recording import record
+from theory.runs.simulation import simulator_for
+from theory.runs.solver_runs import SolverSimulator
 from theory.suite.cases import all_cases, planted_cases
-from theory.suite.diagnosis import diagnose
 
 STORM = (Path(__file__).parents[2] / "examples" / "storm.py").read_text()
 ESTIMATE = "v + (1 - beta) * (d - gradient(previous))"
@@ -39,14 +39,14 @@ def edited(old="", new=""):
     return names["storm"]
 
 
-def parts(runner, cases=None):
+def parts(simulator, cases=None):
     cases = cases or [planted_cases()[name] for name in ("logistic", "logistic-experiments")]
-    return [each.part for each in diagnose(runner, cases, seed=0, steps=120).departures]
+    return [each.part for each in diagnose(simulator, cases, seed=0, steps=120).departures]
 
 
 @pytest.mark.parametrize(("part", "old", "new"), EDITS, ids=[each[0] for each in EDITS])
 def test_the_edited_part_is_named_and_no_other(part, old, new):
-    assert parts(runner_for(edited(old, new))) == [part]
+    assert parts(simulator_for(edited(old, new))) == [part]
 
 
 def test_a_method_that_does_nothing_or_blows_up_is_not_said_to_keep_to_the_lines():
@@ -54,32 +54,32 @@ def test_a_method_that_does_nothing_or_blows_up_is_not_said_to_keep_to_the_lines
         while True:
             yield x, x, x
 
-    assert parts(runner_for(idle)) == ["estimate"]
-    assert parts(runner_for(edited("* (y - x)", "* (y - x) * 1e40 ** (k == 9)"))) == ["stabilisation"]
-    lost = runner_for(edited("yield x, d, y", "yield (x, d, y) if k < 9 else (x * float('nan'),) * 3"))
+    assert parts(simulator_for(idle)) == ["estimate"]
+    assert parts(simulator_for(edited("* (y - x)", "* (y - x) * 1e40 ** (k == 9)"))) == ["stabilisation"]
+    lost = simulator_for(edited("yield x, d, y", "yield (x, d, y) if k < 9 else (x * float('nan'),) * 3"))
     found = diagnose(lost, [planted_cases()["logistic"]], seed=0, steps=120)
     assert (found.departures, found.steps) == ([], 8)
 
 
 def test_algorithm_one_departs_from_none_of_its_lines():
     cases = [all_cases()[name] for name in ("quiet", "sparse-lazy-experiments", "logistic", "long-step")]
-    assert parts(Shipped(), cases) == parts(runner_for(edited()), cases) == []
+    assert parts(SolverSimulator(), cases) == parts(simulator_for(edited()), cases) == []
     single = edited("yield x, d, y", "yield x.astype('f4'), d.astype('f4'), y.astype('f4')")
-    assert parts(runner_for(single)) == []
+    assert parts(simulator_for(single)) == []
 
 
 @pytest.mark.parametrize(
     "method", [spstorm.SPStorm(0.3, lagged=True), spstorm.SPStorm(0.3, zeta_cap=5), spstorm.SPStorm(0.3, c=9, zeta=1.9)]
 )
 def test_nor_does_the_solver_on_its_other_schedules(method):
-    assert parts(Shipped(), [replace(planted_cases()["quiet"], method=method, iterations=120)]) == []
+    assert parts(SolverSimulator(), [replace(planted_cases()["quiet"], method=method, iterations=120)]) == []
 
 
 def test_a_solver_that_uses_a_batch_again_is_blamed_for_its_sampler():
     """A compiled solver's batches are not seen as it draws them, so they are told from its iterates."""
     case = planted_cases()["quiet"]
-    run = record_generator(edited("= draw()", "= draw() if k % 2 else gradient"), case, 0, 20)
-    others = record_generator(edited(), case, 1, 20).batches
+    run = record(simulator_for(edited("= draw()", "= draw() if k % 2 else gradient")), case, 0, 20)
+    others = record(simulator_for(edited()), case, 1, 20).batches
     as_due = [used if k % 2 else others[k] for k, used in enumerate(run.batches)]
     (found,) = departures(replace(run, batches=as_due))
     assert (found.part, "k = 2, the batch of iteration 1 is used again" in found.change) == ("sampler", True)

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from theory.checking.claim import Budget
+from theory.checking.check import Budget
 from theory.claims.registry import CLAIMS
 from theory.proofs.performance_estimation import Program
 

@@ -15,7 +15,6 @@ from spstorm._losses.batches import Sampling
 from theory.checking.reference import group_penalty, solve
 from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import recipes
-from theory.runs.generators import run_generator
 from theory.suite.cases import all_cases, planted_cases
 
 
@@ -92,7 +91,7 @@ def test_a_generator_is_given_the_penaltys_prox():
         return itertools.repeat((x, x, x))
 
     case = planted_cases()["logistic"]
-    run_generator(spy, case, 0, range(2))
+    theory.simulate(case.problem, spy, runs=2)
     np.testing.assert_allclose(given_prox[0](z, 0.7), case.problem.penalty.prox(z, 0.7), rtol=1e-12, atol=0)
 
 

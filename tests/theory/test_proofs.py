@@ -13,7 +13,7 @@ from theory.bounds import boundary, constants, iteration_blocks, paper, recursio
 from theory.checking.evidence import Answer
 from theory.claims.registry import CLAIMS
 from theory.proofs import lifting
-from theory.proofs.dependencies import ARGUMENTS, EXACT_DUALS
+from theory.proofs.dependencies import EXACT_DUALS
 from theory.proofs.registry import STEPS
 
 
@@ -67,8 +67,9 @@ def proved():
 
 def test_every_step_is_proved_and_serves_a_claim(proved):
     assert proved[0] == dict.fromkeys(STEPS, Answer.PROVED)
-    assert {name for each in ARGUMENTS.values() for name in each.steps} == {*STEPS, EXACT_DUALS}
-    assert all(CLAIMS[id].expected != "refuted" and each.on_paper for id, each in ARGUMENTS.items())
+    arguments = {id: each.proof for id, each in CLAIMS.items() if each.proof}
+    assert {name for each in arguments.values() for name in each.steps} == {*STEPS, EXACT_DUALS}
+    assert all(CLAIMS[id].expected != "refuted" and each.on_paper for id, each in arguments.items())
 
 
 def edits(function, factor):

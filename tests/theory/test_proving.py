@@ -7,16 +7,16 @@ import sys
 import pytest
 
 from theory.bounds import paper
-from theory.checking.claim import Budget
+from theory.checking.check import Budget
 from theory.checking.evidence import Answer
 from theory.claims.registry import CLAIMS
 from theory.proofs import symbols
-from theory.proofs.dependencies import ARGUMENTS
 from theory.proofs.proving import is_greatest, step
 from theory.proofs.symbols import given, log, positive, real, reals, sqrt
-from theory.suite.check import check_cases
 from theory.suite.plan import Plan
-from theory.suite.verify import plan_for
+from theory.suite.runner import run
+from theory.suite.verdicts import results_of
+from theory.suite.verify import built_in_plan
 
 
 def means(moved):
@@ -93,12 +93,12 @@ def test_answers(statement, answer):
 
 
 def checked(id):
-    return check_cases(Plan([], [CLAIMS[id]], Budget(quick=True), proves=True), jobs=1).claims[0]
+    return results_of(run(Plan([], [CLAIMS[id]], Budget(quick=True), proves=True))).claims[0]
 
 
 def test_a_claim_lists_what_was_proved_and_what_was_not():
     claim = checked("worst-contraction")
-    assert (claim.verdict, claim.proof.steps) == ("supported", list(ARGUMENTS[claim.id].steps))
+    assert (claim.verdict, claim.proof.steps) == ("supported", list(CLAIMS[claim.id].proof.steps))
     assert claim.proof.on_paper
     assert checked("thm-3.9-exponent").proof is None
 
@@ -125,11 +125,11 @@ def test_code_that_takes_no_symbols_is_no_proof_and_spoils_no_other_step(monkeyp
     claim = checked("worst-radius")
     assert claim.verdict == "inconclusive"
     assert "the step forward-gain of its proof was not decided, because its code cannot take symbols" in claim.summary
-    assert set(ARGUMENTS[claim.id].steps) - set(claim.proof.steps) == {"forward-gain"}
+    assert set(CLAIMS[claim.id].proof.steps) - set(claim.proof.steps) == {"forward-gain"}
 
 
 def test_verify_proves_and_z3_waits_until_then():
-    assert plan_for(Budget(), ["prox"]).proves
+    assert built_in_plan(Budget(), ["prox"]).proves
     assert not Plan([], [], Budget()).proves
-    probe = "import sys, theory.suite.verify, theory.suite.check; print('z3' in sys.modules)"
+    probe = "import sys, theory.suite.verify, theory.suite.runner; print('z3' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "False\n"

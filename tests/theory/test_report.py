@@ -13,13 +13,15 @@ from markdown_it import MarkdownIt
 import spstorm
 import theory
 from theory.checking.evidence import Proof, Verdict
+from theory.diagnosis.diagnose import Diagnosis, Nearest
+from theory.diagnosis.fitting import Departure
 from theory.report import outcome
 from theory.report.commands import command
 from theory.report.files import write_report
 from theory.report.junit import junit_xml
 from theory.report.typeset import prose, with_mathml
 from theory.report.verification import document_of
-from theory.suite.results import Departure, Diagnosis, Nearest, Sensitivity
+from theory.suite.results import Sensitivity
 from theory.suite.storage import read_results
 
 ROOT = Path(__file__).parents[2]

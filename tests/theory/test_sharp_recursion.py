@@ -15,9 +15,9 @@ from theory.bounds.boundary import Mixture, boundary, invert_log_psi
 from theory.bounds.constants import Constants, Parameters, failure_probability
 from theory.bounds.envelope import lasting_error
 from theory.bounds.sharp import SharpBounds
+from theory.claims.attack import Target
 from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import between, magnitudes, recipes
-from theory.runs.target import Target
 
 BARE = Constants(mu=1, lipschitz=1.7, noise=1, noise_lipschitz=0.2, distance=1.5, dual_margin=0.1, primal_margin=1)
 SCHEDULES = {"theorem": (9.0, 1.0), "experiments": (1.0, math.inf), "capped": (1.0, 700.0)}

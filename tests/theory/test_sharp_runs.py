@@ -14,14 +14,13 @@ import theory
 from spstorm._losses.batches import Sampling
 from spstorm._parts import ready
 from spstorm._state import State, Trace
+from tests.theory.plans import executed
 from theory.bounds.certificate import certified_groups
 from theory.bounds.constants import ETA_0, Parameters, failure_probability
 from theory.bounds.sharp import SharpBounds
-from theory.claims.registry import CLAIMS
+from theory.claims.attack import Target
 from theory.problems.adverse import Adversary
 from theory.problems.planting import Recipe, plant
-from theory.runs.shipped import Shipped
-from theory.runs.target import Target
 from theory.suite.cases import planted_cases
 
 RUNS, STEPS, AT_ONCE = int(os.environ.get("SHARP_RUNS", "500")), 1000, 100
@@ -110,8 +109,7 @@ def test_the_worst_noise_breaks_a_bound_that_is_a_quarter_lower(with_errors_time
 def test_with_U_halved_the_claim_is_refuted(with_errors_times):
     with_errors_times(0.5)
     case = replace(planted_cases()["quadratic"])  # a copy, because a case keeps its bounds
-    study = Shipped().study(case, 0, range(24))
-    assert CLAIMS["cor-3.5-sharp"].check([study]).verdict == "refuted"
+    assert "cor-3.5-sharp" in executed([case]).refutations()
 
 
 @pytest.mark.parametrize(

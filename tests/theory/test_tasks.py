@@ -23,7 +23,7 @@ def test_the_collector_is_back_on_after_a_failed_start():
 
 
 def test_a_worker_starts_without_the_slow_imports():
-    probe = "import sys, theory.suite.check; print({'scipy.stats', 'sklearn', 'pandas'} & set(sys.modules))"
+    probe = "import sys, theory.suite.runner; print({'scipy.stats', 'sklearn', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"
 
 

@@ -75,8 +75,9 @@ def bounds(
     from ..bounds.interface import Bounds
     from ..bounds.summary import summarise
     from ..report.bounds import print_bounds
+    from ..suite.flags import check_method_flags
 
-    shared.check_method_flags(step, c)
+    check_method_flags(step, c)
     number("--theta", theta, at_least=2)
     positive = _given(mu=mu, lipschitz=lipschitz, primal_margin=primal_margin)
     noises = _given(noise=noise, subgaussian=subgaussian)

@@ -49,8 +49,10 @@ def compare(
     from ..report.comparison import print_comparison, write_comparison
     from ..suite import compare as suite
     from ..suite.cases import planted_cases
+    from ..suite.flags import ProblemFlags
+    from ..suite.own_problems import case_from_flags
 
-    flags = shared.ProblemFlags(
+    flags = ProblemFlags(
         problem=problem,
         ridge=ridge,
         groups=groups,
@@ -64,7 +66,7 @@ def compare(
     flags.check(searching=False)
     prepare_folder(out)
     if problem:
-        case, _notes = flags.case(by_theorem=False)
+        case, _notes = case_from_flags(flags, prefers_theorem=False)
         cases = [case]
     else:
         cases = [planted_cases()[name] for name in suite.CASES]

@@ -6,7 +6,7 @@ import click
 from click import argument, option
 
 from . import shared
-from .shared import PATH, WholeNumber, check_method_flags, print_record
+from .shared import PATH, WholeNumber, print_record
 
 
 @click.command(short_help="Forecast how many epochs your data needs for the right support.")
@@ -51,6 +51,7 @@ def inspect(
     from ..report.inspection import print_inspection
     from ..suite import inspection
     from ..suite.data_file import problem_in
+    from ..suite.flags import check_method_flags
 
     check_method_flags(step, c)
     choice("--sampling", sampling, SAMPLINGS)

@@ -2,18 +2,13 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 import msgspec
 from click import option
 
 from .._solver import print_json
-
-if TYPE_CHECKING:
-    from ..runs.case import Case
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 PATH = click.Path(readable=False, path_type=Path)  # whatever opens the file says what is wrong with it
@@ -89,79 +84,6 @@ def problem_options(command: Callable[..., None]) -> Callable[..., None]:
 def as_list(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
     """Return the values of a repeated option or argument as a list, where Click would pass a tuple."""
     return list(values)
-
-
-_OF_DATA = {"ridge", "groups", "ratio", "target"}
-
-
-@dataclass(frozen=True)
-class ProblemFlags:
-    """`--problem`, and the flags that go with it."""
-
-    problem: str | None = None
-    ridge: float = 0.0
-    groups: str | None = None
-    ratio: float = 0.1
-    target: str | None = None
-    step: float | None = None
-    c: float | None = None
-    batch_size: int | None = None
-    iterations: int | None = None
-
-    def check(self, searching: bool) -> None:
-        """A flag that would be ignored is refused."""
-        from spstorm import InputError
-
-        check_method_flags(self.step, self.c)
-        for name in self._given():
-            if name in _OF_DATA and not self._is_data:
-                raise InputError(f"{_flag(name)} is for a data file. Give one with --problem, or drop the flag.")
-            if self.problem is None and not searching:
-                raise InputError(f"{_flag(name)} is for a problem of your own. Give --problem, or drop the flag.")
-
-    def as_words(self) -> list[str]:
-        return [word for name, value in self._given().items() for word in (_flag(name), str(value))]
-
-    def case(self, by_theorem: bool) -> tuple["Case", list[str]]:
-        """And the notes on a data file."""
-        from ..problems.problem import Problem
-        from ..runs.user_code import Named
-        from ..suite.data_file import problem_in
-        from ..suite.own import case_by_flags
-
-        assert self.problem is not None
-        if self._is_data:
-            data = problem_in(Path(self.problem), self.target, self.ridge, self.groups, self.ratio)
-            problem, name, notes = data.problem, Path(self.problem).name, data.notes
-        else:
-            named = Named.parse(self.problem, "--problem")
-            if not isinstance(found := named.load(), Problem):
-                raise named.is_not("Problem", f"Write {named.name} = theory.Problem(loss, penalty).")
-            problem, name, notes = found, named.name, []
-        return case_by_flags(
-            problem, self.step, self.c, self.batch_size or 256, self.iterations, name, by_theorem
-        ), notes
-
-    @property
-    def _is_data(self) -> bool:
-        return self.problem is not None and not (".py:" in self.problem or self.problem.endswith(".py"))
-
-    def _given(self) -> dict[str, object]:
-        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def check_method_flags(step: float | None, c: float | None) -> None:
-    """Raise InputError if `--step` or `--c` is out of range."""
-    from .._solver import number
-
-    if step is not None:
-        number("--step", step, above=0)
-    if c is not None:
-        number("--c", c, at_least=1)
 
 
 def print_record(record: msgspec.Struct) -> None:

@@ -1,45 +1,51 @@
-"""What a claim is, and how much checking it gets."""
+"""A claim is a statement, the check that judges it, and all that the report needs to know about it."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
-from ..bounds.constants import ETA_0, failure_probability
-from .binomial import runs_needed
+from ..bounds.assumptions import Needs
+from ..runs.case import Case
+from .check import SHIPPED, Budget, Check, Subject
+from .criteria import AtAllIterations, Criterion
 from .evidence import Evidence, Verdict
+from .on_runs import IterationChoice, OnRuns, every_iteration
 
-Check = Callable[..., Evidence]  # of a Budget; or, for an OnRuns, of studies
-
-
-@dataclass(frozen=True)
-class Budget:
-    seed: int = 0
-    quick: bool = False
-
-    @property
-    def cases(self) -> int:
-        """Generated inputs for each property."""
-        return 25 if self.quick else 200
-
-    @property
-    def runs(self) -> int:
-        """On each case."""
-        return 24 if self.quick else runs_needed(failure_probability(ETA_0))
+Curve = Literal["error", "distance", "identified"]  # of a case, in the report
+Line = Literal["batch", "estimate", "prox", "move"]  # of Algorithm 1
+ALL_LINES: tuple[Line, ...] = ("batch", "estimate", "prox", "move")
 
 
-@dataclass(frozen=True)
+class Argument(NamedTuple):
+    """The proof of a claim: the names of the steps that a machine checks, and the parts that stay on paper."""
+
+    steps: tuple[str, ...] = ()
+    on_paper: tuple[str, ...] = ()
+
+    def plus(self, steps: str = "", *on_paper: str) -> "Argument":
+        """Return this argument with more steps, named between spaces, and more parts on paper."""
+        names = dict.fromkeys([*self.steps, *steps.split()])
+        return Argument(tuple(names), tuple(dict.fromkeys(self.on_paper + on_paper)))
+
+
+@dataclass(frozen=True, eq=False)
 class Claim:
+    """A statement that can be checked. `claim` says what each field means."""
+
     id: str
     title: str
-    place: str | None  # in the paper; None for a statement of our own
     check: Check
+    statement: str = ""
+    place: str | None = None
+    section: str = "Other claims"
+    figure: Curve | None = None
+    depends_on: Sequence[Line] = ()
+    proof: Argument | None = None
     expected: Verdict = Verdict.SUPPORTED
-    fault: str | None = None  # what kind of error a refuted statement is
-    repair: str | None = None  # the id of the statement that stands in its place
-
-    @property
-    def statement(self) -> str:
-        return " ".join((inspect.getdoc(self.check) or "").split())
+    fault: str | None = None
+    repair: str | None = None
+    is_conjecture: bool = False  # a user's, whose statement is not our text
 
 
 def claim(
@@ -47,14 +53,98 @@ def claim(
     title: str,
     place: str | None = None,
     *,
+    section: str = Claim.section,
+    figure: Curve | None = None,
+    depends_on: Sequence[Line] = (),
+    proof: Argument | None = None,
     expected: Verdict = Verdict.SUPPORTED,
     fault: str | None = None,
     repair: str | None = None,
-) -> Callable[[Check], Claim]:
-    """Make a check into a claim. The check's docstring is the statement, with mathematics between dollar signs."""
-    return lambda check: Claim(id, title, place, check, expected, fault, repair)
+    needs: Needs | None = None,
+    probability: float | None = None,
+    criterion: Criterion | None = None,
+    iterations: IterationChoice = every_iteration,
+    cases: Callable[[Case], bool] = lambda case: True,
+) -> Callable[[Callable[..., object]], Claim]:
+    """Make a function into a claim. Its docstring is the statement, with mathematics between dollar signs.
+
+    With `needs`, `probability` or `criterion`, the claim is about runs: the function takes one `Trajectory`, and
+    returns `at_most(...)` or a tuple of those. Otherwise it is a `Check` such as `for_all` makes, or a function from a
+    `Budget` to `Evidence`.
+
+    Parameters
+    ----------
+    id, title : str
+        The claim's name on the command line, and its heading in the report.
+    place : str, optional
+        Where the paper states it. A statement of our own has none.
+    section : str
+        The part of the report that lists it; see `claims/sections.py`.
+    figure : {"error", "distance", "identified"}, optional
+        The curve that it bounds, which the report draws when it fails.
+    depends_on : sequence of str
+        The lines of Algorithm 1 that are the likely cause if it fails while they are changed. A claim that is refuted
+        on a case is put down to any changed line in any case.
+    proof : Argument, optional
+        The steps that z3 proves for it, from `proofs/dependencies.py`.
+    expected : Verdict
+        The verdict that it should get. A printed statement that is false is expected to be refuted.
+    fault, repair : str, optional
+        For such a statement: what kind of error it is, and the id of the claim that stands in its place.
+    needs : tuple of str, optional
+        The assumptions without which it is not applied to a case.
+    probability : float, optional
+        The least probability with which a run must meet it. The default is that of the case's bounds.
+    criterion : Criterion, optional
+        How the runs' inequalities become a verdict. By default a run must meet them at all iterations at once.
+    iterations : callable
+        The iterations that `run.k` holds on a case. The default is all of them.
+    cases : callable
+        Whether it is checked on a case. The default is every case.
+    """
+
+    def make(function: Callable[..., object]) -> Claim:
+        check: Check
+        if needs is not None or probability is not None or criterion is not None:
+            eta = None if probability is None else failure_rate(probability)
+            check = OnRuns(id, function, criterion or AtAllIterations(), needs or (), eta, iterations, cases)
+        else:
+            check = function if isinstance(function, Check) else _OwnWork(function)
+        return Claim(
+            id=id,
+            title=title,
+            check=check,
+            statement=statement_of(function),
+            place=place,
+            section=section,
+            figure=figure,
+            depends_on=depends_on,
+            proof=proof,
+            expected=expected,
+            fault=fault,
+            repair=repair,
+        )
+
+    return make
 
 
-def erratum(id: str, title: str, place: str, *, fault: str, repair: str) -> Callable[[Check], Claim]:
-    """A printed statement that is expected to be refuted."""
-    return claim(id, title, place, expected=Verdict.REFUTED, fault=fault, repair=repair)
+def failure_rate(probability: float) -> float:
+    """Return 1 − probability as it would be written: 0.05 for 0.95, and not 0.050000000000000044."""
+    return float(f"{1 - probability:.12g}")
+
+
+def statement_of(function: object) -> str:
+    """Return a function's docstring on one line."""
+    return " ".join((inspect.getdoc(function) or "").split())
+
+
+class _OwnWork(Check):
+    """A check that is a plain function from a budget to the evidence."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function = function
+
+    def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
+        evidence = self._function(budget)
+        assert isinstance(evidence, Evidence), "a claim about runs must be given `needs` or `probability`"
+        return evidence

@@ -102,6 +102,12 @@ class WorstCase(Line, frozen=True):
 Row = Finding | Share | Growth | Decided | WorstCase
 
 
+def cases_that_refute(rows: Iterable[Row]) -> list[str]:
+    """Return the names of the cases on which a claim with these rows is refuted, each once."""
+    refuting = (row.case for row in rows if isinstance(row, Finding) and row.verdict is Verdict.REFUTED)
+    return [name for name in dict.fromkeys(refuting) if name]
+
+
 class Answer(Enum):
     PROVED = auto()
     FALSE = auto()  # the conclusion does not follow: there is a counter-model

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..problems.problem import Problem
-from ..runs.shipped import seed_for
+from ..runs.case import Case, seed_for
 from ..runs.user_code import blame
-from .claim import Budget
+from .check import SHIPPED, Budget, Check, Subject
 from .evidence import Evidence, Verdict
 from .properties import Undecided, Violation
 
@@ -16,18 +16,28 @@ Trial = Callable[[Problem, np.random.Generator], None]
 _TRIALS = 200  # under --quick too: the theorems' verdicts rest on these
 
 
-class OnProblem:
-    def __init__(self, trial: Trial, concerns: Callable[[Problem], bool], effort: float) -> None:
-        self._trial, self.concerns, self._count, self.__doc__ = trial, concerns, round(_TRIALS * effort), trial.__doc__
+class OnProblem(Check):
+    """The check of a claim about the one problem of a plan, by random trials."""
 
-    def __call__(self, problem: Problem, budget: Budget) -> Evidence:
-        if not self.concerns(problem):
+    def __init__(self, trial: Trial, concerns: Callable[[Problem], bool], effort: float) -> None:
+        self.__doc__ = trial.__doc__
+        self._trial = trial
+        self._concerns = concerns
+        self._count = round(_TRIALS * effort)
+
+    def covers(self, case: Case) -> bool:
+        return self._concerns(case.problem)
+
+    def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
+        (case,) = subject.cases
+        if not self.covers(case):
             return Evidence(Verdict.NOT_APPLICABLE, "the problem has no such part of its own")
-        rng, undecided = np.random.default_rng(seed_for(budget.seed, self._trial.__name__)), 0
+        rng = np.random.default_rng(seed_for(budget.seed, self._trial.__name__))
+        undecided = 0
         with blame("The problem failed"), np.errstate(all="ignore"):
             for _ in range(self._count):
                 try:
-                    self._trial(problem, rng)
+                    self._trial(case.problem, rng)
                 except Violation as violation:
                     return Evidence(Verdict.REFUTED, str(violation))
                 except Undecided:
@@ -38,5 +48,8 @@ class OnProblem:
 
 
 def on_problem(concerns: Callable[[Problem], bool], effort: float = 1.0) -> Callable[[Trial], OnProblem]:
-    """The function draws one case and raises Violation if it fails."""
+    """Make a check from a function that draws one trial, and raises Violation if it fails.
+
+    It is applied to the problems that it `concerns`, with `effort` times the usual number of trials.
+    """
     return lambda trial: OnProblem(trial, concerns, effort)

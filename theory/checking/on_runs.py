@@ -1,72 +1,115 @@
-"""Claims that are judged on runs of a method, case by case."""
+"""Claims about runs. Each is a function from one run to an inequality, which a criterion judges over many runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..bounds.assumptions import Needs
-from ..runs.case import Case
-from ..runs.study import Study
-from .binomial import runs_wanted
+from ..runs.case import Case, Iterations
+from ..runs.trajectory import Trajectory
+from .check import SHIPPED, Budget, Check, Subject
+from .criteria import Criterion, Sample, out_of_reach
 from .evidence import Evidence, Finding, Verdict
+from .study import Outcome, RunTest, Study
 
-Judge = Callable[[Study], Finding | list[Finding]]
+IterationChoice = Callable[[Case], Iterations]  # it is empty only where the runs end before k̲
 
 
-class OnRuns:
-    def __init__(self, judge: Judge, needs: Needs, covers: Callable[[Case], bool]) -> None:
-        self._judge, self.needs, self.covers = judge, needs, covers
-        self.__doc__ = judge.__doc__
+def every_iteration(case: Case) -> Iterations:
+    """Return all iterations up to the horizon."""
+    return np.arange(1, case.horizon + 1)
 
-    def __call__(self, studies: Sequence[Study]) -> Evidence:
-        rows = [row.but(case=study.case.name) for study in studies for row in self.findings(study)]
+
+def from_k_lower(case: Case) -> Iterations:
+    """Return the iterations from k̲ on, where the paper's bounds begin."""
+    return np.arange(min(case.bounds.k_lower, case.horizon + 1), case.horizon + 1)
+
+
+def three_iterations(case: Case) -> Iterations:
+    """Return k̲, the horizon, and the point of the grid that is halfway between them."""
+    late = case.grid[case.grid >= case.bounds.k_lower]
+    return np.unique(late[[0, (len(late) - 1) // 2, -1]]) if len(late) else late
+
+
+def on_the_grid(case: Case) -> Iterations:
+    """Return the case's logarithmic grid."""
+    return case.grid
+
+
+@dataclass(frozen=True, eq=False)
+class OnRuns(Check):
+    """The check of a claim about runs. The arguments of `claim` say what the fields mean."""
+
+    id: str
+    statement: Callable[[Trajectory], object]
+    criterion: Criterion
+    needs: Needs = ()
+    eta: float | None = None  # the share of runs that may fail; by default, that of the case's bounds
+    choose_iterations: IterationChoice = every_iteration
+    is_about: Callable[[Case], bool] = lambda case: True
+
+    reads_runs = True
+    takes_any_method = True
+
+    def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
+        rows = [
+            row.but(case=case.name)
+            for case, study in subject.studies.items()
+            if self.covers(case)
+            for row in self._findings(case, study)
+        ]
         verdict = Verdict.of_all(row.verdict for row in rows)
         ratios = [row.looseness for row in rows if row.looseness]
         looseness = (min(ratios), float(np.median(ratios))) if ratios and verdict is not Verdict.REFUTED else None
         return Evidence(verdict, _summary(verdict, [row for row in rows if row.verdict is verdict]), rows, looseness)
 
-    def findings(self, study: Study) -> list[Finding]:
-        if not self.covers(study.case):
-            return []
-        if failed := study.case.fails(self.needs):
+    def covers(self, case: Case) -> bool:
+        return self.is_about(case)
+
+    def run_test(self, case: Case) -> RunTest | None:
+        applies = self.covers(case) and not case.failed_assumption(self.needs) and len(self.iterations(case))
+        return self if applies else None
+
+    def iterations(self, case: Case) -> Iterations:
+        return self.choose_iterations(case)
+
+    def outcome(self, run: Trajectory) -> Outcome:
+        return self.criterion.outcome(self.statement, run)
+
+    def _findings(self, case: Case, study: Study) -> list[Finding]:
+        if failed := case.failed_assumption(self.needs):
             return [Finding(verdict=Verdict.NOT_APPLICABLE, note=failed)]
-        found = self._judge(study)
-        return [found] if isinstance(found, Finding) else found
-
-
-def on_runs(needs: Needs, covers: Callable[[Case], bool] = lambda case: True) -> Callable[[Judge], OnRuns]:
-    """`needs` names the assumptions without which the claim is not applied to a case."""
-    return lambda judge: OnRuns(judge, needs, covers)
-
-
-def runs_to_add(judges: Sequence[OnRuns], studies: Sequence[Study], quick: bool = False) -> dict[Case, range]:
-    """The runs that might decide what these leave undecided. A claim that is refuted on one case needs no more."""
-    wanted = {study: study.runs for study in studies}
-    for judge in judges:
-        found = [(study, row) for study in studies for row in judge.findings(study)]
-        if all(row.verdict is not Verdict.REFUTED for _, row in found):
-            for study, row in found:
-                wanted[study] = max(wanted[study], runs_wanted(row, quick))
-    return {study.case: range(study.runs, runs) for study, runs in wanted.items() if runs > study.runs}
+        k = self.iterations(case)
+        if not len(k):
+            return [out_of_reach("k̲", case.bounds.k_lower, case.horizon)]
+        eta = case.eta if self.eta is None else self.eta
+        return self.criterion.findings(Sample(case, k, study.outcomes[self.id], study.diverged_at, eta))
 
 
 def _summary(verdict: Verdict, rows: list[Finding]) -> str:
-    """`rows` are those that have the claim's verdict."""
+    """Put a verdict into words. `rows` are the findings that have it."""
     if not rows:
         return "no case that was run is covered"
-    first, cases = rows[0], len({row.case for row in rows})
-    if first.failed is None:
-        return f"on {first.case}, {first.note}"
+    if rows[0].failed is None:
+        return f"on {rows[0].case}, {rows[0].note}"
+    cases = len({row.case for row in rows})
     if verdict is Verdict.SUPPORTED:
-        failed, runs = sum(row.failed or 0 for row in rows), min(row.runs or 0 for row in rows)
-        ends = sorted({row.case: row.up_to_k or row.at_k or 0 for row in rows}.values())
-        outcome = f"{failed} failures, within the allowance," if failed else "no failure"
-        reach = f"{ends[0]:,}" if ends[0] == ends[-1] else f"{ends[0]:,}–{ends[-1]:,}"
-        more = " or more" * any(row.runs != runs for row in rows)
-        return f"{outcome} up to k = {reach}, in {runs:,}{more} runs" + f" on each of {cases} cases" * (cases > 1)
+        return _summary_of_support(rows, cases)
     worst = max(rows, key=lambda row: row.failed or 0)
     if not worst.failed:
         return f"no failure, but {worst.runs} runs are too few to say"
     others = f", and likewise on {cases - 1} more" if cases > 1 and verdict is Verdict.REFUTED else ""
     note = f" ({worst.note})" if worst.note else ""
     return f"{worst.failed} of {worst.runs} runs fail on {worst.case}{note}{others}"
+
+
+def _summary_of_support(rows: list[Finding], cases: int) -> str:
+    failed = sum(row.failed or 0 for row in rows)
+    outcome = f"{failed} failures, within the allowance," if failed else "no failure"
+    ends = sorted({row.case: row.up_to_k or row.at_k or 0 for row in rows}.values())
+    reach = f"{ends[0]:,}" if ends[0] == ends[-1] else f"{ends[0]:,}–{ends[-1]:,}"
+    runs = min(row.runs or 0 for row in rows)
+    or_more = " or more" if any(row.runs != runs for row in rows) else ""
+    on_each = f" on each of {cases} cases" if cases > 1 else ""
+    return f"{outcome} up to k = {reach}, in {runs:,}{or_more} runs{on_each}"

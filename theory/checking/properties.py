@@ -12,8 +12,8 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.internal.conjecture import providers
 
-from ..runs.shipped import seed_for
-from .claim import Budget
+from ..runs.case import seed_for
+from .check import SHIPPED, Budget, Check, Subject
 from .evidence import Evidence, Inputs, Share, Verdict
 
 Size = float | np.floating
@@ -32,27 +32,42 @@ class Undecided(Exception):
 
 
 def require(condition: object, message: str) -> None:
-    """Not `assert`: `python -O` would strip that, and a crash could pass for a refutation."""
+    """Raise Violation unless the condition holds.
+
+    An `assert` would not do: `python -O` strips it, and a crash could pass for a refutation.
+    """
     if not condition:
         raise Violation(message)
 
 
-def at_most(name: str, value: Size, bound: Size, slack: Size = 0.0) -> Measures:
+def require_at_most(name: str, value: Size, bound: Size, slack: Size = 0.0) -> Measures:
     """Require value ≤ bound + slack, and return how close it came."""
     require(value <= bound + slack, f"{name} is {value:.6g}, above its bound of {bound:.6g}")
     return {name: float(value / (bound + slack)) if bound + slack > 0 else 0.0}
 
 
-class Property:
+class Property(Check):
     """A statement, and the inputs to try it on. It may return ratios to bounds; the search then drives them up."""
 
     def __init__(
         self, statement: Statement, inputs: st.SearchStrategy[Inputs] | None, examples: Sequence[Inputs], effort: float
     ) -> None:
-        self.statement, self._inputs, self._examples, self._effort = statement, inputs, examples, effort
         self.__doc__ = statement.__doc__
+        self.statement = statement
+        self._inputs = inputs
+        self._examples = examples
+        self._effort = effort
 
-    def __call__(self, budget: Budget) -> Evidence:
+    def replay(self, inputs: Inputs) -> Evidence:
+        try:
+            self.statement(**inputs)
+        except Violation as violation:
+            return Evidence(Verdict.REFUTED, str(violation))
+        except Undecided:
+            return Evidence(Verdict.INCONCLUSIVE, "cvxpy fell short")
+        return Evidence(Verdict.SUPPORTED, "the statement holds for these inputs")
+
+    def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
         search = _Search(self.statement)
         try:
             for example in self._examples:
@@ -73,20 +88,26 @@ class Property:
 def for_all(
     examples: Sequence[Inputs] = (), effort: float = 1.0, **inputs: st.SearchStrategy[Any]
 ) -> Callable[[Statement], Property]:
-    """Try `examples` first, then generated `inputs`: `effort` times the budget's number of them."""
+    """Make a check that tries `examples` first, and then `effort` times the budget's number of generated `inputs`."""
     return lambda statement: Property(statement, st.fixed_dictionaries(inputs) if inputs else None, examples, effort)
 
 
 class _Search:
+    """The search for a counterexample to one statement, with its counts."""
+
     def __init__(self, statement: Statement) -> None:
-        self._statement, self._failures, self._shrinks = statement, set[str](), 0
-        self.passed = self.undecided = 0
+        self._statement = statement
+        self._failures: set[str] = set()
+        self._shrinks = 0
+        self.passed = 0
+        self.undecided = 0
         self.largest: Measures = {}
         self.latest: Inputs | None = None
 
     def attempt(self, inputs: Inputs) -> Measures:
         text = json.dumps(inputs)
-        self._shrinks += bool(self._failures)
+        if self._failures:
+            self._shrinks += 1
         if self._shrinks > _MOST_SHRINKS and text not in self._failures:
             return {}  # enough: settle for the smallest failure so far
         self.latest = json.loads(text)

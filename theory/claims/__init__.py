@@ -1,1 +1,1 @@
-"""Each statement that is checked, defined once. `ledger.py` lists the modules that hold them."""
+"""Each statement that is checked, with all that is known about it on its decorator. `registry.py` collects them."""

@@ -1,4 +1,4 @@
-"""Certificates from the duality gap"""
+"""Claims about the certificates that the duality gap gives."""
 
 import warnings
 from collections.abc import Iterator
@@ -13,12 +13,14 @@ from scipy import special
 import spstorm
 
 from .._solver import NON_ZERO, UNDECIDED, ZERO, Array, Dual, certify
-from ..checking.claim import Budget, claim
+from ..checking.check import Budget
+from ..checking.claim import claim
 from ..checking.evidence import Decided, Evidence, Inputs, Verdict
-from ..checking.properties import at_most, for_all, require
+from ..checking.properties import for_all, require, require_at_most
 from ..checking.reference import ROUNDING, group_norms
 from ..problems.strategies import seeds
-from ..runs.shipped import seed_for
+from ..runs.case import seed_for
+from . import sections
 
 OPTIONS: dict[str, list[Any]] = {
     "logistic": [False, True],
@@ -142,7 +144,7 @@ def _points(problem: Regression, dual: Dual, penalty: spstorm.GroupL1, seed: int
 _recipes = st.fixed_dictionaries({"seed": seeds} | {name: st.sampled_from(values) for name, values in OPTIONS.items()})
 
 
-@claim("gap", "The duality gap bounds the suboptimality")
+@claim("gap", "The duality gap bounds the suboptimality", section=sections.CERTIFICATES)
 @for_all(recipe=_recipes, effort=0.6)
 def gap_is_a_bound(recipe: Inputs) -> dict[str, float]:
     r"""For any $x$, the gap $G$ that the estimators report is at least $F(x) - F(x^*)$, with sample weights, an
@@ -150,13 +152,13 @@ def gap_is_a_bound(recipe: Inputs) -> dict[str, float]:
     from near it to far from it. At the solution itself, $G$ must be close to zero."""
     problem, name = plant(**recipe), "the suboptimality"
     (dual, penalty), least = problem.for_solver(), problem.objective(problem.x)
-    at_most("the gap at the solution", dual.gap(penalty, problem.x).bound, 1e-8 * least)
+    require_at_most("the gap at the solution", dual.gap(penalty, problem.x).bound, 1e-8 * least)
     points = _points(problem, dual, penalty, recipe["seed"])
     excesses = ((problem.objective(x) - least, dual.gap(penalty, x).bound) for x in points)
-    return {name: max(at_most(name, excess, bound, ROUNDING * least)[name] for excess, bound in excesses)}
+    return {name: max(require_at_most(name, excess, bound, ROUNDING * least)[name] for excess, bound in excesses)}
 
 
-@claim("gap-certificate", "A group that the gap certifies is right")
+@claim("gap-certificate", "A group that the gap certifies is right", section=sections.CERTIFICATES)
 @for_all(recipe=_recipes, effort=0.6)
 def certificate_is_right(recipe: Inputs) -> None:
     r"""A group is zero in every solution if $\|X_g^T S\theta\| + \|S^{1/2} X_g\|_F \sqrt{2\gamma G} < \lambda_g$, where
@@ -191,7 +193,7 @@ def _decided_by_level(problem: Regression, rng: np.random.Generator) -> Array | 
     return np.array(counts)
 
 
-@claim("gap-certificate-power", "A small gap decides nearly every group")
+@claim("gap-certificate-power", "A small gap decides nearly every group", section=sections.CERTIFICATES)
 def certificate_decides(budget: Budget) -> Evidence:
     r"""With a ridge and a gap of $10^{-10}$, at least 95% of the non-degenerate groups are decided: those whose norm,
     or whose margin as a share of $\lambda_g$, is $10^{-2}$ or more. The table shows how early, with and without a

@@ -1,4 +1,4 @@
-"""Where the printed text needs care, and the repairs"""
+"""Statements of the paper that need care, each expected to be refuted, and their repairs."""
 
 import math
 
@@ -11,16 +11,19 @@ import spstorm
 from ..bounds import assumptions as needs
 from ..bounds.constants import Constants, Parameters
 from ..bounds.interface import Bounds
-from ..checking.claim import claim, erratum
-from ..checking.evidence import Finding
-from ..checking.judging import identified_from
-from ..checking.on_runs import on_runs
-from ..checking.properties import Measures, at_most, for_all, require
+from ..checking.claim import ALL_LINES, claim
+from ..checking.criteria import IdentifiedByK
+from ..checking.evidence import Verdict
+from ..checking.inequality import Inequality, at_most
+from ..checking.properties import Measures, for_all, require, require_at_most
 from ..problems.penalties import NonNegative
 from ..problems.quadratic import QuadraticStream
 from ..problems.strategies import between, magnitudes
-from ..runs.shipped import full_trace
-from ..runs.study import Study
+from ..proofs import dependencies as proofs
+from ..runs.quantities import identification_time
+from ..runs.solver_runs import full_trace
+from ..runs.trajectory import Trajectory
+from . import sections
 from .lemmas import direction_within_lemma
 
 
@@ -43,7 +46,8 @@ def _scalar_problem(margin: float, lipschitz: float) -> tuple[QuadraticStream, C
 
 def _measured_time(loss: QuadraticStream, parameters: Parameters, steps: int) -> float:
     y = full_trace(loss, spstorm.GroupL1([0]), parameters.method, steps, batch_size=1, start=[1.0]).y
-    return math.inf if y[-1] else int(np.flatnonzero(np.append(1, y))[-1]) + 1
+    time = int(identification_time(np.arange(1, steps + 1), y[:, 0] == 0))
+    return time if time <= steps else math.inf
 
 
 def _predicted_time(margin: float, parameters: Parameters) -> float:
@@ -63,12 +67,15 @@ def _paper_time(constants: Constants, parameters: Parameters) -> float:
     return Bounds(constants, parameters.method, batch_size=1, form="paper")._paper.identification_time
 
 
-@erratum(
+@claim(
     "thm-3.9-any-step",
     "K grows like 1/δ*⁴ whatever the step",
     "Proof of Theorem 3.9",
     fault="gap in the proof",
     repair="thm-3.9-fixed-step",
+    section=sections.ERRATA,
+    depends_on=["prox", "move"],
+    expected=Verdict.REFUTED,
 )
 @for_all(examples=[{"step": 1 / 32, "margin": 2.0**-14}])
 def any_step(step: float, margin: float) -> None:
@@ -91,22 +98,32 @@ def any_step(step: float, margin: float) -> None:
     )
 
 
-@claim("thm-3.9-fixed-step", "With α = μ/L², the same example keeps to K", "Theorem 3.9")
+@claim(
+    "thm-3.9-fixed-step",
+    "With α = μ/L², the same example keeps to K",
+    "Theorem 3.9",
+    section=sections.ERRATA,
+    depends_on=["estimate", "prox", "move"],
+)
 @for_all(lipschitz=between(1, 6), zeta=between(0.2, 1.9), halvings=st.integers(1, 16), effort=0.25)
 def fixed_step(lipschitz: float, zeta: float, halvings: int) -> None:
     r"""Add the hypothesis $\alpha = \mu/L^2$. The same example, with any valid $L$ and $\zeta$, then identifies by the
     paper's $K$ and keeps the support to the end of a run of 50,000 steps."""
     loss, constants = _scalar_problem(2.0**-halvings, lipschitz)
     parameters = Parameters.of_theorem(constants, 1, zeta=zeta)
-    at_most("the time to identify", _measured_time(loss, parameters, 50_000), _paper_time(constants, parameters))
+    require_at_most(
+        "the time to identify", _measured_time(loss, parameters, 50_000), _paper_time(constants, parameters)
+    )
 
 
-@erratum(
+@claim(
     "capped-zeta",
     "A capped ζ is covered by the theory",
     "Section 4.1",
     fault="overstated",
     repair="thm-3.9-sharp",
+    section=sections.ERRATA,
+    expected=Verdict.REFUTED,
 )
 @for_all(examples=[{"mu": 2e-5, "lipschitz": 0.25002, "step": 0.4, "cap": 2.0}])
 def capped_zeta(mu: float, lipschitz: float, step: float, cap: float) -> None:
@@ -129,28 +146,36 @@ def capped_zeta(mu: float, lipschitz: float, step: float, cap: float) -> None:
     )
 
 
-@erratum(
+@claim(
     "support-of-x",
     "On the theorems' schedule, x_k has the support too",
     "Section 4.2",
     fault="loose wording",
     repair="thm-3.9-sharp",
+    section=sections.ERRATA,
+    needs=needs.SHARP_SUPPORT,
+    criterion=IdentifiedByK(),
+    cases=lambda case: case.name == "quadratic",
+    expected=Verdict.REFUTED,
 )
-@on_runs(needs.SHARP_SUPPORT, lambda case: case.name == "quadratic")
-def support_of_x(study: Study) -> Finding:
+def support_of_x(run: Trajectory) -> Inequality:
     r"""Section 4.2 describes its metrics on the support of $x_k$, while the theorem is about $y_k$. Since $x_{k+1}$
     mixes $x_k$ with $y_k$, in exact arithmetic it keeps every group that any $y_j$ had. These runs show that on the
     theorems' schedule, which Section 4 does not use. On its own schedule a dropped group underflows to zero within 180
     iterations, so the two supports soon agree on a computer. The published tables are not affected."""
-    return identified_from(study, study.case.bounds.K, study.last_wrong_x)
+    x_has_the_support = ~run.problem._has_wrong_support(run.x)
+    return at_most(identification_time(run.k, x_has_the_support), run.bounds.K)
 
 
-@erratum(
+@claim(
     "lem-a.4-subgradient",
     "A bound on ∂r at x_k suffices for Lemma A.4's constant",
     "Assumption 3.2(2), in the proof of Lemma A.4",
     fault="loose wording",
     repair="lem-a.4",
+    section=sections.ERRATA,
+    depends_on=ALL_LINES,
+    expected=Verdict.REFUTED,
 )
 @for_all(examples=[{"pull": 10.0}])
 def subgradient_at_the_iterate(pull: float) -> None:
@@ -167,11 +192,17 @@ def subgradient_at_the_iterate(pull: float) -> None:
 
 
 def _root_of_log_below(k: float, exponent: float) -> Measures:
-    return at_most("√(log k / k)", math.sqrt(math.log(k) / k), k**-exponent)
+    return require_at_most("√(log k / k)", math.sqrt(math.log(k) / k), k**-exponent)
 
 
-@erratum(
-    "thm-3.9-exponent", "√(log k / k) ≤ 1/k⁴", "Proof of Theorem 3.9", fault="typo", repair="thm-3.9-exponent-repaired"
+@claim(
+    "thm-3.9-exponent",
+    "√(log k / k) ≤ 1/k⁴",
+    "Proof of Theorem 3.9",
+    fault="typo",
+    repair="thm-3.9-exponent-repaired",
+    section=sections.ERRATA,
+    expected=Verdict.REFUTED,
 )
 @for_all(examples=[{"k": 10}])
 def exponent_as_printed(k: float) -> None:
@@ -179,7 +210,13 @@ def exponent_as_printed(k: float) -> None:
     _root_of_log_below(k, 4)
 
 
-@claim("thm-3.9-exponent-repaired", "√(log k / k) ≤ 1/k^¼", "Proof of Theorem 3.9")
+@claim(
+    "thm-3.9-exponent-repaired",
+    "√(log k / k) ≤ 1/k^¼",
+    "Proof of Theorem 3.9",
+    section=sections.ERRATA,
+    proof=proofs.argument("root-of-log", proofs.LOGARITHMS),
+)
 @for_all(k=st.integers(1, 100) | magnitudes(0, 15))
 def exponent_repaired(k: float) -> Measures:
     r"""$\sqrt{\log k / k} \le k^{-1/4}$ for all $k \ge 1$, which is what the proof needs."""

@@ -1,4 +1,4 @@
-"""The lemmas of the appendix"""
+"""The lemmas of the paper's appendix."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,13 +11,15 @@ import spstorm
 from .._solver import Array, LinearLoss, Trace
 from ..bounds.constants import Parameters
 from ..bounds.paper import PaperBounds, increment_bounds, path_bounds, product_bound
-from ..checking.claim import claim
+from ..checking.claim import ALL_LINES, claim
 from ..checking.evidence import Inputs
-from ..checking.properties import Measures, at_most, for_all, require
+from ..checking.properties import Measures, for_all, require, require_at_most
 from ..problems.planting import Planted, Recipe, plant
 from ..problems.source import Gradient
 from ..problems.strategies import batch_sizes, between, magnitudes, recipes, seeds
-from ..runs.shipped import full_trace
+from ..proofs import dependencies as proofs
+from ..runs.solver_runs import full_trace
+from . import sections
 from .prox import gradient_mapping
 
 norm = np.linalg.norm
@@ -31,7 +33,13 @@ _tame_streams = recipes(families=["quadratic"], growth=0.12)  # slow enough grow
 _ROUNDING = 1e-11
 
 
-@claim("lem-a.1", "Old errors are forgotten", "Lemma A.1")
+@claim(
+    "lem-a.1",
+    "Old errors are forgotten",
+    "Lemma A.1",
+    section=sections.LEMMAS,
+    proof=proofs.argument("k-lower product-of-betas", "induction over i", proofs.LOGARITHMS),
+)
 @for_all(c=_schedule["c"] | magnitudes(1, 2.5), later=st.integers(0, 5) | st.integers(0, 5000), place=between(0, 1))
 def product_of_momenta(c: float, later: int, place: float) -> Measures:
     r"""For $k \ge \underline{k}$ and $2 \le i \le k$, $\prod_{j=i}^k (1-\beta_j)$ is at most
@@ -40,7 +48,7 @@ def product_of_momenta(c: float, later: int, place: float) -> Measures:
     k = parameters.k_lower + later
     i = 2 + round(place * (k - 2))
     product = np.prod(1 - parameters.beta_at(np.arange(i, k + 1.0)))
-    return at_most("the product", product, product_bound(parameters, i, k), slack=1e-300)
+    return require_at_most("the product", product, product_bound(parameters, i, k), slack=1e-300)
 
 
 def _row_gradient(problem: Planted, row: int, x: Array) -> Array:
@@ -72,7 +80,13 @@ def _weights(parameters: Parameters, k: int) -> Array:
 _scripts = st.lists(st.integers(0, 23), min_size=2, max_size=30)
 
 
-@claim("lem-a.2", "The error's increments form a martingale", "Lemma A.2, part 1")
+@claim(
+    "lem-a.2",
+    "The error's increments form a martingale",
+    "Lemma A.2, part 1",
+    section=sections.LEMMAS,
+    depends_on=ALL_LINES,
+)
 @for_all(recipe=_finite_sums, rows=_scripts, **_schedule, effort=0.4)
 def martingale(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     r"""Given the past, $\epsilon_k - (1-\beta_k)\epsilon_{k-1}$ has mean zero. The mean is exact: the solver takes its
@@ -87,10 +101,16 @@ def martingale(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     ]
     before, *after = (_errors(problem, run.trace)[0] for run in (past, *futures) if run.trace)
     drift = np.mean(after, axis=0) - (1 - parameters.beta_at(k)) * before
-    at_most("the mean increment", norm(drift), _ROUNDING * (1 + problem.constants.noise_size))
+    require_at_most("the mean increment", norm(drift), _ROUNDING * (1 + problem.constants.noise_size))
 
 
-@claim("lem-a.2-sum", "The increments add up to the error", "Lemma A.2, part 2")
+@claim(
+    "lem-a.2-sum",
+    "The increments add up to the error",
+    "Lemma A.2, part 2",
+    section=sections.LEMMAS,
+    depends_on=ALL_LINES,
+)
 @for_all(recipe=_finite_sums, rows=_scripts, **_schedule, effort=0.4)
 def decomposition(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     r"""$\epsilon_k = \sum_i e_{ki}$, where $e_{ki} = (A_i + (1-\beta_i) B_i) \prod_{j=i+1}^k (1-\beta_j)$,
@@ -108,7 +128,7 @@ def decomposition(recipe: Inputs, rows: list[int], c: float, zeta: float) -> Non
             noise(rows[i - 1], trace.x[i - 1]) - (1 - parameters.beta_at(i)) * noise(rows[i - 1], trace.x[i - 2])
         )
     residual = _weights(parameters, k) @ np.array(terms) - _errors(problem, trace)[-1]
-    at_most("‖Σ e_ki − ε_k‖", norm(residual), _ROUNDING * (1 + problem.constants.noise_size))
+    require_at_most("‖Σ e_ki − ε_k‖", norm(residual), _ROUNDING * (1 + problem.constants.noise_size))
 
 
 def _increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> tuple[PaperBounds, int, Array]:
@@ -122,7 +142,18 @@ def _increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) ->
     return PaperBounds(problem.constants, parameters, path), k, _weights(parameters, k) * norm(errors, axis=1)
 
 
-@claim("lem-a.2-increments", "Each increment is bounded", "Lemma A.2, part 3")
+@claim(
+    "lem-a.2-increments",
+    "Each increment is bounded",
+    "Lemma A.2, part 3",
+    section=sections.LEMMAS,
+    depends_on=ALL_LINES,
+    proof=proofs.argument(
+        "beta-falls-slowly paper-increment product-of-betas martingale-increments",
+        "induction over i",
+        proofs.LOGARITHMS,
+    ),
+)
 @for_all(recipe=_tame_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
 def bounded_increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\|e_{ki}\| \le 2G (c/i) ((i+1)/(k+2))^c$ for $i > \underline{k}$, and
@@ -131,16 +162,16 @@ def bounded_increments(recipe: Inputs, c: float, zeta: float, later: int, seed: 
     paper, k, lengths = _increments(recipe, c, zeta, later, seed)
     bounds = increment_bounds(paper, k) + _ROUNDING * paper.G * _weights(paper.parameters, k)
     worst = np.argmax(lengths / bounds)
-    return at_most("‖e_ki‖", lengths[worst], bounds[worst])
+    return require_at_most("‖e_ki‖", lengths[worst], bounds[worst])
 
 
-@claim("lem-a.3", "The squared increments have a small sum", "Lemma A.3")
+@claim("lem-a.3", "The squared increments have a small sum", "Lemma A.3", section=sections.LEMMAS)
 @for_all(recipe=_tame_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
 def sum_of_squares(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\sum_i \|e_{ki}\|^2 \le C_1 G^2 \max\{ ((\underline{k}+1)/(k+2))^{2c}, c^2/(k+2) \}$ for
     $k \ge \underline{k}$. We take $C_1 = C^2/2$, with the $C$ of Theorem 3.4 for single samples."""
     paper, k, lengths = _increments(recipe, c, zeta, later, seed)
-    return at_most("Σ‖e_ki‖²", float(lengths @ lengths), (paper.C * paper.G * paper.decay(k)) ** 2 / 2)
+    return require_at_most("Σ‖e_ki‖²", float(lengths @ lengths), (paper.C * paper.G * paper.decay(k)) ** 2 / 2)
 
 
 def direction_within_lemma(
@@ -150,10 +181,10 @@ def direction_within_lemma(
     residual = max(gradient_mapping(gradient, penalty, x, step) for x in trace.x)
     error = norm(trace.d - gradient(trace.x), axis=1).max()
     bound = subgradient_bound + residual + error
-    return at_most("‖d_k‖", norm(trace.d, axis=1).max(), bound, _ROUNDING * bound)
+    return require_at_most("‖d_k‖", norm(trace.d, axis=1).max(), bound, _ROUNDING * bound)
 
 
-@claim("lem-a.4", "The direction is bounded", "Lemma A.4")
+@claim("lem-a.4", "The direction is bounded", "Lemma A.4", section=sections.LEMMAS, depends_on=ALL_LINES)
 @for_all(recipe=recipes(), batch_size=batch_sizes, seed=seeds, **_schedule, effort=0.5)
 def bounded_direction(recipe: Inputs, c: float, zeta: float, batch_size: int, seed: int) -> Measures:
     r"""If $\|\epsilon_k\| \le c_e$ and $\chi(x_k; \alpha) \le c_\alpha$, then $\|d_k\| \le G_r + c_\alpha + c_e$. Here

@@ -1,4 +1,4 @@
-"""The problem's own loss, penalty and constants"""
+"""Claims about a user's own loss, penalty and constants, which are checked before any theorem is."""
 
 from collections.abc import Callable, Iterator
 from typing import Protocol, runtime_checkable
@@ -13,10 +13,11 @@ from .._solver import Array, is_built_in
 from ..checking.binomial import TEST_LEVEL
 from ..checking.claim import claim
 from ..checking.on_problem import on_problem
-from ..checking.properties import Undecided, at_most, require
+from ..checking.properties import Undecided, require, require_at_most
 from ..checking.reference import solve
 from ..problems.own_losses import OwnStream, OwnSum
 from ..problems.problem import Problem
+from . import sections
 
 Generator = np.random.Generator
 norm = np.linalg.norm
@@ -53,7 +54,7 @@ def _direction(rng: Generator, width: int) -> Array:
     return vector / norm(vector)
 
 
-@claim("loss-gradient", "The loss's gradient is that of its value")
+@claim("loss-gradient", "The loss's gradient is that of its value", section=sections.OWN_PARTS)
 @on_problem(_has_own_sum)
 def gradient_of_value(problem: Problem, rng: Generator) -> None:
     r"""Along any line, the slope of a convex $f$ between two points lies between its slopes at them:
@@ -93,7 +94,7 @@ def _prox_case(problem: Problem, rng: Generator) -> tuple[Penalty, Array, float,
     return problem.penalty, z, step, x
 
 
-@claim("penalty-prox", "The penalty's prox solves its prox problem")
+@claim("penalty-prox", "The penalty's prox solves its prox problem", section=sections.OWN_PARTS)
 @on_problem(_has_own_penalty)
 def prox_of_value(problem: Problem, rng: Generator) -> None:
     r"""If $x$ is the prox of $z$, then $(z - x)/\alpha$ is a subgradient of $r$ there:
@@ -110,14 +111,14 @@ def prox_of_value(problem: Problem, rng: Generator) -> None:
         )
 
 
-@claim("penalty-nonexpansive", "The penalty's prox is firmly non-expansive")
+@claim("penalty-nonexpansive", "The penalty's prox is firmly non-expansive", section=sections.OWN_PARTS)
 @on_problem(_has_own_penalty)
 def own_prox_nonexpansive(problem: Problem, rng: Generator) -> None:
     r"""If $x$ and $x'$ are the prox of $z$ and $z'$, then $\|x - x'\|^2 \le (x - x')^T (z - z')$."""
     penalty, z, step, x = _prox_case(problem, rng)
     for shift in (norm(z) * 10 ** rng.uniform(-3, 0) * _direction(rng, len(z)), z * rng.uniform(-0.5, 0.5)):
         change = penalty.prox(z + shift, step) - x
-        at_most("‖x − x′‖²", float(change @ change), float(change @ shift), _ROUNDING * norm(shift) * norm(z))
+        require_at_most("‖x − x′‖²", float(change @ change), float(change @ shift), _ROUNDING * norm(shift) * norm(z))
 
 
 @runtime_checkable
@@ -125,7 +126,7 @@ class Expressed(Protocol):
     def expression(self, x: cp.Variable) -> cp.Expression: ...
 
 
-@claim("penalty-cvxpy", "The penalty and its prox agree with cvxpy")
+@claim("penalty-cvxpy", "The penalty and its prox agree with cvxpy", section=sections.OWN_PARTS)
 @on_problem(lambda problem: _has_own_penalty(problem) and isinstance(problem.penalty, Expressed), effort=0.15)
 def own_prox_against_cvxpy(problem: Problem, rng: Generator) -> None:
     r"""The penalty's value is that of its cvxpy expression, and cvxpy finds no point with a lower
@@ -152,7 +153,7 @@ def _samples(problem: Problem, rng: Generator, count: int, batch_size: int) -> C
     return lambda x: batches(np.tile(x, (count, 1))) - problem.gradient(x)
 
 
-@claim("stream-gradient", "The samples have the stated gradient as their mean")
+@claim("stream-gradient", "The samples have the stated gradient as their mean", section=sections.OWN_PARTS)
 @on_problem(lambda problem: isinstance(problem._source, OwnStream), effort=0.04)
 def unbiased_samples(problem: Problem, rng: Generator) -> None:
     r"""A batch's gradient has the mean $\nabla f$, and a batch of 16 has less noise than one sample has. The first is
@@ -185,7 +186,7 @@ def _flattest_and_steepest(problem: Problem, x: Array, length: float, rng: Gener
         yield direction / norm(direction)
 
 
-@claim("stated-constants", "The constants that were stated are true")
+@claim("stated-constants", "The constants that were stated are true", section=sections.OWN_PARTS)
 @on_problem(lambda problem: _has_own_loss(problem) and problem.constants is not None, effort=0.1)
 def constants_are_true(problem: Problem, rng: Generator) -> None:
     r"""Samples keep to the stated $\mu$, $L$, $L_n$ and $\sigma_0$ or $\kappa$. A sample can show a constant

@@ -1,78 +1,84 @@
-"""Rates"""
+"""Claims about rates: how fast the error and the distance fall, and how the time to identify grows."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from .._solver import Array
 from ..bounds import assumptions as needs
 from ..bounds.constants import Parameters
-from ..checking.binomial import CONFIDENCE, TEST_LEVEL
-from ..checking.claim import Budget, claim
-from ..checking.evidence import Evidence, Finding, Growth, Verdict
-from ..checking.on_runs import on_runs
+from ..checking.check import Budget
+from ..checking.claim import ALL_LINES, claim
+from ..checking.criteria import MeanExponent, judge_exponent
+from ..checking.evidence import Evidence, Growth, Verdict
+from ..checking.inequality import Inequality, at_most
 from ..problems.planting import Recipe, plant
-from ..runs.case import Case
-from ..runs.shipped import Shipped
-from ..runs.study import Measure, Study
+from ..runs.case import Case, Iterations
+from ..runs.simulation import simulate_case
+from ..runs.solver_runs import SolverSimulator
+from ..runs.trajectory import Trajectory
+from . import sections
 
 _MARGINS = (0.2, 0.1, 0.05, 0.025)
 _SWEEP_STEPS = 24_000
 PAPER_EXPONENT = 4
 
 
-def judge_exponent(exponents: Array, allowed: float) -> Finding:
-    """Whether the mean of independent estimates is at most `allowed`, by Student's t."""
-    if not np.isfinite(exponents).all():
-        return Finding(verdict=Verdict.REFUTED, note="runs gave NaN, infinity or exactly zero")
-    mean, error = float(exponents.mean()), float(exponents.std(ddof=1) / np.sqrt(len(exponents)))
-    half, far = -error * special.stdtrit(len(exponents) - 1, [(1 - CONFIDENCE) / 2, TEST_LEVEL])
-    verdict = (
-        Verdict.SUPPORTED
-        if mean + half <= allowed
-        else Verdict.REFUTED
-        if mean - far > allowed
-        else Verdict.INCONCLUSIVE
-    )
-    note = f"exponent {mean:.3f} ± {half:.3f} (99%), and the paper allows {allowed:.3g}".replace("-", "−")
-    return Finding(
-        verdict=verdict, exponent=mean, exponent_low=mean - half, exponent_high=mean + half, allowed=allowed, note=note
-    )
-
-
-def _slopes(x: Array, ys: Array) -> Array:
-    """Of a straight line on logarithmic axes, for each row of `ys`."""
+def _slopes(x: Array | Iterations, ys: Array) -> Array:
+    """Return the least-squares slope of `ys` against `x` on logarithmic axes, for each row of `ys`."""
     centred = np.log(x) - np.log(x).mean()
     with np.errstate(all="ignore"):
         return np.log(ys) @ centred / (centred @ centred)
 
 
-def _decay(study: Study, measure: Measure) -> Finding:
-    late = study.case.grid >= study.case.horizon / 64
-    k = study.case.grid[late].astype(float)
-    return judge_exponent(_slopes(k, measure.on_grid[:, late]), float(_slopes(k, np.sqrt(np.log(k) / k))))
+def _late_on_the_grid(case: Case) -> Iterations:
+    """Return the points of the grid from a 64th of the horizon on, where the start is forgotten."""
+    return case.grid[case.grid >= case.horizon / 64]
 
 
-@claim("rate-error", "The gradient error falls like 1/√k", "Theorem 3.4")
-@on_runs(needs.SHARP, lambda case: case.judges_rates)
-def error_rate(study: Study) -> Finding:
+def _paper_slope(k: Iterations) -> Array:
+    """Return the slope of the paper's rate √(log k / k) over these iterations."""
+    return _slopes(k, np.sqrt(np.log(k) / k))
+
+
+@claim(
+    "rate-error",
+    "The gradient error falls like 1/√k",
+    "Theorem 3.4",
+    section=sections.ERROR,
+    depends_on=ALL_LINES,
+    needs=needs.SHARP,
+    criterion=MeanExponent(),
+    iterations=_late_on_the_grid,
+    cases=lambda case: case.judges_rates,
+)
+def error_rate(run: Trajectory) -> Inequality:
     r"""$\|\epsilon_k\|$ falls at least as fast as $\sqrt{\log k / k}$. Each run gives the slope of a line on
     logarithmic axes, from a 64th of the horizon on. The paper's figure is the slope of its rate over the same
     range."""
-    return _decay(study, study.error)
+    return at_most(_slopes(run.k, run.error), _paper_slope(run.k))
 
 
-@claim("rate-distance", "The distance falls like 1/√k", "Theorem 3.6")
-@on_runs(needs.SHARP, lambda case: case.judges_rates)
-def distance_rate(study: Study) -> Finding:
+@claim(
+    "rate-distance",
+    "The distance falls like 1/√k",
+    "Theorem 3.6",
+    section=sections.DISTANCE,
+    depends_on=ALL_LINES,
+    needs=needs.SHARP,
+    criterion=MeanExponent(),
+    iterations=_late_on_the_grid,
+    cases=lambda case: case.judges_rates,
+)
+def distance_rate(run: Trajectory) -> Inequality:
     r"""$\|x_k - x^*\|$ falls at least as fast as $\sqrt{\log k / k}$, measured in the same way."""
-    return _decay(study, study.distance)
+    return at_most(_slopes(run.k, run.distance), _paper_slope(run.k))
 
 
 def _identification_times(case: Case, seed: int, runs: int) -> Array:
-    wrong = (Shipped().wrong_iterations(case, seed, run) for run in range(runs))
-    return np.array([np.flatnonzero(each).max(initial=-1) + 2.0 for each in wrong])
+    """Return each run's time to identify. A run that ends wrong counts as just past the horizon."""
+    records = simulate_case(case, SolverSimulator(), seed, range(runs), request={})
+    return np.minimum([record.identification for record in records], case.horizon + 1)
 
 
 def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int) -> Evidence:
@@ -89,14 +95,26 @@ def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int)
     return Evidence(fit.verdict, fit.note or "", rows)
 
 
-@claim("rate-dual-margin", "The time to identify grows no faster than 1/δ*⁴", "Theorem 3.9")
+@claim(
+    "rate-dual-margin",
+    "The time to identify grows no faster than 1/δ*⁴",
+    "Theorem 3.9",
+    section=sections.SUPPORT,
+    depends_on=ALL_LINES,
+)
 def dual_margin_rate(budget: Budget) -> Evidence:
     r"""The iteration from which the support stays right grows at most like $(1/\delta^*)^4$. The exponent is fitted
     over four margins on the quadratic stream, each run for 24,000 steps. The sharp $K$ predicts an exponent of two."""
     return _growth(budget, "δ*", [Recipe(dual_margin=margin) for margin in _MARGINS], batch_size=4)
 
 
-@claim("rate-primal-margin", "The time to identify grows no faster than 1/Δ*⁴", "Theorem 3.9")
+@claim(
+    "rate-primal-margin",
+    "The time to identify grows no faster than 1/Δ*⁴",
+    "Theorem 3.9",
+    section=sections.SUPPORT,
+    depends_on=ALL_LINES,
+)
 def primal_margin_rate(budget: Budget) -> Evidence:
     r"""It likewise grows at most like $(1/\Delta^*)^4$."""
     easy = Recipe(dual_margin=1.0, noise=1.5)

@@ -1,4 +1,4 @@
-"""The lemma on dual averaging"""
+"""The paper's lemma on regularised dual averaging (RDA)."""
 
 import functools
 import math
@@ -9,7 +9,8 @@ import spstorm
 
 from .._solver import Array
 from ..checking.binomial import CONFIDENCE, TEST_LEVEL, judge_rate
-from ..checking.claim import Budget, claim, erratum
+from ..checking.check import Budget
+from ..checking.claim import claim
 from ..checking.evidence import Evidence, Finding, Inputs, Verdict
 from ..checking.properties import for_all, require
 from ..checking.reference import UnitProx
@@ -17,7 +18,8 @@ from ..problems.penalties import ElasticGroupL1
 from ..problems.planting import Recipe, plant
 from ..problems.quadratic import QuadraticStream
 from ..problems.strategies import magnitudes, prox_inputs
-from ..runs.shipped import seed_for
+from ..runs.case import seed_for
+from . import sections
 
 _PART_1 = "Lemma A.5, part 1"
 
@@ -38,8 +40,14 @@ def _update_is_the_argmin(inputs: Inputs, k: int, alpha: float, quadratic: float
 _SIMPLEST = {"inputs": {"labels": [0], "lambdas": [1.0], "z": [3.0], "step": 1.0}, "k": 1, "alpha": 1.0}
 
 
-@erratum(
-    "lem-a.5", "RDA's update as a prox step, as printed", _PART_1, fault="false as printed", repair="lem-a.5-repaired"
+@claim(
+    "lem-a.5",
+    "RDA's update as a prox step, as printed",
+    _PART_1,
+    fault="false as printed",
+    repair="lem-a.5-repaired",
+    section=sections.DUAL_AVERAGING,
+    expected=Verdict.REFUTED,
 )
 @for_all(examples=[_SIMPLEST])
 def update_as_printed(inputs: Inputs, k: int, alpha: float) -> None:
@@ -49,7 +57,7 @@ def update_as_printed(inputs: Inputs, k: int, alpha: float) -> None:
     _update_is_the_argmin(inputs, k, alpha, quadratic=1.0)
 
 
-@claim("lem-a.5-repaired", "RDA's update as a prox step, with a factor ½", _PART_1)
+@claim("lem-a.5-repaired", "RDA's update as a prox step, with a factor ½", _PART_1, section=sections.DUAL_AVERAGING)
 @for_all(examples=[_SIMPLEST], inputs=prox_inputs(), k=magnitudes(0, 2).map(round), alpha=magnitudes(-2, 2), effort=0.4)
 def update_repaired(inputs: Inputs, k: int, alpha: float) -> None:
     r"""The minimiser of $d_k^T x + r(x) + \frac{\rho_k}{2k} \|x\|^2$ is $\mathrm{prox}_{\alpha_k r}(-\alpha_k d_k)$,
@@ -100,7 +108,7 @@ def _final_points(budget: Budget, steps: int, runs: int) -> Array:
     return np.array([solve(seed=seed_for(budget.seed, "rda", steps, run)).x for run in range(runs)])
 
 
-@claim("lem-a.5-distance", "RDA approaches the solution", "Lemma A.5, part 2")
+@claim("lem-a.5-distance", "RDA approaches the solution", "Lemma A.5, part 2", section=sections.DUAL_AVERAGING)
 def rda_distance(budget: Budget) -> Evidence:
     r"""If $r$ is $\mu_r$-strongly convex, $\|\nabla\ell\| \le G$ and $\|x^*\| \le D$, then
     $E\|x_k - x^*\|^2 \le 2(\alpha D^2 + G^2/\alpha) / (\mu_r \sqrt{k})$; the lemma's tail bound follows by Markov's
@@ -126,7 +134,12 @@ def rda_distance(budget: Budget) -> Evidence:
     return Evidence(verdict, summary, [row], (bound / mean, bound / mean))
 
 
-@claim("lem-a.5-support", "RDA finds the support at any one iteration", "Lemma A.5, part 3")
+@claim(
+    "lem-a.5-support",
+    "RDA finds the support at any one iteration",
+    "Lemma A.5, part 3",
+    section=sections.DUAL_AVERAGING,
+)
 def rda_support(budget: Budget) -> Evidence:
     r"""If $f$ is strongly convex too, $x_{k+1}$ has a wrong support with probability
     $O(k^{-1/4} / \min\{ \delta^*, \Delta^* \})$. With $A_k$ the root of the bound in part 2, Markov's inequality makes

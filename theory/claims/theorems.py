@@ -1,4 +1,4 @@
-"""The paper's theorems"""
+"""The paper's theorems, with the constants that it leaves open made explicit."""
 
 import numpy as np
 from hypothesis import strategies as st
@@ -7,64 +7,94 @@ from .._solver import Array
 from ..bounds import assumptions as needs
 from ..bounds.margins import margins
 from ..checking.claim import claim
-from ..checking.evidence import Finding, Inputs, Verdict
-from ..checking.judging import error_below, identified_from, out_of_reach, stays_below
-from ..checking.on_runs import on_runs
+from ..checking.criteria import AtEachIteration, IdentifiedByK
+from ..checking.evidence import Inputs, Verdict
+from ..checking.inequality import Inequality, at_most
+from ..checking.on_runs import from_k_lower, three_iterations
 from ..checking.properties import for_all, require
 from ..problems.planting import Recipe, plant
 from ..problems.strategies import between, magnitudes, recipes, seeds
+from ..proofs import dependencies as proofs
 from ..runs.case import Case
-from ..runs.study import Study
+from ..runs.trajectory import Trajectory
+from . import sections
 
 ETA = 0.05  # for a statement about one iteration
 
 
 def judges_K(case: Case) -> bool:
+    """Return whether the case is meant to run past K."""
     return case.judges_K
 
 
-@claim("thm-3.4", "The gradient error is small at any one iteration", "Theorem 3.4")
-@on_runs(needs.PAPER_ERROR)
-def error_at_one_iteration(study: Study) -> list[Finding]:
+@claim(
+    "thm-3.4",
+    "The gradient error is small at any one iteration",
+    "Theorem 3.4",
+    section=sections.ERROR,
+    figure="error",
+    proof=proofs.PAPER_ERROR,
+    needs=needs.PAPER_ERROR,
+    probability=1 - ETA,
+    criterion=AtEachIteration(),
+    iterations=three_iterations,
+)
+def error_at_one_iteration(run: Trajectory) -> Inequality:
     r"""Fix $k \ge \underline{k} = \lceil 2c-1 \rceil$. With probability at least $1-\eta$, the error
     $\epsilon_k = d_k - \nabla f(x_k)$ has norm at most
     $U(k) = C G \max\{ ((\underline{k}+1)/(k+2))^c, c/\sqrt{k+2} \} \sqrt{\log(2/\eta)}$, where
     $G = \sigma + L \zeta \alpha (G_r + G_d)$. The paper leaves $C$ open. We derive $C = \sqrt{2c+1} / (c \sqrt{m})$
     and take $\eta = 0.05$."""
-    return error_below(study, lambda k: study.case.paper._paper.error(k, ETA), ETA)
+    return at_most(run.error, run.case.paper._paper.error(run.k.astype(float), ETA))
 
 
-@claim("cor-3.5", "The gradient error is small at all iterations at once", "Corollary 3.5")
-@on_runs(needs.PAPER_ERROR)
-def error_at_all_iterations(study: Study) -> Finding:
+@claim(
+    "cor-3.5",
+    "The gradient error is small at all iterations at once",
+    "Corollary 3.5",
+    section=sections.ERROR,
+    figure="error",
+    proof=proofs.PAPER_ERROR_AT_ALL_K,
+    needs=needs.PAPER_ERROR,
+    iterations=from_k_lower,
+)
+def error_at_all_iterations(run: Trajectory) -> Inequality:
     r"""Take $\eta = \eta_0 / k^2$ in $U(k)$. With probability at least $1 - \eta_0 \pi^2 / 6$,
     $\|\epsilon_k\| \le U(k)$ for every $k \ge \underline{k}$. Here $\eta_0 = 0.01$. On real data the error is taken
     on a logarithmic grid of iterations, and on planted problems at every one."""
-    case = study.case
-    if case.paper.k_lower > case.horizon:
-        return out_of_reach("k̲", case.paper.k_lower, case.horizon)
-    return stays_below(study, study.error.paper, study.error.on_grid[:, -1], case.paper.U(case.horizon))
+    return at_most(run.error, run.case.paper.U(run.k))
 
 
-@claim("thm-3.6", "The iterates approach the solution", "Theorem 3.6")
-@on_runs(needs.PAPER_DISTANCE)
-def distance_at_all_iterations(study: Study) -> Finding:
+@claim(
+    "thm-3.6",
+    "The iterates approach the solution",
+    "Theorem 3.6",
+    section=sections.DISTANCE,
+    figure="distance",
+    proof=proofs.PAPER_DISTANCE,
+    needs=needs.PAPER_DISTANCE,
+    iterations=from_k_lower,
+)
+def distance_at_all_iterations(run: Trajectory) -> Inequality:
     r"""Let $\alpha = \mu / L^2$, $\zeta < 2$, $\theta \ge 2$ and $c = 2 \theta L^2 / (\zeta \mu^2)$. With probability
     at least $1 - \eta_0 \pi^2 / 6$, every $k \ge \underline{k}$ has
     $\|x_k - x^*\|^2 \le ((\underline{k}+2)/k)^\theta \|x_{\underline{k}} - x^*\|^2 + \bar{c}_2 \log(2k/\eta_0)/k$.
     We derive $\bar{c}_2 = 8 \theta c G^2 / ((2\theta-1) m \mu^2)$."""
-    case, distances = study.case, study.distance.on_grid
-    if case.paper.k_lower > case.horizon:
-        return out_of_reach("k̲", case.paper.k_lower, case.horizon)
-    at_k_lower = distances[:, np.searchsorted(case.grid, case.paper.k_lower)]
-    bound = case.paper._paper.distance(case.horizon, np.minimum(at_k_lower, 1e100))
-    return stays_below(study, study.distance.paper, distances[:, -1], bound)
+    at_k_lower = run.distance[0]
+    return at_most(run.distance, run.case.paper._paper.distance(run.k.astype(float), at_k_lower))
 
 
 _reaches = st.just(1 - 1e-6) | between(0, 0.999)
 
 
-@claim("thm-3.8", "A point close enough to the solution has its support", "Theorem 3.8")
+@claim(
+    "thm-3.8",
+    "A point close enough to the solution has its support",
+    "Theorem 3.8",
+    section=sections.SUPPORT,
+    depends_on=["prox"],
+    proof=proofs.argument("prox-threshold sufficient-condition", proofs.GROUP_BY_GROUP),
+)
 @for_all(recipe=recipes(), step=magnitudes(-3, 3), reach=_reaches, tilt=st.just(0.0) | between(0, 3), seed=seeds)
 def sufficient_condition(recipe: Inputs, step: float, reach: float, tilt: float, seed: int) -> None:
     r"""Let $y = \mathrm{prox}_{\alpha r}(z)$ and $z^* = x^* - \alpha \nabla f(x^*)$. If $z$ is closer than
@@ -94,11 +124,23 @@ def sufficient_condition(recipe: Inputs, step: float, reach: float, tilt: float,
     require(support == problem.support, f"y has the groups {sorted(support)}, and x* has {sorted(problem.support)}")
 
 
-@claim("thm-3.9", "The support is found by iteration K, and kept", "Theorem 3.9", expected=Verdict.INCONCLUSIVE)
-@on_runs(needs.PAPER_SUPPORT, judges_K)
-def consistent_identification(study: Study) -> Finding:
+@claim(
+    "thm-3.9",
+    "The support is found by iteration K, and kept",
+    "Theorem 3.9",
+    expected=Verdict.INCONCLUSIVE,
+    section=sections.SUPPORT,
+    figure="identified",
+    proof=proofs.PAPER_DISTANCE.plus(
+        "paper-radius forward-gain shares-of-the-rate c41 root-of-log paper-time sufficient-condition"
+    ),
+    needs=needs.PAPER_SUPPORT,
+    criterion=IdentifiedByK(),
+    cases=judges_K,
+)
+def consistent_identification(run: Trajectory) -> Inequality:
     r"""With the parameters of Theorem 3.6 and $\delta^* > 0$, let
     $K = \max\{ (C_{41}/\delta^*)^4, (C_{42}/\Delta^*)^4, \underline{k} \}$. With probability at least
     $1 - \eta_0 \pi^2 / 6$, $y_k$ has the support of $x^*$ at every $k \ge K$. With explicit constants this $K$ is far
     beyond any run, so no run can bear on it. Its sharp form, thm-3.9-sharp, has a $K$ that runs reach."""
-    return identified_from(study, study.case.paper.K, study.last_wrong)
+    return at_most(run.identification, run.case.paper.K)

@@ -1,4 +1,4 @@
-"""One step in the worst case"""
+"""Claims that the bounds on one step are its true worst case, which a semidefinite program computes."""
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -8,10 +8,13 @@ import numpy as np
 
 from ..bounds import paper, steps
 from ..bounds.constants import Constants, contraction
-from ..checking.claim import Budget, claim
+from ..checking.check import Budget
+from ..checking.claim import claim
 from ..checking.evidence import Evidence, Verdict, WorstCase
 from ..checking.properties import Undecided
+from ..proofs import dependencies as proofs
 from ..proofs.performance_estimation import Exact, Program
+from . import sections
 
 _ACCURACY = Fraction(1, 10**6)  # relative; the programs are solved to 1e-9
 
@@ -84,7 +87,13 @@ def _evidence(rows_of: Callable[[Setting], Iterator[WorstCase]]) -> Evidence:
     return Evidence(Verdict.SUPPORTED, summary, rows, (min(ratios), float(np.median(ratios))))
 
 
-@claim("worst-contraction", "A prox-gradient step contracts by q", "Proof of Theorem 3.6, and our form")
+@claim(
+    "worst-contraction",
+    "A prox-gradient step contracts by q",
+    "Proof of Theorem 3.6, and our form",
+    section=sections.WORST_CASE,
+    proof=proofs.SEMIDEFINITE_PROGRAM.plus(f"{proofs.CONTRACTION_STEPS} one-step-distance"),
+)
 def contraction_is_exact(budget: Budget) -> Evidence:
     r"""$\|y - x^*\| \le q \|x - x^*\| + \alpha\|\epsilon\|$, and some problem attains it. The paper's own one-step
     inequality is shown beside it. The worst case over all problems is computed as a semidefinite program."""
@@ -100,7 +109,12 @@ def contraction_is_exact(budget: Budget) -> Evidence:
     return _evidence(rows)
 
 
-@claim("worst-stabilised-step", "The stabilised step")
+@claim(
+    "worst-stabilised-step",
+    "The stabilised step",
+    section=sections.WORST_CASE,
+    proof=proofs.SEMIDEFINITE_PROGRAM.plus(f"{proofs.CONTRACTION_STEPS} next-distance next-stride"),
+)
 def stabilised_step_is_exact(budget: Budget) -> Evidence:
     r"""For $x^+ = x + \tau(y - x)$: $\|x^+ - x^*\| \le (1 - \tau(1-q)) \|x - x^*\| + \tau\alpha\|\epsilon\|$, and
     $\|y^+ - x^+\| \le (1 - \tau(1-q)) \|y - x\| + \alpha\|\epsilon^+ - \epsilon\|$. Both are attained when
@@ -117,7 +131,13 @@ def stabilised_step_is_exact(budget: Budget) -> Evidence:
     return _evidence(rows)
 
 
-@claim("worst-radius", "The radius of the sufficient condition", "Theorem 3.8, and the proof of Theorem 3.9")
+@claim(
+    "worst-radius",
+    "The radius of the sufficient condition",
+    "Theorem 3.8, and the proof of Theorem 3.9",
+    section=sections.WORST_CASE,
+    proof=proofs.SEMIDEFINITE_PROGRAM.plus("contraction forward-radius forward-gain sufficient-condition"),
+)
 def radius_is_exact(budget: Budget) -> Evidence:
     r"""Theorem 3.8 needs $\|z - z^*\| < \alpha\delta^*$. The worst case of $\|z - z^*\|$ is exactly $q \|x - x^*\| +
     \alpha\|\epsilon\|$, where the paper uses $(1 + \alpha L) \|x - x^*\| + \alpha\|\epsilon\|$. And the radius

@@ -1,1 +1,1 @@
-"""Holds a recording to each line of Algorithm 1, given what the lines before it yielded. This decides no verdict."""
+"""Finds which line of Algorithm 1 a failing method has changed. It decides no verdict. Begin with `diagnose.py`."""

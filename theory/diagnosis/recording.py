@@ -1,7 +1,7 @@
 """A few short runs, kept whole together with their batches, so that each line of Algorithm 1 can be tested apart."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from .._solver import Advance, Array, LinearLoss, LinearOracle, Method, Oracle, ReadyPenalty, Sampled, State
 from ..problems.quadratic import QuadraticOracle
-from ..problems.source import Gradient
+from ..problems.source import Draw, Gradient
 from ..runs.case import Case
-from ..runs.generators import GeneratorMethod, Given, _prox_of
-from ..runs.shipped import seed_for, traces
+from ..runs.generator_runs import GeneratorMethod, GeneratorSimulator, Schedule, Yielded
+from ..runs.quantities import Prox
+from ..runs.simulation import Simulator, simulate_case
+from ..runs.solver_runs import SolverSimulator
 
 RUNS = 2
 _MOST_STEPS_ON_ROWS = 400  # whose gradients are worked out again in NumPy, one batch at a time
@@ -38,48 +40,62 @@ class Recording:
         return len(self.x) - 1
 
 
-def record_generator(method: GeneratorMethod, case: Case, seed: int, steps: int) -> Recording:
-    problem, steps = case.problem, _affordable(case, steps)
-    draw = problem._batches(np.random.default_rng(seed_for(seed, case.name)), RUNS, case.batch_size)
-    iterates, used = np.zeros((3, steps + 1, RUNS, len(problem.solution))), list[list[Gradient]]([[]])
+def record(simulator: Simulator, case: Case, seed: int, steps: int) -> Recording:
+    """Record the first `steps` of a method on a case, or as many as are affordable."""
+    steps = min(steps, case.horizon, max(2, _MOST_NUMBERS // len(case.problem.solution)))
+    if isinstance(simulator, GeneratorSimulator):
+        return _record_generator(simulator.generator, case, seed, steps)
+    assert isinstance(simulator, SolverSimulator)
+    return _record_solver(simulator.method or case.method, case, seed, steps)
+
+
+def _iterates(simulator: Simulator, case: Case, seed: int, steps: int) -> Array:
+    """Return x, d and y by iteration and run, with a first row of zeros for the start."""
+    request = dict.fromkeys("xdy", np.arange(1, steps + 1))
+    iterates = np.zeros((3, steps + 1, RUNS, len(case.problem.solution)))
+    for run, found in enumerate(simulate_case(replace(case, iterations=steps), simulator, seed, range(RUNS), request)):
+        iterates[:, 1:, run] = [found.values[name] for name in "xdy"]
+    return iterates
+
+
+def _record_generator(generator: GeneratorMethod, case: Case, seed: int, steps: int) -> Recording:
+    used: list[list[Gradient]] = [[]]
 
     def evaluate(gradient: Gradient, points: Array) -> Array:
         if gradient not in used[-1]:
             used[-1].append(gradient)
         return gradient(points)
 
-    running = method(iterates[0, 0].copy(), lambda: partial(evaluate, draw()), _prox_of(problem), Given(case))
-    for k in range(1, steps + 1):
-        used.append([])
-        iterates[:, k] = next(running)
-    return Recording(case, iterates[0], iterates[1], iterates[2], used)
+    def noting_batches(x: Array, draw: Draw, prox: Prox, schedule: Schedule) -> Iterator[Yielded]:
+        running = generator(x, lambda: partial(evaluate, draw()), prox, schedule)
+        while True:
+            used.append([])
+            yield next(running)
+
+    x, d, y = _iterates(GeneratorSimulator(noting_batches), case, seed, steps)
+    return Recording(case, x, d, y, used)
 
 
-class _Watched:
-    """Runs a method, and keeps the oracle that `solve` gave it. Batch k can be asked of that again."""
-
-    oracle: Oracle
+class _KeepingOracles:
+    """A method that runs another, and keeps the oracle of each run. Batch k can be asked of that again."""
 
     def __init__(self, method: Method) -> None:
+        self.oracles: list[Oracle] = []
         self._method = method
 
     def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
-        self.oracle = oracle
+        self.oracles.append(oracle)
         return self._method._start(loss, penalty, oracle, state, lazy)
 
 
-def record_solver(method: Method, case: Case, seed: int, steps: int) -> Recording:
-    loss, steps, watched = case.problem.loss, _affordable(case, steps), [_Watched(method) for _ in range(RUNS)]
-    steps = min(steps, _MOST_STEPS_ON_ROWS) if isinstance(loss, LinearLoss) else steps
-    iterates = np.zeros((3, steps + 1, RUNS, loss.n_features))
-    for run, each in enumerate(watched):
-        size, own_seed = case.batch_size, seed_for(seed, case.name, run)
-        trace = next(
-            traces(loss, case.problem.penalty, each, steps, batch_size=size, seed=own_seed, kernel=case.kernel)
-        )
-        iterates[:, 1:, run] = trace.x, trace.d, trace.y
-
-    oracles, rows = [each.oracle for each in watched], None
+def _record_solver(method: Method, case: Case, seed: int, steps: int) -> Recording:
+    loss = case.problem.loss
+    if isinstance(loss, LinearLoss):
+        steps = min(steps, _MOST_STEPS_ON_ROWS)
+    keeping = _KeepingOracles(method)
+    iterates = _iterates(SolverSimulator(keeping), case, seed, steps)
+    oracles = keeping.oracles
+    rows = None
     gradient: Callable[[int, int, Array], Array]
     if isinstance(loss, LinearLoss) and isinstance(oracles[0], LinearOracle):
         rows = chosen = np.array([[_rows_of(oracle, k) for k in range(1, steps + 1)] for oracle in oracles])
@@ -94,10 +110,6 @@ def record_solver(method: Method, case: Case, seed: int, steps: int) -> Recordin
 
     batches: list[list[Gradient]] = [[partial(at_each_run, k)] if k else [] for k in range(steps + 1)]
     return Recording(case, iterates[0], iterates[1], iterates[2], batches, rows)
-
-
-def _affordable(case: Case, steps: int) -> int:
-    return min(steps, case.horizon, max(2, _MOST_NUMBERS // len(case.problem.solution)))
 
 
 def _rows_of(oracle: Oracle, k: int) -> NDArray[np.int64]:

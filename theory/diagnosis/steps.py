@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._solver import Array
-from ..runs.generators import _prox_of
+from ..runs.quantities import prox_of
 from .fitting import Change, Departure, Part, departing, explain, figure, multiples, reproduces, size
 from .recording import Recording
 
@@ -14,7 +14,7 @@ from .recording import Recording
 def prox_step(run: Recording, x: Array) -> Array:
     """y_k as it should be at every iteration, were `x` the points."""
     step, moved = run.case.parameters.step, x - run.case.parameters.step * run.d
-    y = _prox_of(run.case.problem)(moved.reshape(-1, x.shape[-1]), step).reshape(x.shape)
+    y = prox_of(run.case.problem)(moved.reshape(-1, x.shape[-1]), step).reshape(x.shape)
     y[0] = run.y[0]
     return y
 
@@ -32,7 +32,7 @@ def prox_departure(run: Recording) -> Departure | None:
 
 def _other_proxes(run: Recording, k: int) -> list[Change]:
     problem, step, x, d = run.case.problem, run.case.parameters.step, run.x[k], run.d[k]
-    z, shrink = x - step * d, _prox_of(problem)
+    z, shrink = x - step * d, prox_of(problem)
 
     def prox(points: Array) -> Array:
         return shrink(points, step)
@@ -59,7 +59,7 @@ def _other_lengths(run: Recording, due: Array, steps: list[int]) -> Change | Non
     problem, step = run.case.problem, run.case.parameters.step
     if problem.groups is None:
         return None
-    member, prox, lambdas = problem._membership, _prox_of(problem), problem.groups.lambdas
+    member, prox, lambdas = problem._membership, prox_of(problem), problem.groups.lambdas
 
     def lengths() -> Iterator[tuple[int, float, float, bool]]:
         for k in steps:

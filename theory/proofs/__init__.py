@@ -1,1 +1,1 @@
-"""The algebra that z3 proves. Symbols pass through the shipped formulas, and `ledger` says which claim uses what."""
+"""The algebra that z3 proves, and the machinery for that. Symbols pass through the formulas that ship."""

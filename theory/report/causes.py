@@ -1,16 +1,17 @@
 """A failed run's failures, gathered under their causes, with the likeliest first."""
 
-import fnmatch
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..checking.evidence import Verdict
+from ..checking.evidence import cases_that_refute
+from ..diagnosis.diagnose import Diagnosis
 from ..diagnosis.fitting import Departure, Part
-from ..suite.results import Change, ClaimResult, Diagnosis, Results
+from ..suite.description import CLOSEST_APPROACH
+from ..suite.results import Change, ClaimResult, Results
 from . import commands
 from .figure_choice import Sight, sight_of_change, sight_of_claims
 from .numbers import counted, listed, show
-from .outcome import findings_of, first_failure, green_verdict, question_of
+from .outcome import findings_of, first_failure, green_verdict
 
 LINES = {
     "batch": "A fresh batch gives v_k at x_k, and u_k at x_{k−1}",
@@ -33,13 +34,6 @@ _PARTS = {
     Part.STABILISATION: "the stabilisation",
     Part.MOVE: "the move from x_k to x_{k+1}",
     Part.REPORTING: "the points that are reported",
-}
-# Claims without cases that still run a line of the solver, and so fail with it.
-_RESTING_ON = {
-    "batch": ("lem-a.[24]*", "rate-*"),
-    "estimate": ("lem-a.[24]*", "rate-*", "thm-3.9-fixed-step"),
-    "prox": ("lem-a.[24]*", "rate-*", "thm-3.8", "thm-3.9-*", "prox*", "gradient-mapping"),
-    "move": ("lem-a.[24]*", "rate-*", "thm-3.9-*"),
 }
 
 
@@ -71,29 +65,25 @@ def causes_of(results: Results) -> list[Cause]:
     if not results.failures:
         return []
     failed, found = [each for each in results.claims if not each.passed], results.diagnosis
-    patterns = [pattern for each in (found.departures if found else []) for pattern in _RESTING_ON[each.line]]
-    of_runs = [each for each in failed if not each.own and (_refuted_on_a_case(each) or _is_among(each, patterns))]
+    changed_lines = {each.line for each in found.departures} if found else set()
+    of_runs = [
+        each
+        for each in failed
+        if not each.own and (cases_that_refute(each.rows) or changed_lines.intersection(each.depends_on or ()))
+    ]
     worse = sorted(results.baseline.worse if results.baseline else [], key=lambda each: -each.factor)
     causes = [_of_runs(results, of_runs, worse)] if of_runs or worse else []
 
     groups: dict[str, list[ClaimResult]] = {}
     for each in failed:
         if each not in of_runs:
-            groups.setdefault(each.id if each.own else question_of(each), []).append(each)
+            groups.setdefault(each.id if each.own else each.section, []).append(each)
     others = [_of_claims(results, claims) for claims in groups.values()]
     # A wrong part of the solver explains its runs, unless a line is known to depart.
-    causes = causes + others if patterns else others + causes
+    causes = causes + others if changed_lines else others + causes
     causes += _of_the_suite(results)
     stored = [Failure(each, commands.rerun(results)) for each in results.failures]
     return causes or [Cause("The results list these failures", stored)]
-
-
-def _refuted_on_a_case(claim: ClaimResult) -> bool:
-    return any(row.case and row.verdict is Verdict.REFUTED for row in findings_of(claim))
-
-
-def _is_among(claim: ClaimResult, patterns: list[str]) -> bool:
-    return any(fnmatch.fnmatchcase(claim.id, pattern) for pattern in patterns)
 
 
 def _failure(results: Results, claim: ClaimResult) -> Failure:
@@ -103,7 +93,7 @@ def _failure(results: Results, claim: ClaimResult) -> Failure:
 def _worse(results: Results, change: Change) -> Failure:
     file = (results.baseline and results.baseline.file) or "reports/baseline/results.json"
     # Any claim about all cases makes the runs that a baseline is compared with.
-    ids = ["cor-3.5-sharp"] * (not results.own_problem)
+    ids = [] if results.own_problem else [CLOSEST_APPROACH]
     words = f"the {change.measure.replace('_', ' ')} is {change.factor:.3g} times the baseline's"
     return Failure(f"On {change.case}, {words}", commands.rerun(results, ids, "--baseline", file))
 

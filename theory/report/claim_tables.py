@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..checking.evidence import Finding, Verdict
 from ..suite.results import CaseResult, ClaimResult, Results
 from .numbers import rounded, show, times
-from .outcome import by_question, in_words, tone_of, verdict_on
+from .outcome import by_section, in_words, tone_of, verdict_on
 from .tables import Cell, Table, table_of
 
 MARKS = {Verdict.SUPPORTED: "✓", Verdict.REFUTED: "✗", Verdict.INCONCLUSIVE: "?", Verdict.NOT_APPLICABLE: "–"}
@@ -87,7 +87,7 @@ def rows_table(claim: ClaimResult) -> Table:
 
 def claims_on_cases(results: Results) -> list[ClaimResult]:
     names = {case.name for case in results.cases}
-    ordered = (each for claims in by_question(results).values() for each in claims)
+    ordered = (each for claims in by_section(results).values() for each in claims)
     return [each for each in ordered if any(isinstance(row, Finding) and row.case in names for row in each.rows)]
 
 

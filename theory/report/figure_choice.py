@@ -1,18 +1,11 @@
 """Which case and which curve show a run best, or its failure."""
 
-import fnmatch
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..checking.evidence import Verdict
 from ..suite.results import Bands, CaseResult, Change, ClaimResult, Results
 from .outcome import findings_of
-
-_MEASURES = {
-    "error": ("thm-3.4*", "cor-3.5*"),
-    "distance": ("thm-3.6*",),
-    "identified": ("thm-3.9*",),
-}
 
 
 class Sight(NamedTuple):
@@ -48,10 +41,8 @@ def sight_of_claims(results: Results, claims: Sequence[ClaimResult], preferred: 
     """A curve that plainly crosses its bound, if there is one. Else the runs beside their forecast."""
     cases, sights = {case.name: case for case in results.cases}, []
     for claim in claims:
-        measures = [name for name, ids in _MEASURES.items() if any(fnmatch.fnmatchcase(claim.id, id) for id in ids)]
-        bounded = bool(measures) and not claim.own
         sights += [
-            Sight(cases[row.case], measures[0] if bounded else preferred, row.first_failure, claim, bounded)
+            Sight(cases[row.case], claim.figure or preferred, row.first_failure, claim, bool(claim.figure))
             for row in findings_of(claim)
             if row.verdict is Verdict.REFUTED and row.case in cases
         ]
@@ -63,8 +54,8 @@ def sight_of_claims(results: Results, claims: Sequence[ClaimResult], preferred: 
     def merit(sight: Sight) -> tuple[bool, bool, bool, bool, bool, float]:
         assert sight.claim is not None
         over = _share_over(sight)
-        at_every_k = not sight.claim.id.startswith("thm-3.4")  # which looks at three, and so misses the first
-        sharp = sight.claim.id.endswith("-sharp")
+        at_every_k = not any(row.at_k for row in findings_of(sight.claim))  # a look at a few misses the first
+        sharp = sight.claim.place is None  # it is ours, and not the paper's
         return (
             sight.bounded,
             over > 0,

@@ -107,7 +107,7 @@ def _lengths(sight: Sight, earlier: EarlierCurves | None) -> Figure:
         FORECAST.plot(axes, k, plotted(case.forecast.distance_median), "forecast median, of yₖ")
     if any(value is not None for value in bands.sharp):
         OURS.plot(axes, k, plotted(bands.sharp), "our bound U(k)" if of_error else "our bound")
-    broken = sight.claim is not None and sight.bounded and sight.claim.id.endswith("-sharp")
+    broken = sight.claim is not None and sight.bounded and sight.claim.place is None
     if bands.paper and not broken:  # which would dwarf the crossing
         PAPER.plot(axes, k, plotted(bands.paper), "the paper's bound")
     if earlier:

@@ -1,38 +1,20 @@
 """The verdict on a whole run of `verify`, and the questions that its claims answer."""
 
-import fnmatch
 from collections import Counter
 
 from ..checking.evidence import Finding, Verdict
+from ..claims import sections
 from ..suite.results import CaseResult, ClaimResult, Results
 from .numbers import counted
 
-# The first pattern that matches an id decides. A claim that none matches stays under its own section.
-_QUESTIONS = {
-    "Does the gradient error fall as promised?": ("thm-3.4*", "cor-3.5*", "rate-error"),
-    "Do the iterates approach the solution?": ("thm-3.6*", "step-sharp", "rate-distance"),
-    "Is the support found, and kept?": ("thm-3.8", "thm-3.9", "thm-3.9-sharp", "rate-*-margin", "stream-certificate"),
-    "Do the runs follow their exact law?": ("law-*",),
-    "Do the bounds hold in the worst case?": ("sharp-attack", "worst-*"),
-    "Is the prox right?": ("prox*", "gradient-mapping", "lambda-max"),
-    "Can a duality gap certify the support?": ("gap*",),
-    "Do the lemmas of the appendix hold?": ("lem-a.[1-4]", "lem-a.2-*"),
-    "Does the lemma on dual averaging hold?": ("lem-a.5*",),
-}
 
-
-def question_of(claim: ClaimResult) -> str:
-    asked = (text for text, ids in _QUESTIONS.items() if any(fnmatch.fnmatchcase(claim.id, each) for each in ids))
-    return claim.section if claim.own else next(asked, claim.section)
-
-
-def by_question(results: Results) -> dict[str, list[ClaimResult]]:
-    """A user's conjectures come first."""
+def by_section(results: Results) -> dict[str, list[ClaimResult]]:
+    """Group the claims by their sections, in the order of the report. A user's conjectures come first."""
     groups: dict[str, list[ClaimResult]] = {each.section: [] for each in results.claims if each.own}
-    groups |= {question: [] for question in _QUESTIONS}
+    groups |= {section: [] for section in sections.IN_ORDER}
     for each in results.claims:
-        groups.setdefault(question_of(each), []).append(each)
-    return {question: claims for question, claims in groups.items() if claims}
+        groups.setdefault(each.section, []).append(each)
+    return {section: claims for section, claims in groups.items() if claims}
 
 
 def findings_of(claim: ClaimResult) -> list[Finding]:

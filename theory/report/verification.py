@@ -22,7 +22,7 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     shown = [each.sight and figures.picture_of_failure(results, each.sight, "failure") for each in causes]
     of_cases = [figures.pictures_of_case(case) for case in results.cases]
     of_claims = {each.id: picture for each in results.claims if (picture := figures.picture_of_growth(each))}
-    tables, questions = claim_tables.other_tables(results), outcome.by_question(results)
+    tables, questions = claim_tables.other_tables(results), outcome.by_section(results)
     rows = {each.id: claim_tables.rows_table(each) for each in results.claims}
     remarks = [table_of(f"finding-{each.place}", each.title, each.rows) for each in results.findings]
     quantities = claim_tables.quantities_table(featured) if featured else None

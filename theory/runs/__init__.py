@@ -1,1 +1,1 @@
-"""Runs of a method on a case, reduced to what the claims need."""
+"""Runs a method on a problem many times, and records what is asked of each run. Begin with `simulation.py`."""

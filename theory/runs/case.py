@@ -1,113 +1,152 @@
-"""A problem with a method, and the bounds that its runs are held to."""
+"""A case is a problem with a method and a batch size, together with the bounds that its runs are held to."""
 
 import math
+import zlib
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from spstorm import SPStorm
 
 from .._solver import Array
-from ..bounds import assumptions as needs
-from ..bounds.constants import ETA_0, Parameters
+from ..bounds import assumptions
+from ..bounds.constants import ETA_0, Parameters, failure_probability
 from ..bounds.interface import Bounds
 from ..bounds.sharp import Sharp
 from ..problems.problem import Problem
-from .curves import Question
+
+Iterations = NDArray[np.int64]  # values of k, in rising order
 
 SHORTEST_HORIZON = 2000
+GRADIENT_BUDGET = 3e7  # multiplications that one run may spend on full gradients
 _GRID_POINTS = 48
-_DEAR_GRADIENTS = 3e7  # multiplications in one run, from which the error is read on the grid alone
-_MOST_MAPPED = 60  # groups
+_MOST_GROUPS_SHOWN = 60
 # Bounds hold in exact arithmetic, and can be zero. This share of the problem's scale is allowed for rounding: about
 # one unit in the last place for each of 50,000 steps.
 _ROUNDING = 1e-11
 
 
+def seed_for(seed: int, *labels: str | int) -> int:
+    """Derive a seed of its own for each case and run, so that neither their order nor the workers matter."""
+    words = [zlib.crc32(label.encode()) if isinstance(label, str) else label for label in labels]
+    return int(np.random.SeedSequence([seed, *words]).generate_state(1, np.uint64)[0])
+
+
+def logarithmic_grid(horizon: int) -> Iterations:
+    """Return iterations from 1 to `horizon` that are evenly spaced in the logarithm."""
+    return np.unique(np.geomspace(1, horizon, _GRID_POINTS).round().astype(np.int64))
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Everything here is known before any run, and comes from none."""
+    """A problem, a method and a batch size. Everything here is known before any run, and comes from none."""
 
     name: str
     problem: Problem
-    method: SPStorm
+    method: SPStorm  # the bounds are for this method, even where another one is run
     batch_size: int
     _: KW_ONLY
     about: str = ""
     kernel: str = "plain"
     iterations: int | None = None  # by default, a tenth past the sharp K
-    judges_K: bool = True  # False for a case that is meant to stop short of it
+    judges_K: bool = True  # False for a case that is meant to stop short of K
     judges_rates: bool = False  # True where noise, and not the start, rules most of a run
-    reads_support_of_x: bool = False
     hard: bool = False  # for identification
-    dear: bool = False  # so that a quick run leaves it out
+    expensive: bool = False  # so that a quick run leaves it out
     featured: bool = False  # on the report's first screens, so that even a quick run forecasts it
     eta_0: float = ETA_0
-    questions: tuple[Question, ...] = ()
+    gradient_budget: float = GRADIENT_BUDGET
 
-    def prepare(self) -> None:
+    def compute_bounds(self) -> None:
         """Work out the bounds now, so that the workers that share this case need not each do so."""
-        _ = self.longest_moves, self.paper_errors, self.bounds.K
+        _ = self.sharp, self.bounds.K
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self.problem, self.method, batch_size=self.batch_size, eta_0=self.eta_0)
+        """The sharp bounds, which are ours."""
+        return _RememberingBounds(self.problem, self.method, batch_size=self.batch_size, eta_0=self.eta_0)
 
     @cached_property
     def paper(self) -> Bounds:
-        return Bounds(self.problem, self.method, batch_size=self.batch_size, eta_0=self.eta_0, form="paper")
+        """The bounds in the paper's form."""
+        return _RememberingBounds(self.problem, self.method, batch_size=self.batch_size, eta_0=self.eta_0, form="paper")
 
     @property
     def parameters(self) -> Parameters:
+        """The step and the schedule, as the bounds take them."""
         return self.bounds._parameters
 
-    def fails(self, needed: needs.Needs) -> str | None:
-        """The first of these assumptions that fails, if any does."""
-        return needs.first_failure(self.bounds.assumptions, needed)
+    @property
+    def eta(self) -> float:
+        """The probability with which the bounds may fail, at all iterations together."""
+        return failure_probability(self.eta_0)
+
+    def failed_assumption(self, needs: assumptions.Needs) -> str | None:
+        """Describe the first of these assumptions that fails here, or return None if all of them hold."""
+        return assumptions.first_failure(self.bounds.assumptions, needs)
 
     @cached_property
     def horizon(self) -> int:
+        """The last iteration of a run."""
         return self.iterations or max(SHORTEST_HORIZON, math.ceil(1.1 * self.bounds.K))
 
     @cached_property
-    def grid(self) -> NDArray[np.int64]:
-        """The iterations at which a study keeps each run's values: k̲, and others evenly spaced in the logarithm."""
-        spread = np.geomspace(1, self.horizon, _GRID_POINTS).round().astype(np.int64)
-        return np.unique([*spread, min(self.bounds.k_lower, self.horizon)])
+    def grid(self) -> Iterations:
+        """The iterations that figures and stored results show: a logarithmic grid, and k̲."""
+        return np.union1d(logarithmic_grid(self.horizon), [min(self.bounds.k_lower, self.horizon)])
 
     @property
-    def reads_every_error(self) -> bool:
-        """A conjecture sees only the iterations at which the error is read, so it is allowed more."""
-        work = self.horizon * self.problem._source.cost(self.batch_size).full_gradient
-        return work < _DEAR_GRADIENTS * (10 if self.questions else 1)
+    def full_gradients_are_expensive(self) -> bool:
+        """Whether a full gradient at every iteration would be over the budget, so that only the grid gets one."""
+        return self.horizon * self.problem._source.cost(self.batch_size).full_gradient >= self.gradient_budget
 
     @property
-    def mapped_groups(self) -> int:
-        """How many groups a study follows one by one: all, or none."""
-        count = self.problem.groups.n_groups if self.problem.groups else 0
-        return count if count <= _MOST_MAPPED else 0
+    def shows_groups(self) -> bool:
+        """Whether the groups are few enough for the report to follow each of them."""
+        return self.problem.groups is not None and self.problem.groups.n_groups <= _MOST_GROUPS_SHOWN
 
     @cached_property
     def sharp(self) -> Sharp:
-        """The sharp bounds at every iteration up to the horizon."""
-        if self.fails(needs.SHARP):
+        """The sharp bounds at every iteration up to the horizon. They are infinite where an assumption fails."""
+        if self.failed_assumption(assumptions.SHARP):
             return Sharp(*np.full((len(Sharp._fields), self.horizon), np.inf))
         return self.bounds._sharp.at(np.arange(1, self.horizon + 1))
 
     @cached_property
-    def longest_moves(self) -> Array:
-        """Bounds on ‖x_k − x_{k−1}‖."""
+    def move_bounds(self) -> Array:
+        """The bound τ_{k−1} D_{k−1} on ‖x_k − x_{k−1}‖ at every iteration. It is zero at k = 1."""
         moves = self.parameters.tau_at(np.arange(1.0, self.horizon)) * self.sharp.prox_residual[:-1]
         return np.concatenate([[0.0], moves])
 
     @cached_property
-    def paper_errors(self) -> Array:
-        return self.paper.U(np.arange(1, self.horizon + 1))
+    def rounding(self) -> float:
+        """How far rounding alone may take a length past its bound."""
+        problem = self.problem
+        scale = np.linalg.norm(problem.solution) + np.linalg.norm(problem.gradient(problem.solution))
+        noise = problem.constants.noise_size if problem.constants else 0.0
+        return float(_ROUNDING * (scale + noise) + 1e-300)
+
+
+class _RememberingBounds(Bounds):
+    """Bounds that keep their latest arrays, since a claim asks for the same ones in each of hundreds of runs."""
+
+    def U(self, k: ArrayLike) -> float | Array:  # type: ignore[override]
+        return self._remembered(super().U, k)
+
+    def distance(self, k: ArrayLike) -> float | Array:  # type: ignore[override]
+        return self._remembered(super().distance, k)
 
     @cached_property
-    def rounding(self) -> float:
-        problem = self.problem
-        sizes = np.linalg.norm(problem.solution) + np.linalg.norm(problem.gradient(problem.solution))
-        return float(_ROUNDING * (sizes + (problem.constants.noise_size if problem.constants else 0.0)) + 1e-300)
+    def _latest(self) -> dict[str, tuple[Iterations, Array]]:
+        return {}
+
+    def _remembered(self, bound: Callable[[ArrayLike], Array], k: ArrayLike) -> float | Array:
+        if not (isinstance(k, np.ndarray) and k.ndim and k.dtype == np.int64):
+            return bound(k)
+        name = bound.__name__
+        if name not in self._latest or not np.array_equal(k, self._latest[name][0]):
+            self._latest[name] = k.copy(), bound(k)
+        return self._latest[name][1].copy()

@@ -1,145 +1,203 @@
-"""Reduces iterates, block by block, to the few numbers of each run that claims are judged on."""
+"""The observer sees a method's iterates block by block, and keeps only the quantities that were asked for."""
 
+import contextlib
 import math
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._solver import Array, compiled
-from ..bounds import assumptions as needs
-from ..bounds.certificate import certified_groups
-from ..bounds.constants import contraction
-from ..bounds.sharp import Sharp
-from ..bounds.steps import distance_from_prox_residual
-from .case import Case
-from .curves import Curves
-from .study import Answers, Held, Iterations, Measure, Study
+from .case import Case, Iterations
+from .quantities import STATE, Iterates, Values, identification_time, identified, lengths, quantity_called
+from .user_code import UserError
+
+Request = Mapping[str, Iterations]  # for each quantity's name, the iterations at which to record it
+
+_IN_MEMORY = 100 * 2**20  # bytes that one observer may hold; more go to a temporary file
 
 
-def lengths(vectors: Array) -> Array:
-    """Norms along the last axis. What is not a number counts as infinitely long."""
-    norms = np.sqrt(np.einsum("...i,...i", vectors, vectors))
-    norms[np.isnan(norms)] = np.inf
-    return norms
+class RunRecord(NamedTuple):
+    """What was recorded of one run."""
 
-
-@compiled
-def _measure(x: Array, y: Array, before: Array, solution: Array, out: Array) -> None:
-    """‖x_k − x*‖, ‖y_k − x_k‖ and ‖x_k − x_{k−1}‖ in one pass, which takes most of a study's time otherwise."""
-    for step in range(x.shape[0]):
-        for run in range(x.shape[1]):
-            now, sparse, last = x[step, run], y[step, run], x[step - 1, run] if step else before[run]
-            distance = stride = move = 0.0
-            for column in range(len(now)):
-                distance += (now[column] - solution[column]) ** 2
-                stride += (sparse[column] - now[column]) ** 2
-                move += (now[column] - last[column]) ** 2
-            for place, squares in enumerate((distance, stride, move)):
-                out[place, step, run] = math.inf if math.isnan(squares) else math.sqrt(squares)
+    request: Request
+    values: dict[str, Values]  # for each quantity, an array whose first axis follows its iterations in `request`
+    identification: float  # the k from which the support stays right, or infinity
+    diverged_at: int  # the first k with NaN or overflow, or 0
+    state_names: tuple[str, ...] = ()  # all that the method yielded besides x, d and y, recorded or not
 
 
 class Observer:
-    def __init__(self, case: Case, runs: int) -> None:
-        problem, points = case.problem, len(case.grid)
-        self._case, self._k = case, 0
-        self._last_x, self._at_k_lower = np.zeros((runs, len(problem.solution))), np.full(runs, np.inf)
-        self._curves: list[tuple[NDArray[np.int64], Array, Array, NDArray[np.bool_]]] = []
+    """Records the `request` for runs that advance together. It reads the support at every iteration in any case."""
 
-        def held() -> Held:
-            return Held(np.zeros(runs), np.zeros(runs, np.int64))
+    def __init__(self, case: Case, runs: int, request: Request) -> None:
+        self.request = request
+        self.state_names: tuple[str, ...] = ()
+        self._case = case
+        self._runs = runs
+        self._tables: dict[str, _Table] = {}
+        self._seen = 0  # iterations
+        self._previous_x = np.zeros((runs, len(case.problem.solution)))  # every run starts from zero
+        self._identification = np.ones(runs, np.int64)
+        self._diverged_at = np.zeros(runs, np.int64)
+        self._is_large = runs * bytes_per_run(case, request) > _IN_MEMORY
 
-        error, distance = (Measure(np.zeros((runs, points)), held(), held()) for _ in range(2))
-        by_group = runs, points, problem.groups.n_groups if problem.groups and not case.fails(needs.SHARP) else 0
-        marks = np.zeros((runs, points, case.mapped_groups), bool), np.zeros(by_group, np.int8)
-        last_wrong, last_wrong_x, diverged = np.zeros((3, runs), np.int64)
-        self._study = Study(
-            case, error, distance, held(), held(), held(), *marks, last_wrong, last_wrong_x, diverged, {}
-        )
+    def see(self, iterates: Iterates) -> None:
+        """Take the next iterations. The arrays are the caller's, and may be overwritten afterwards."""
+        k = iterates.k
+        iterates = iterates._replace(earlier_x=self._previous_x)
+        self._look_for_divergence(iterates)
+        self.see_identification(identification_time(k, identified(self._case, iterates)))
+        for name, wanted in self.request.items():
+            first, end = wanted.searchsorted([k[0], k[-1] + 1])
+            if first < end and self._is_available(name):
+                self._append(name, self._measure(name, iterates, wanted[first:end]))
+        self._previous_x[:] = iterates.x[-1]
+        self._seen = int(k[-1])
 
-    def see(self, x: Array, d: Array, y: Array) -> None:
-        """Take the next iterations, each array of shape (steps, runs, n)."""
-        case, problem, study = self._case, self._case.problem, self._study
-        x, y, block = np.ascontiguousarray(x), np.ascontiguousarray(y), slice(self._k, self._k + len(x))
-        steps, due = np.arange(block.start, block.stop) + 1, (case.grid > block.start) & (case.grid <= block.stop)
-        rows = case.grid[due] - steps[0]
-        read = slice(None) if case.reads_every_error else rows
-        distance, stride, move = sizes = np.empty((3, *x.shape[:2]))
-        _measure(x, y, self._last_x, problem.solution, sizes)
-        error = self._errors(x, d, read)
-        lost = np.isinf(error + distance + stride)
-        for held, values, limit in (
-            (study.error.sharp, error, case.sharp.error),
-            (study.error.paper, error, case.paper_errors),
-            (study.distance.sharp, distance, case.sharp.distance),
-            (study.stride, stride, case.sharp.prox_residual),
-            (study.move, move, case.longest_moves),
-        ):
-            self._hold(held, values, limit[block, None], lost, steps)
-        self._hold_to_theorem_3_6(distance, lost, steps)
-        if not case.fails(needs.SHARP):
-            step, q = case.parameters.step, contraction(case.bounds._known, case.parameters.step)
-            reach = distance_from_prox_residual(q, step, stride + case.rounding, case.sharp.error[block, None])
-            self._hold(study.pace, distance, reach, lost, steps)
+    def see_identification(self, times: Iterations | int) -> None:
+        """Take note that the runs had a wrong support just before these iterations."""
+        np.maximum(self._identification, times, out=self._identification)
 
-        _note_first(study.diverged, lost, steps)
-        wrong = lost | problem._has_wrong_support(y)
-        _note_last(study.last_wrong, wrong, steps)
-        if case.reads_support_of_x:
-            _note_last(study.last_wrong_x, lost | problem._has_wrong_support(x), steps)
-        study.error.on_grid[:, due], study.distance.on_grid[:, due] = error[rows].T, distance[rows].T
-        if len(rows) and case.mapped_groups:
-            study.active[:, due] = (problem._group_sums(y[rows]) != 0).swapaxes(0, 1)
-        if len(rows) and problem.groups and study.certified.size:
-            bounds = Sharp(*(bound[case.grid[due] - 1, None] for bound in case.sharp))
-            known, step = case.bounds._known, case.parameters.step
-            marks = certified_groups(problem.groups, known, step, bounds, x[rows], d[rows], y[rows])
-            study.certified[:, due] = marks.swapaxes(0, 1)
-        if case.questions:
-            self._curves.append((steps[read], np.where(lost, np.inf, error)[read], distance[read], ~wrong[read]))
-        self._k, self._last_x = block.stop, x[-1].copy()
+    def records(self) -> Iterator[RunRecord]:
+        """Yield the record of each run, once the method has stopped."""
+        horizon = self._case.horizon
+        if self._seen < horizon:  # `solve` stops a run that has diverged
+            self._diverged_at[self._diverged_at == 0] = self._seen + 1
+        names = [name for name in self.request if self._is_available(name)]
+        try:
+            for run in range(self._runs):
+                diverged_at = int(self._diverged_at[run])
+                time = float(self._identification[run])
+                values = {name: self._values_of(name, run, diverged_at) for name in names}
+                never = diverged_at or time > horizon
+                yield RunRecord(self.request, values, math.inf if never else time, diverged_at, self.state_names)
+        finally:
+            for table in self._tables.values():
+                table.close()
 
-    def study(self) -> Study:
-        case, study = self._case, self._study
-        assert self._k == case.horizon
-        if case.questions:
-            k, error, distance, identified = map(np.concatenate, zip(*self._curves, strict=True))
-            runs = [Curves(k, *each, case.problem) for each in zip(error.T, distance.T, identified.T, strict=True)]
-            for question in case.questions:
-                study.answers[question.id] = Answers(*map(np.array, zip(*map(question.ask, runs), strict=True)))
-        return study
+    def _measure(self, name: str, iterates: Iterates, k: Iterations) -> Values:
+        """Measure a quantity at those of a block's iterations that are in `k`."""
+        quantity = quantity_called(name)
+        if len(k) == len(iterates.k):
+            return quantity.measure(self._case, iterates)
+        places = iterates.k.searchsorted(k)
+        if quantity.needs_neighbours:
+            return quantity.measure(self._case, iterates)[places]
+        return quantity.measure(self._case, iterates.at(places))
 
-    def _errors(self, x: Array, d: Array, read: slice | NDArray[np.int64]) -> Array:
-        points, errors = x[read], np.zeros(x.shape[:2])
-        if len(points):  # a user's gradient need not take the NaN of a diverged run
-            flat = points.reshape(-1, x.shape[-1])
-            gradients = self._case.problem.gradient(flat if np.isfinite(flat.sum()) else np.nan_to_num(flat))
-            errors[read] = lengths(d[read] - gradients.reshape(points.shape))
-        return errors
+    def _append(self, name: str, values: Values) -> None:
+        if name not in self._tables:
+            count = len(self.request[name])
+            refuse_if_too_large(count * values[0, 0].nbytes, f"The {count:,} iterations of {name} in one run")
+            self._tables[name] = _Table(count, values[0], self._is_large or count * values[0].nbytes > _IN_MEMORY)
+        self._tables[name].append(values)
 
-    def _hold_to_theorem_3_6(self, distance: Array, lost: NDArray[np.bool_], steps: NDArray[np.int64]) -> None:
-        """That theorem is stated in terms of the run's own distance at k̲."""
-        first = self._case.bounds.k_lower
-        if self._case.fails(needs.PAPER_DISTANCE) or steps[-1] < first:
+    def _look_for_divergence(self, iterates: Iterates) -> None:
+        """A run has diverged once x, d or y is NaN, or too large to square."""
+        arrays = iterates.x, iterates.d, iterates.y
+        if math.isfinite(sum(np.vdot(each, each) for each in arrays)):
             return
-        begun = slice(max(0, first - steps[0]), None)
-        if steps[0] <= first:
-            self._at_k_lower = distance[begun][0]
-        limit = self._case.paper._paper.distance(steps[begun, None].astype(float), self._at_k_lower)
-        self._hold(self._study.distance.paper, distance[begun], limit, lost[begun], steps[begun])
+        is_lost = np.isinf(sum(map(lengths, arrays)))
+        newly_lost = is_lost.any(axis=0) & (self._diverged_at == 0)
+        self._diverged_at[newly_lost] = iterates.k[is_lost.argmax(axis=0)][newly_lost]
 
-    def _hold(self, held: Held, values: Array, limit: Array, lost: NDArray[np.bool_], steps: NDArray[np.int64]) -> None:
-        """A run that has lost any of x, d and y breaks every bound."""
-        ratios = values / (limit + self._case.rounding)
-        ratios[lost] = np.inf
-        closest = ratios.max(axis=0)
-        np.maximum(held.closest, closest, out=held.closest)
-        if not (closest <= 1).all():
-            _note_first(held.broke_at, ~(ratios <= 1), steps)
+    def _is_available(self, name: str) -> bool:
+        return not name.startswith(STATE) or name.removeprefix(STATE) in self.state_names
+
+    def _values_of(self, name: str, run: int, diverged_at: int) -> Values:
+        quantity = quantity_called(name)
+        k = self.request[name]
+        if name not in self._tables:  # the run was stopped before the first of these iterations
+            return np.full(quantity.shape(self._case.problem, len(k)), quantity.if_diverged)
+        values = self._tables[name].of_run(run)
+        if diverged_at and not name.startswith(STATE):
+            # The iterates keep the step that diverged, which shows the diagnosis where it began.
+            first = diverged_at + 1 if name in ("x", "d", "y") else diverged_at
+            values[k >= min(first, self._seen + 1)] = quantity.if_diverged
+        return values
 
 
-def _note_first(known: Iterations, events: NDArray[np.bool_], steps: NDArray[np.int64]) -> None:
-    known[:] = np.where(known, known, events.any(axis=0) * steps[events.argmax(axis=0)])
+class _Table:
+    """The values of one quantity, which arrive by iteration and are read by run.
+
+    A generator advances all of its runs together, so none is complete before the last step. Where they do not fit in
+    memory together, they wait in a temporary file.
+    """
+
+    def __init__(self, count: int, one_iteration: Values, on_disk: bool) -> None:
+        self._count = count
+        self._file: IO[bytes] | None = tempfile.TemporaryFile() if on_disk else None  # noqa: SIM115
+        capacity = min(count, max(1, _IN_MEMORY // 16 // one_iteration.nbytes)) if on_disk else count
+        self._buffer = np.empty((len(one_iteration), capacity, *one_iteration.shape[1:]), one_iteration.dtype)
+        self._buffered = 0  # iterations
+        self._written = 0
+
+    def append(self, values: Values) -> None:
+        """Add values by iteration and run."""
+        while len(values):
+            if self._buffered == self._buffer.shape[1]:
+                self._write()
+            fitting = values[: self._buffer.shape[1] - self._buffered]
+            self._buffer[:, self._buffered : self._buffered + len(fitting)] = fitting.swapaxes(0, 1)
+            self._buffered += len(fitting)
+            values = values[len(fitting) :]
+
+    def of_run(self, run: int) -> Values:
+        """Return one run's values by iteration."""
+        if self._file is None:
+            return self._buffer[run]
+        self._write()
+        values = np.empty((self._count, *self._buffer.shape[2:]), self._buffer.dtype)
+        self._file.seek(run * values.nbytes)
+        self._file.readinto(values.data)  # type: ignore[attr-defined]
+        return values
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _write(self) -> None:
+        assert self._file is not None
+        entry = self._buffer[0, 0].nbytes
+        try:
+            for run in range(len(self._buffer) if self._buffered else 0):
+                self._file.seek((run * self._count + self._written) * entry)
+                self._file.write(self._buffer[run, : self._buffered].data)
+            self._file.flush()
+        except OSError as error:
+            size = in_gibibytes(len(self._buffer) * self._count * entry)
+            raise UserError(
+                f"The runs need {size} in {tempfile.gettempdir()}: {error.strerror}. Take fewer iterations, or set "
+                "TMPDIR to a folder with more room."
+            ) from None
+        self._written += self._buffered
+        self._buffered = 0
 
 
-def _note_last(known: Iterations, events: NDArray[np.bool_], steps: NDArray[np.int64]) -> None:
-    np.maximum(known, (events * steps[:, None]).max(axis=0), out=known)
+def bytes_per_run(case: Case, request: Request) -> int:
+    """Estimate the size of one run's record. The size of a generator's own state is not known beforehand."""
+    return sum(8 * math.prod(quantity_called(name).shape(case.problem, len(k))) for name, k in request.items())
+
+
+def refuse_if_too_large(size: int, what: str, fix: str = "Take fewer iterations.") -> None:
+    """Raise a UserError if `size` bytes are more than the memory. `what` names the plural thing that needs them."""
+    if size > _IN_MEMORY and size > (memory := _memory()):
+        raise UserError(f"{what} need {in_gibibytes(size)} of memory, and there is {in_gibibytes(memory)}. {fix}")
+
+
+def in_gibibytes(size: float) -> str:
+    return f"{size / 2**30:,.1f} GiB"
+
+
+def _memory() -> float:
+    """Return the bytes of memory that this process may use: the machine's, or its container's if that is less."""
+    limits = [float(2**40)]  # where the system does not say
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for file in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()))
+    return min(limits)

@@ -21,18 +21,18 @@ _NOT_THE_USERS = ("<frozen", sysconfig.get_path("stdlib"), *(str(home / "_")[:-1
 
 
 class UserError(InputError):
-    """A user's own code is at fault. Unlike a crash in a check, it ends the run."""
+    """A user's own code or request is at fault. Unlike a crash in a check, this ends the command."""
 
 
 @dataclass(frozen=True)
-class Named:
+class CodeReference:
     """A name in a user's file. It can be sent to a worker, which loads the file for itself."""
 
     path: Path
     name: str
 
     @classmethod
-    def parse(cls, spec: str, option: str) -> "Named":
+    def parse(cls, spec: str, option: str) -> "CodeReference":
         file, _, name = spec.rpartition(":")
         if not file or not name.isidentifier():
             raise UserError(f"{option} must look like FILE.py:NAME, such as mine.py:storm, not {spec!r}.")

@@ -40,13 +40,13 @@ def _twin(case: Case) -> Case:
     """The same step on the schedule of the paper's experiments."""
     name, method = f"{case.name}-experiments", SPStorm(case.method.step)
     twin = replace(case, name=name, method=method, about=f"As {case.name}, on the schedule of the paper's experiments.")
-    return replace(twin, iterations=_HORIZONS.get(name), featured=False, reads_support_of_x=False)
+    return replace(twin, iterations=_HORIZONS.get(name), featured=False)
 
 
 def _easy_cases() -> list[Case]:
     about = "A stream in 8 dimensions. One batch's noise is well above δ*, so only averaging finds the support."
     quadratic = _by_theorem("quadratic", plant(Recipe()), 16, about)
-    quadratic = replace(quadratic, judges_rates=True, reads_support_of_x=True, featured=True)
+    quadratic = replace(quadratic, judges_rates=True, featured=True)
     about = "Little noise at the solution and more away from it, so an error in the correction term stands out."
     quiet = _by_theorem("quiet", plant(Recipe(noise=0.001, noise_lipschitz=0.05)), 16, about)
     about = "Exact gradients: the gradient error must be zero to rounding."
@@ -89,8 +89,8 @@ def _hard_cases() -> list[Case]:
         replace(narrow, featured=True),
         narrow_sparse,
         gaussian,
-        replace(ill_conditioned, dear=True),
-        replace(wide, dear=True),
+        replace(ill_conditioned, expensive=True),
+        replace(wide, expensive=True),
     ]
 
 

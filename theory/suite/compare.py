@@ -4,7 +4,6 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -14,17 +13,14 @@ from scipy import stats
 from spstorm import InputError
 
 from .._solver import Array
-from ..problems.source import Draw, Gradient
 from ..runs.case import Case
-from ..runs.generators import Given, Iterates, Prox, run_generator
-from ..runs.shipped import Shipped
-from ..runs.study import Study
-from ..runs.user_code import Named
-from ..runs.user_method import UserMethod, runner_for
+from ..runs.methods import METHODS
+from ..runs.simulation import Simulator, simulate_case, simulator_for
+from ..runs.solver_runs import SolverSimulator
+from ..runs.user_code import CodeReference
 from . import provenance
 from .comparison_results import ComparedProblem, ComparedRow, Comparison, Interval, Tie
 from .description import curve
-from .methods import METHODS
 from .storage import as_stored
 from .tasks import Task, finish
 
@@ -32,31 +28,13 @@ CASES = ("logistic-experiments", "narrow", "narrow-sparse", "gaussian")
 _LEVEL = 0.05  # of the intervals, and of the three tests together that tell two methods apart
 
 
-class Runs(NamedTuple):
+class _Performance(NamedTuple):
+    """How one method did on one case."""
+
     times: Array  # from which the support stays right; infinite unless it is right throughout the second half
     distances: Array  # by run and grid point
-    gradients: Array  # taken by each iteration
+    gradients: Array  # used by each iteration
     diverged: int
-
-
-@dataclass
-class _Counted:
-    """A user's generator, with a count of the sample gradients that one run has asked for by each iteration."""
-
-    method: UserMethod
-    taken: list[float]
-
-    def __call__(self, x: Array, draw: Draw, prox: Prox, schedule: Given) -> Iterates:
-        count = 0.0
-
-        def counted(gradient: Gradient, points: Array) -> Array:
-            nonlocal count
-            count += schedule.batch_size * np.size(points) / x.size
-            return gradient(points)
-
-        for iterate in self.method.iterates(x, lambda: partial(counted, draw()), prox, schedule):
-            self.taken.append(count)
-            yield iterate
 
 
 def compare(
@@ -97,9 +75,9 @@ def compare(
     return as_stored(comparison)
 
 
-def _method(name: str) -> str | Named:
+def _method(name: str) -> str | CodeReference:
     if ":" in name:
-        runner_for(named := Named.parse(name, "METHOD"))
+        simulator_for(named := CodeReference.parse(name, "METHOD"))
         return named
     word = name.lower().replace("-", "").removeprefix("prox")
     if word not in METHODS:
@@ -107,29 +85,30 @@ def _method(name: str) -> str | Named:
     return word
 
 
-def _run(method: str | Named, case: Case, seed: int, runs: int) -> Runs:
-    """S-PStorm and a generator take the case's step, so that a variant differs from it by its own change alone."""
-    steps, rows = np.arange(1.0, case.horizon + 1), case.problem.loss.n_samples
-    if isinstance(method, str):
-        built_in, constants = METHODS[method], case.problem.constants
-        lipschitz = constants.lipschitz if constants else 0.5 / case.parameters.step
-        study = Shipped(None if method == "spstorm" else built_in.for_lipschitz(lipschitz)).study(
-            case, seed, range(runs)
-        )
-        return _reduced(study, built_in.gradients(steps, case.batch_size, rows))
-    runner = runner_for(method)
-    if isinstance(runner, UserMethod):
-        counted = _Counted(runner, [])
-        return _reduced(run_generator(counted, case, seed, range(runs)), np.array(counted.taken))
-    kind = type(method.load())
-    same = [each for each in METHODS.values() if type(each.for_lipschitz(1.0)) is kind]
-    gradients = same[0].gradients(steps, case.batch_size, rows) if same else np.nan * steps
-    return _reduced(runner.study(case, seed, range(runs)), gradients)
+def _simulator(method: str | CodeReference, case: Case) -> Simulator:
+    """Set a method up. S-PStorm and a generator take the case's step, so a variant differs by its own change alone."""
+    if isinstance(method, CodeReference):
+        return simulator_for(method)
+    if method == "spstorm":
+        return SolverSimulator()
+    constants = case.problem.constants
+    lipschitz = constants.lipschitz if constants else 0.5 / case.parameters.step
+    return SolverSimulator(METHODS[method].for_lipschitz(lipschitz))
 
 
-def _reduced(study: Study, gradients: Array) -> Runs:
-    times = np.where(study.last_wrong <= study.case.horizon // 2, study.last_wrong + 1.0, np.inf)
-    return Runs(times, study.distance.on_grid, gradients, int(np.count_nonzero(study.diverged)))
+def _run(method: str | CodeReference, case: Case, seed: int, runs: int) -> _Performance:
+    request = {"distance": case.grid, "gradients": np.arange(1, case.horizon + 1)}
+    times = np.empty(runs)
+    distances = np.empty((runs, len(case.grid)))
+    gradients = np.full(case.horizon, np.nan)  # every run uses the same number, for as long as it lasts
+    diverged = 0
+    for run, record in enumerate(simulate_case(case, _simulator(method, case), seed, range(runs), request)):
+        times[run] = record.identification
+        distances[run] = record.values["distance"]
+        gradients = np.fmax(gradients, record.values["gradients"])
+        diverged += bool(record.diverged_at)
+    times[times > case.horizon // 2 + 1] = np.inf
+    return _Performance(times, distances, gradients, diverged)
 
 
 def _median(values: Array) -> tuple[Array, Array, Array]:
@@ -138,7 +117,7 @@ def _median(values: Array) -> tuple[Array, Array, Array]:
     return ordered[len(values) // 2], ordered[low], ordered[-1 - low]
 
 
-def _row(case: Case, name: str, runs: Runs) -> ComparedRow:
+def _row(case: Case, name: str, runs: _Performance) -> ComparedRow:
     def gradients_by(k: float) -> float:
         return float(runs.gradients[int(k) - 1]) if math.isfinite(k) else math.inf
 
@@ -166,7 +145,7 @@ def _row(case: Case, name: str, runs: Runs) -> ComparedRow:
     )
 
 
-def _alike(first: Runs, second: Runs) -> bool:
+def _alike(first: _Performance, second: _Performance) -> bool:
     """Whether no test finds a difference: in the share that keeps the support, in the time, or in the last distance."""
     counts = [[np.isfinite(each.times).sum(), np.isinf(each.times).sum()] for each in (first, second)]
     chances = [stats.fisher_exact(counts).pvalue]

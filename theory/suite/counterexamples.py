@@ -7,14 +7,13 @@ import msgspec
 from spstorm import InputError
 
 from .._solver import write_atomically
-from ..checking.conjectures import Conjectured
 from ..checking.evidence import Inputs, Verdict
-from ..checking.properties import Property, Undecided, Violation
 from ..claims.registry import CLAIMS
-from ..runs.user_code import Named
-from ..runs.user_method import runner_for
+from ..runs.simulation import simulator_for
+from ..runs.user_code import CodeReference
+from .plan import MoreRuns
 from .results import Results
-from .search import Setting, judged, load_conjecture
+from .search import SearchSettings, load_conjecture, try_conjecture
 from .storage import as_text, read
 
 FORMAT = 1
@@ -50,33 +49,28 @@ def replay(path: Path, conjecture: str | None = None, method: str | None = None)
     claim = CLAIMS.get(stored.claim)
     if claim is None and "planted" in stored.inputs:
         return _replay_conjecture(path, stored, conjecture, method)
-    if claim is None or not isinstance(claim.check, Property):
+    try:
+        evidence = claim.check.replay(stored.inputs) if claim else None
+    except (TypeError, LookupError, ValueError) as error:
+        raise InputError(f"The inputs in {path} do not fit {stored.claim}: {error}") from None
+    if evidence is None:
         raise InputError(
             f"{path} names no claim that can be replayed. Use a file from verify's counterexamples folder."
         )
-    verdict, summary = Verdict.SUPPORTED, "the statement holds for these inputs"
-    try:
-        claim.check.statement(**stored.inputs)
-    except Violation as violation:
-        verdict, summary = Verdict.REFUTED, str(violation)
-    except Undecided:
-        verdict, summary = Verdict.INCONCLUSIVE, "cvxpy fell short"
-    except (TypeError, LookupError, ValueError) as error:
-        raise InputError(f"The inputs in {path} do not fit {claim.id}: {error}") from None
-    return Replay(claim.id, stored.inputs, verdict, summary)
+    return Replay(stored.claim, stored.inputs, evidence.verdict, evidence.summary)
 
 
 def _replay_conjecture(path: Path, stored: Counterexample, conjecture: str | None, method: str | None) -> Replay:
     try:
-        setting = msgspec.convert(stored.inputs, Setting)
+        settings = msgspec.convert(stored.inputs, SearchSettings)
     except msgspec.ValidationError as error:
         raise InputError(f"The inputs in {path} are damaged: {error}.") from None
-    conjecture, method = conjecture or setting.conjecture, method or setting.method
+    conjecture, method = conjecture or settings.conjecture, method or settings.method
     for flag, source in ("--conjecture", conjecture or ""), ("--method", method):
         if source is not None and not Path(source.rpartition(":")[0]).is_file():
             raise InputError(f"The code that {path} refutes is not at hand. Say where it is: {flag} FILE.py:NAME.")
-    check = load_conjecture(Named.parse(conjecture or "", "--conjecture")).check
-    assert isinstance(check, Conjectured)
-    found = judged(check, setting, runner_for(method and Named.parse(method, "--method")), thorough=True)
+    claim = load_conjecture(CodeReference.parse(conjecture or "", "--conjecture"))
+    simulator = simulator_for(method and CodeReference.parse(method, "--method"))
+    found = try_conjecture(claim, settings, simulator, MoreRuns.UNTIL_DECIDED)
     summary = f"{found.failed} of {found.runs} runs fail" if found.failed is not None else ""
     return Replay(stored.claim, stored.inputs, found.verdict, "; ".join(filter(None, [summary, found.note])))

@@ -20,7 +20,7 @@ _WORTH_IT = 0.8  # of the time
 _LEVELS = (0.1, 0.5, 0.9)
 
 
-class Setting(msgspec.Struct, frozen=True):
+class RunSettings(msgspec.Struct, frozen=True):
     method: SPStorm
     batch_size: int
     sampling: str
@@ -54,7 +54,7 @@ class Alternative(msgspec.Struct, frozen=True):
     times: Times
 
 
-class Outlook(msgspec.Struct, frozen=True):
+class ForecastSummary(msgspec.Struct, frozen=True):
     times: Times
     alternatives: list[Alternative]
     late_groups: dict[int, Number]  # the median iteration from which each is right
@@ -62,51 +62,63 @@ class Outlook(msgspec.Struct, frozen=True):
     distances: list[list[Number]]  # the three quantiles of ‖y_k − x*‖, on the grid of the observed runs
 
 
-def outlook(problem: Problem, setting: Setting, grid: list[int], names: Sequence[str]) -> Outlook:
-    law = setting.forecast(problem)
-    if law.identification(0.5) == math.inf and math.isfinite(law.distance(setting.iterations)):
-        further = msgspec.structs.replace(setting, iterations=_FURTHER * setting.iterations)
+def summarise_forecast(
+    problem: Problem, settings: RunSettings, grid: list[int], names: Sequence[str]
+) -> ForecastSummary:
+    expected = settings.forecast(problem)
+    if expected.identification(0.5) == math.inf and math.isfinite(expected.distance(settings.iterations)):
+        further = msgspec.structs.replace(settings, iterations=_FURTHER * settings.iterations)
         if longer := _if_affordable(problem, further):
-            setting, law = further, longer
-    times = _times(problem, setting, law)
-    named = [re.sub(r"(?<=group )\d+", lambda number: names[int(number[0])], each) for each in law.warnings]
-    return Outlook(
+            settings, expected = further, longer
+    times = _times(problem, settings, expected)
+    named = [re.sub(r"(?<=group )\d+", lambda number: names[int(number[0])], each) for each in expected.warnings]
+    return ForecastSummary(
         times=msgspec.structs.replace(times, warnings=named),
-        alternatives=_alternatives(problem, setting, times),
-        late_groups={group: finite_or_none(time) for group, time in law._settling.items()},
-        percentiles=[finite_or_none(law.identification((each + 0.5) / 100)) for each in range(100)],
-        distances=[[finite_or_none(each) for each in law.distance(grid, level).tolist()] for level in _LEVELS],
+        alternatives=_alternatives(problem, settings, times),
+        late_groups={group: finite_or_none(time) for group, time in expected._settling.items()},
+        percentiles=[finite_or_none(expected.identification((each + 0.5) / 100)) for each in range(100)],
+        distances=[[finite_or_none(each) for each in expected.distance(grid, level).tolist()] for level in _LEVELS],
     )
 
 
-def _alternatives(problem: Problem, setting: Setting, now: Times) -> list[Alternative]:
+def _alternatives(problem: Problem, settings: RunSettings, now: Times) -> list[Alternative]:
     """The longer step is the automatic one, within limits."""
-    automatic = SPStorm("auto")._step(problem.loss, setting.batch_size, setting.sampling)
+    automatic = SPStorm("auto")._step(problem.loss, settings.batch_size, settings.sampling)
     step = float(f"{min(max(automatic, _LONGER_STEP * now.step), _LONGEST_STEP * now.step):.2g}")
-    setting = msgspec.structs.replace(setting, iterations=int(min(now.iterations, 4 * (now.late or math.inf) + 100)))
+    settings = msgspec.structs.replace(settings, iterations=int(min(now.iterations, 4 * (now.late or math.inf) + 100)))
     changed = {
-        "step": msgspec.structs.replace(setting, method=replace(setting.method, step=step)),
-        "batch": msgspec.structs.replace(setting, batch_size=_LARGER_BATCH * setting.batch_size),
+        "step": msgspec.structs.replace(settings, method=replace(settings.method, step=step)),
+        "batch": msgspec.structs.replace(settings, batch_size=_LARGER_BATCH * settings.batch_size),
     }
     found = []
     for change, other in changed.items():
-        if law := _if_affordable(problem, other):
-            then = _times(problem, other, law)
+        if expected := _if_affordable(problem, other):
+            then = _times(problem, other, expected)
             found.append(Alternative(change, (then.median or math.inf) < _WORTH_IT * (now.median or math.inf), then))
     return found
 
 
-def _if_affordable(problem: Problem, setting: Setting) -> Forecast | None:
+def _if_affordable(problem: Problem, settings: RunSettings) -> Forecast | None:
     try:
-        return setting.forecast(problem)
+        return settings.forecast(problem)
     except InputError:
         return None
 
 
-def _times(problem: Problem, setting: Setting, law: Forecast) -> Times:
-    early, median, late = (finite_or_none(law.identification(level)) for level in _LEVELS)
-    used, epoch = law._plan.parameters, math.ceil((problem.loss.n_samples or 1) / setting.batch_size)
-    budget, diverges = setting.iterations, math.isinf(law.distance(setting.iterations))
+def _times(problem: Problem, settings: RunSettings, expected: Forecast) -> Times:
+    early, median, late = (finite_or_none(expected.identification(level)) for level in _LEVELS)
+    used, epoch = expected._plan.parameters, math.ceil((problem.loss.n_samples or 1) / settings.batch_size)
+    budget, diverges = settings.iterations, math.isinf(expected.distance(settings.iterations))
     return Times(
-        used.step, used.c, used.batch_size, epoch, budget, early, median, late, law.chance, diverges, [*law.warnings]
+        used.step,
+        used.c,
+        used.batch_size,
+        epoch,
+        budget,
+        early,
+        median,
+        late,
+        expected.chance,
+        diverges,
+        [*expected.warnings],
     )

@@ -5,7 +5,7 @@ import math
 import msgspec
 import numpy as np
 
-from spstorm import InputError, SPStorm
+from spstorm import InputError
 
 from .._solver import Array, progress_bar
 from ..bounds import assumptions as needs
@@ -14,8 +14,9 @@ from ..bounds.interface import Bounds
 from ..bounds.summary import finite_or_none
 from ..checking.evidence import Number
 from ..forecasting.forecast import LONGEST
+from ..runs.methods import default_method
 from .data_file import DataProblem
-from .forecast_summary import Outlook, Setting, outlook
+from .forecast_summary import ForecastSummary, RunSettings, summarise_forecast
 from .observed_runs import Observed, observe
 
 _NEARLY_DEGENERATE = 0.01  # a margin below this share of its natural scale
@@ -59,7 +60,7 @@ class Inspection(msgspec.Struct, frozen=True):
     bounds_step: float  # with `bounds_c`, what K and the assumptions are for
     bounds_c: float
     sampling: str
-    forecast: Outlook | None
+    forecast: ForecastSummary | None
     late_groups: list[LateGroup]
 
 
@@ -68,21 +69,23 @@ def inspect(
 ) -> Inspection:
     problem, loss, constants = data.problem, data.loss, data.problem.constants
     assert constants is not None
-    method = chosen_method(constants, step, c)
-    sharp, paper = (Bounds(problem, method, batch_size=batch_size, form=form) for form in ("sharp", "paper"))
-    if step is None and c is None and sharp.K * batch_size > _REACHABLE_ROWS:
-        method, words = SPStorm(), "the default step and the experiments' schedule"
+    bounded = chosen_method(constants, step, c)  # the bounds are for this method, even where another is run
+    sharp, paper = (Bounds(problem, bounded, batch_size=batch_size, form=form) for form in ("sharp", "paper"))
+    is_reachable = sharp.K * batch_size <= _REACHABLE_ROWS
+    method = default_method(constants, step, c, lambda prescribed: is_reachable)
+    if step is not None or c is not None:
+        words = "the given parameters"
     else:
-        words = "the theorem's parameters" if step is None and c is None else "the given parameters"
+        words = "the theorem's parameters" if is_reachable else "the default step and the experiments' schedule"
     epoch = -(-loss.n_samples // batch_size)
-    setting, notes = Setting(method, batch_size, sampling, steps or max(2000, 200 * epoch)), list(data.notes)
-    if setting.iterations > LONGEST and setting.iterations * batch_size * max(runs, 1) > _REACHABLE_ROWS:
-        raise InputError(f"--iterations {setting.iterations:,} is too large to forecast. The most is {LONGEST:,}.")
+    settings, notes = RunSettings(method, batch_size, sampling, steps or max(2000, 200 * epoch)), list(data.notes)
+    if settings.iterations > LONGEST and settings.iterations * batch_size * max(runs, 1) > _REACHABLE_ROWS:
+        raise InputError(f"--iterations {settings.iterations:,} is too large to forecast. The most is {LONGEST:,}.")
     with progress_bar("Running and forecasting", runs + 1) as report:
-        observed, by_group = observe(problem, setting, words, runs, report)
-        setting = msgspec.structs.replace(setting, iterations=observed.iterations)
+        observed, by_group = observe(problem, settings, words, runs, report)
+        settings = msgspec.structs.replace(settings, iterations=observed.iterations)
         try:
-            ahead = outlook(problem, setting, observed.grid, data.group_names)
+            ahead = summarise_forecast(problem, settings, observed.grid, data.group_names)
         except InputError as error:
             ahead, notes = None, [*notes, f"There is no forecast. {error}"]
         report(runs + 1)
@@ -147,7 +150,7 @@ def _nearly_degenerate(data: DataProblem) -> list[CloseGroup]:
     return [CloseGroup(data.group_names[i], "active" if active[i] else "zero", float(margins[i])) for i in closest]
 
 
-def _late_groups(data: DataProblem, ahead: Outlook | None, observed: Array) -> list[LateGroup]:
+def _late_groups(data: DataProblem, ahead: ForecastSummary | None, observed: Array) -> list[LateGroup]:
     margins, active = _margins(data), data.problem._active
     return [
         LateGroup(

@@ -1,9 +1,15 @@
-"""Opens a results.json of format 1, whose tables had their labels for keys.
+"""Brings the results of earlier releases up to date.
 
-Whatever is missing or of the wrong kind is passed on as it is, so that validation can name the field.
+Format 1 had the labels of its tables for keys. Whatever is missing there or of the wrong kind is passed on as it is, so
+that validation can name the field.
 """
 
 from typing import Any
+
+import msgspec
+
+from ..claims.registry import built_in
+from .results import ClaimResult, Results
 
 _NAMES = {
     "99% bound on the rate": "upper_bound",
@@ -63,7 +69,21 @@ _KINDS = {
 }
 
 
+def with_claim_details(results: Results) -> Results:
+    """Give each claim the section, the figure and the lines of Algorithm 1 that older results did not store."""
+
+    def completed(stored: ClaimResult) -> ClaimResult:
+        claim = built_in(stored.id)
+        if stored.depends_on is not None or stored.own or claim is None:
+            return stored
+        details = {"section": claim.section, "figure": claim.figure, "depends_on": list(claim.depends_on)}
+        return msgspec.structs.replace(stored, **details)
+
+    return msgspec.structs.replace(results, claims=[completed(each) for each in results.claims])
+
+
 def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Convert the content of a results.json from format 1 to format 2."""
     for owner in (*_records(content, "claims"), *_records(content, "findings")):
         for row in _records(owner, "rows"):
             _rename(row)

@@ -1,95 +1,105 @@
-"""Twelve wrong solvers. `verify` must catch each by how it behaves."""
-
-import itertools
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+"""Twelve wrong solvers, each Algorithm 1 with one part changed. `verify` must catch each by how it behaves."""
 
 import numpy as np
 
 from .._solver import Array
-from ..problems.problem import Problem
-from ..problems.source import Draw, Gradient
+from ..checking.evidence import Verdict
+from ..claims.registry import CLAIMS
+from ..diagnosis.nearest import WrongSolver
+from ..problems.source import Gradient
 from ..problems.stored_rows import StoredRows
-from ..runs.case import Case
-from ..runs.generators import Given, Iterates, Prox, run_generator
-from ..runs.study import Study
+from ..runs.algorithm_one import AlgorithmOne
+from ..runs.generator_runs import GeneratorSimulator, Yielded
+
+# The claims that must catch them.
+BOUND_CLAIMS = [each for each in CLAIMS.values() if each.check.reads_runs and each.expected is Verdict.SUPPORTED]
 
 
-class Step(NamedTuple):
-    """What is at hand when d_k is formed."""
-
-    v: Array
-    d: Array
-    keep: float  # 1 − β_k
-    gradient: Gradient
-    draw: Draw
-    previous: Array  # x_{k−1}
-    older: Array  # x_{k−2}
+class PlainGradient(AlgorithmOne):
+    def estimate(self, v: Array, d: Array, beta: float | Array, gradient: Gradient) -> Array:
+        return v
 
 
-@dataclass(frozen=True)
-class Variant:
-    """Algorithm 1 with any of its parts replaced. The defaults are the right ones."""
+class NoCorrection(AlgorithmOne):
+    """The momentum that people write instead. Deleting u_k alone makes d_k grow like k, which anything catches."""
 
-    name: str = ""
-    about: str = ""
-    estimate: Callable[[Step], Array] = lambda s: s.v + s.keep * (s.d - s.gradient(s.previous))
-    shrink: Callable[[Problem, Prox, Array, float], Array] = lambda problem, prox, z, step: prox(z, step)
-    offset: Callable[[Problem, Array], Array] | None = None  # added to every gradient
-    beta: float | None = None
-    stabilised: bool = True
-    reports_x: bool = False
-    skew: float = 0.0
-    runs_at_once: int = 1000
-
-    def study(self, case: Case, seed: int, runs: range) -> Study:
-        return run_generator(lambda *given: self._iterates(case.problem, *given), case, seed, runs, self.skew)
-
-    def _iterates(self, problem: Problem, x: Array, draw: Draw, prox: Prox, schedule: Given) -> Iterates:
-        past, step, d = deque([x, x], maxlen=2), schedule.step, x
-        for k in itertools.count(1):
-            gradient, beta = self._shifted(problem, draw()), self.beta or schedule.beta(k)
-            v = gradient(x)
-            d = v if k == 1 else self.estimate(Step(v, d, 1 - beta, gradient, draw, *past))
-            y = self.shrink(problem, prox, x - step * d, step)
-            yield x, d, x if self.reports_x else y
-            past.appendleft(x)
-            x = x + min(1.0, schedule.zeta(k) * beta) * (y - x) if self.stabilised else y
-
-    def _shifted(self, problem: Problem, gradient: Gradient) -> Gradient:
-        offset = self.offset
-        return gradient if offset is None else lambda x: gradient(x) + offset(problem, x)
+    def correction(self, v: Array, gradient: Gradient) -> Array:
+        return v
 
 
-def _threshold_each_entry(problem: Problem, prox: Prox, z: Array, step: float) -> Array:
-    assert problem.groups is not None
-    return np.sign(z) * np.maximum(np.abs(z) - step * problem.groups.lambdas[problem._labels], 0.0)
+class FreshBatch(AlgorithmOne):
+    def correction(self, v: Array, gradient: Gradient) -> Array:
+        return self.draw()(self.previous)
 
 
-def _minus_ridge(problem: Problem, x: Array) -> Array:
-    return -problem._source.ridges * x if isinstance(problem._source, StoredRows) else 0 * x
+class StalePoint(AlgorithmOne):
+    def correction(self, v: Array, gradient: Gradient) -> Array:
+        return gradient(self.before_previous)
+
+    def move(self, y: Array, share: float) -> None:
+        self.before_previous = self.previous
+        super().move(y, share)
+
+
+class WrongSign(AlgorithmOne):
+    def correction(self, v: Array, gradient: Gradient) -> Array:
+        return -super().correction(v, gradient)
+
+
+class ConstantBeta(AlgorithmOne):
+    def beta(self, k: int) -> float:
+        return 0.1
+
+    def move(self, y: Array, share: float) -> None:
+        super().move(y, min(1.0, share))  # with ζ_k = k it would overshoot and diverge, which anything catches
+
+
+class NoStabilisation(AlgorithmOne):
+    def move(self, y: Array, share: float) -> None:
+        self.previous = self.x
+        self.x = y
+
+
+class ProxWithoutStep(AlgorithmOne):
+    def shrink(self, z: Array, step: float) -> Array:
+        return self.prox(z, 1.0)
+
+
+class EntrywiseThreshold(AlgorithmOne):
+    def shrink(self, z: Array, step: float) -> Array:
+        problem = self.schedule._case.problem
+        assert problem.groups is not None
+        return np.sign(z) * np.maximum(np.abs(z) - step * problem.groups.lambdas[problem._labels], 0.0)
+
+
+class NoRidge(AlgorithmOne):
+    def batch(self) -> Gradient:
+        gradient = super().batch()
+        source = self.schedule._case.problem._source
+        ridges = source.ridges if isinstance(source, StoredRows) else 0.0
+        return lambda x: gradient(x) - ridges * x
+
+
+class SupportFromX(AlgorithmOne):
+    def reported(self, d: Array, y: Array) -> Yielded:
+        return self.x, d, self.x
+
+
+def _mutant(name: str, about: str, algorithm: type[AlgorithmOne], skew: float = 0.0) -> WrongSolver:
+    return WrongSolver(name, about, GeneratorSimulator(algorithm, skew))
 
 
 MUTANTS = (
-    Variant("plain-gradient", "d_k = v_k", estimate=lambda s: s.v),
-    # Deleting u_k alone makes d_k grow like k, which anything catches. This is the momentum that people write instead.
-    Variant(
-        "no-correction", "u_k dropped: d_k = β v_k + (1 − β) d_{k−1}", estimate=lambda s: s.v + s.keep * (s.d - s.v)
-    ),
-    Variant("fresh-batch", "u_k on a fresh batch", estimate=lambda s: s.v + s.keep * (s.d - s.draw()(s.previous))),
-    Variant("stale-point", "u_k at x_{k−2}", estimate=lambda s: s.v + s.keep * (s.d - s.gradient(s.older))),
-    Variant(
-        "wrong-sign",
-        "d_{k−1} + u_k in the correction",
-        estimate=lambda s: s.v + s.keep * (s.d + s.gradient(s.previous)),
-    ),
-    Variant("constant-beta", "β_k = 0.1", beta=0.1),
-    Variant("no-stabilisation", "x_{k+1} = y_k", stabilised=False),
-    Variant("prox-without-step", "α missing from the prox", shrink=lambda problem, prox, z, step: prox(z, 1.0)),
-    Variant("entrywise-threshold", "groups thresholded entry by entry", shrink=_threshold_each_entry),
-    Variant("no-ridge", "ridge left out of the gradient", offset=_minus_ridge),
-    Variant("biased-sampler", "half of the outcomes drawn 60% of the time", skew=0.2),
-    Variant("support-from-x", "support read from x_k", reports_x=True),
+    _mutant("plain-gradient", "d_k = v_k", PlainGradient),
+    _mutant("no-correction", "u_k dropped: d_k = β v_k + (1 − β) d_{k−1}", NoCorrection),
+    _mutant("fresh-batch", "u_k on a fresh batch", FreshBatch),
+    _mutant("stale-point", "u_k at x_{k−2}", StalePoint),
+    _mutant("wrong-sign", "d_{k−1} + u_k in the correction", WrongSign),
+    _mutant("constant-beta", "β_k = 0.1", ConstantBeta),
+    _mutant("no-stabilisation", "x_{k+1} = y_k", NoStabilisation),
+    _mutant("prox-without-step", "α missing from the prox", ProxWithoutStep),
+    _mutant("entrywise-threshold", "groups thresholded entry by entry", EntrywiseThreshold),
+    _mutant("no-ridge", "ridge left out of the gradient", NoRidge),
+    _mutant("biased-sampler", "half of the outcomes drawn 60% of the time", AlgorithmOne, skew=0.2),
+    _mutant("support-from-x", "support read from x_k", SupportFromX),
 )

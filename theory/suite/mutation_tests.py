@@ -1,4 +1,4 @@
-"""Puts the claims about runs on trial: they must catch wrong solvers and let harmless variants pass."""
+"""The mutation tests put the claims about runs on trial: they must catch wrong solvers and pass harmless variants."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,61 +8,72 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 import numpy as np
 
-from ..checking.claim import Budget
-from ..checking.evidence import Evidence, Finding, Verdict
-from ..checking.on_runs import OnRuns, runs_to_add
+from .._solver import Array
+from ..checking.check import Budget
+from ..checking.evidence import Finding, Verdict
 from ..claims.findings import findings
 from ..claims.registry import CLAIMS
-from ..runs.case import Case
-from ..runs.shipped import Runner, Shipped, seed_for
-from ..runs.study import Study
-from . import small_mutants, table_one
+from ..diagnosis.nearest import WrongSolver
+from ..problems.source import Gradient
+from ..runs.additive_cases import additive_cases
+from ..runs.algorithm_one import AlgorithmOne
+from ..runs.case import Case, seed_for
+from ..runs.generator_runs import GeneratorSimulator
+from ..runs.methods import METHODS
+from ..runs.simulation import Simulator
+from ..runs.solver_runs import SolverSimulator
+from . import table_one
 from .cases import planted_cases, theorem_method
-from .methods import METHODS
-from .mutants import MUTANTS, Variant
+from .mutants import BOUND_CLAIMS, MUTANTS
+from .plan import RUNS_TO_REFUTE, MoreRuns, Plan
 from .results import HarmlessResult, MutantResult, Results
+from .runner import Execution, run
+from .small_mutants import SMALL_MUTANTS, sensitivities
 from .tasks import Task, outcomes
 
 Tried = TypeVar("Tried", MutantResult, HarmlessResult)
 
-JUDGES = [each for each in CLAIMS.values() if isinstance(each.check, OnRuns) and each.expected is Verdict.SUPPORTED]
+DISTRIBUTION_CLAIMS = [each for each in CLAIMS.values() if each.check.takes_any_method and not each.check.reads_runs]
 QUICK_CASES = ("quiet", "sparse", "long-step")
-_RUNS_TO_REFUTE = 24  # a refutation takes about ten failures
+_CASES_FOR_HARMLESS = ("quadratic-experiments", "quiet", "logistic", "sparse")
 
 
-class Gate:
+class MutationTests:
     """The tasks that test the suite itself, with the rest of the report that belongs to no claim."""
 
     def __init__(self, budget: Budget) -> None:
-        full = not budget.quick
-        self._mutants = [Task(f"mutant {each.name}", partial(try_mutant, each.name, budget)) for each in MUTANTS]
-        self._remarks = Task("findings on the paper", findings)
-        self._harmless = [Task(f"harmless {name}", partial(try_harmless, name, budget)) for name in HARMLESS if full]
-        self._sensitivities = Task("the smallest changes", partial(small_mutants.sensitivities, budget, refutations))
-        if full:
-            self._mutants += [
-                Task(name, partial(small_mutants.try_subtle, name, budget)) for name in small_mutants.SUBTLE
+        self._mutants = [Task(f"mutant {each.name}", partial(try_mutant, each, budget)) for each in MUTANTS]
+        self._findings = Task("findings on the paper", findings)
+        self._harmless: list[Task[HarmlessResult]] = []
+        self._table: list[Task[Any]] = []
+        self._sensitivities: list[Task[Any]] = []
+        if not budget.quick:
+            self._mutants += [Task(each.name, partial(try_small_mutant, each, budget)) for each in SMALL_MUTANTS]
+            self._harmless += [Task(f"harmless {name}", partial(try_harmless, name, budget)) for name in HARMLESS]
+            self._harmless += [Task(name, partial(try_equivalent, name, budget)) for name in EQUIVALENT]
+            self._table += [
+                Task(f"comparison {method}", partial(table_one.measure, method, case, budget.seed, budget.runs))
+                for case in table_one.CASES
+                for method in METHODS
             ]
-            self._harmless += [
-                Task(name, partial(small_mutants.try_lawful, name, budget)) for name in small_mutants.LAWFUL
-            ]
-        self._table = [
-            Task(f"comparison {method}", partial(table_one.measure, method, name, budget.seed, budget.runs))
-            for name in table_one.CASES
-            for method in METHODS
-            if full
+            self._sensitivities += [Task("the smallest changes", partial(sensitivities, budget))]
+        self.tasks: list[Task[Any]] = [
+            *self._mutants,
+            self._findings,
+            *self._harmless,
+            *self._table,
+            *self._sensitivities,
         ]
-        self.tasks: list[Task[Any]] = [*self._mutants, self._remarks, *self._harmless, *self._table]
-        self.tasks += [self._sensitivities] * full
 
     def added_to(self, results: Results) -> Results:
+        """Return the results with what the tasks have found."""
         return results.but(
             mutants=_timed(self._mutants),
-            judges=[each.id for each in JUDGES],
+            judges=[each.id for each in BOUND_CLAIMS],
             harmless=_timed(self._harmless),
-            sensitivities=self._sensitivities.outcome or [],
+            sensitivities=[row for rows in outcomes(self._sensitivities) for row in rows],
             comparison=outcomes(self._table),
-            findings=self._remarks.outcome or [],
+            findings=self._findings.outcome or [],
         )
 
 
@@ -70,43 +81,61 @@ def _timed(tasks: Sequence[Task[Tried]]) -> list[Tried]:
     return [msgspec.structs.replace(task.outcome, seconds=round(task.seconds, 2)) for task in tasks if task.outcome]
 
 
-def _judge(studies: Sequence[Study]) -> dict[str, Evidence]:
-    return {each.id: each.check(studies) for each in JUDGES}
+def try_mutant(mutant: WrongSolver, budget: Budget) -> MutantResult:
+    """Hold a wrong solver to the bounds, with just enough runs to refute it."""
+    known = _cases_for_mutants()
+    cases = [known[name] for name in (QUICK_CASES if budget.quick else known)]
+    plan = Plan(
+        cases,
+        BOUND_CLAIMS,
+        budget,
+        mutant.simulator,
+        first_runs=RUNS_TO_REFUTE,
+        more_runs=MoreRuns.NEVER,
+        is_reported=False,
+    )
+    execution = run(plan)
+    where = execution.refutations()
+    diverged = {case.name: int(np.count_nonzero(study.diverged_at)) for case, study in execution.studies.items()}
+    return MutantResult(mutant.name, mutant.about, list(where), where, RUNS_TO_REFUTE, diverged)
 
 
-def refutations(studies: Sequence[Study]) -> dict[str, list[str]]:
-    """For each claim that is refuted, the cases on which it is."""
-    found = {
-        id: [row.case or "" for row in evidence.rows if isinstance(row, Finding) and row.verdict is Verdict.REFUTED]
-        for id, evidence in _judge(studies).items()
-    }
-    return {id: list(dict.fromkeys(cases)) for id, cases in found.items() if cases}
+def try_small_mutant(mutant: WrongSolver, budget: Budget) -> MutantResult:
+    """Hold a slightly wrong solver to the exact distribution of Algorithm 1."""
+    execution = run(Plan([], DISTRIBUTION_CLAIMS, budget, mutant.simulator, is_reported=False))
+    where = execution.refutations()
+    rows = [row for evidence in execution.evidence.values() for row in evidence.rows if isinstance(row, Finding)]
+    diverged = {row.case or "": 0 for row in rows}
+    return MutantResult(mutant.name, mutant.about, list(where), where, rows[0].runs or 0, diverged, subtle=True)
 
 
 @cache
-def _gate_cases() -> dict[str, Case]:
-    """Each only as far as its K needs, which is too short a run to judge a rate on."""
-    cases = {name: case for name, case in planted_cases().items() if not case.dear and name != "narrow-sparse"}
-    whole = {name for name, case in cases.items() if not case.judges_K or name == "quadratic-experiments"}
-    return {
-        name: case if name in whole else replace(case, iterations=None, judges_rates=False)
-        for name, case in cases.items()
-    }
+def _cases_for_mutants() -> dict[str, Case]:
+    """Return the cheaper cases. Most are cut to what their K needs, which is too short a run to judge a rate on."""
+    cases = {}
+    for name, case in planted_cases().items():
+        if case.expensive or name == "narrow-sparse":
+            continue
+        stays_whole = not case.judges_K or name == "quadratic-experiments"
+        cases[name] = case if stays_whole else replace(case, iterations=None, judges_rates=False)
+    return cases
 
 
-def try_mutant(name: str, budget: Budget) -> MutantResult:
-    mutant, cases = next(each for each in MUTANTS if each.name == name), _gate_cases()
-    chosen = QUICK_CASES if budget.quick else cases
-    studies = [mutant.study(cases[case], budget.seed, range(_RUNS_TO_REFUTE)) for case in chosen]
-    where = refutations(studies)
-    diverged = {study.case.name: int(np.count_nonzero(study.diverged)) for study in studies}
-    return MutantResult(name, mutant.about, list(where), where, _RUNS_TO_REFUTE, diverged)
+class OtherOrder(AlgorithmOne):
+    """Algorithm 1 with the terms of d_k summed in another order, which changes only the rounding."""
+
+    def estimate(self, v: Array, d: Array, beta: float | Array, gradient: Gradient) -> Array:
+        keep = 1 - beta
+        u = self.correction(v, gradient)
+        return keep * d + (1 - keep) * u + (v - u)
 
 
 class Harmless(NamedTuple):
+    """A variant that every claim must pass: another case, another method, or both."""
+
     about: str
     change: Callable[[Case], Case] = lambda case: case
-    runner: Runner = Shipped()
+    simulator: Simulator = SolverSimulator()
 
 
 def _retuned(theta: float, zeta: float, case: Case) -> Case:
@@ -115,27 +144,41 @@ def _retuned(theta: float, zeta: float, case: Case) -> Case:
 
 HARMLESS = {
     "other-order": Harmless(
-        "d_k summed as (1 − β) d_{k−1} + β u_k + (v_k − u_k)",
-        runner=Variant(estimate=lambda s: s.keep * s.d + (1 - s.keep) * (u := s.gradient(s.previous)) + (s.v - u)),
+        "d_k summed as (1 − β) d_{k−1} + β u_k + (v_k − u_k)", simulator=GeneratorSimulator(OtherOrder)
     ),
     "other-stream": Harmless("another random stream"),
     "larger-batch": Harmless("four times the batch", lambda case: replace(case, batch_size=4 * case.batch_size)),
     "larger-c": Harmless("θ = 3, so c is half as large again", partial(_retuned, 3.0, 1.0)),
     "other-zeta": Harmless("ζ = 1.5, and the c that goes with it", partial(_retuned, 2.0, 1.5)),
 }
+# These are Algorithm 1 itself, so they must have its exact distribution too.
+EQUIVALENT = {
+    "law-other-order": Harmless(
+        "d_k summed in another order, held to the law", simulator=GeneratorSimulator(OtherOrder)
+    ),
+    "law-other-stream": Harmless("another random stream, held to the law", simulator=GeneratorSimulator(AlgorithmOne)),
+}
 
 
 def try_harmless(name: str, budget: Budget) -> HarmlessResult:
-    """Each is held to the bounds of its own parameters."""
-    harmless, seed = HARMLESS[name], seed_for(budget.seed, name)
-    cases = [
-        harmless.change(planted_cases()[case]) for case in ("quadratic-experiments", "quiet", "logistic", "sparse")
-    ]
-    studies = {case: harmless.runner.study(case, seed, range(budget.runs)) for case in cases}
-    judges = [each.check for each in JUDGES if isinstance(each.check, OnRuns)]
-    while more := runs_to_add(judges, list(studies.values())):
-        for case, runs in more.items():
-            studies[case] = Study.joined([studies[case], harmless.runner.study(case, seed, runs)])
-    found = _judge(list(studies.values()))
-    failed = {id: evidence.summary for id, evidence in found.items() if evidence.verdict is not Verdict.SUPPORTED}
-    return HarmlessResult(name, harmless.about, not failed, failed, {case.name: case.horizon for case in cases})
+    """Hold a harmless variant to the bounds of its own parameters, with a seed of its own."""
+    variant = HARMLESS[name]
+    cases = [variant.change(planted_cases()[case]) for case in _CASES_FOR_HARMLESS]
+    plan = Plan(cases, BOUND_CLAIMS, Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
+    return _harmless_result(name, variant, run(plan), cases)
+
+
+def try_equivalent(name: str, budget: Budget) -> HarmlessResult:
+    """Hold an equivalent variant to the exact distribution, with a seed of its own."""
+    variant = EQUIVALENT[name]
+    plan = Plan([], DISTRIBUTION_CLAIMS, Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
+    return _harmless_result(name, variant, run(plan), [each.case for each in additive_cases(with_kernels=False)])
+
+
+def _harmless_result(name: str, variant: Harmless, execution: Execution, cases: Sequence[Case]) -> HarmlessResult:
+    failed = {
+        claim.id: evidence.summary
+        for claim, evidence in execution.evidence.items()
+        if evidence.verdict is not Verdict.SUPPORTED
+    }
+    return HarmlessResult(name, variant.about, not failed, failed, {case.name: case.horizon for case in cases})

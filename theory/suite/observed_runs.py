@@ -1,28 +1,30 @@
-"""A few runs on a user's own data, to set beside the forecast."""
+"""A few runs on a user's own data, which `inspect` sets beside the forecast."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-import spstorm
-
-from .._solver import Array
+from .._solver import Array, Trace
 from ..bounds.summary import finite_or_none
 from ..checking.evidence import Number
 from ..problems.problem import Problem
-from .forecast_summary import Setting
+from ..runs.case import Case, Iterations
+from ..runs.quantities import identification_time
+from ..runs.solver_runs import solve_in_blocks
+from .forecast_summary import RunSettings
 
-_TRACED_NUMBERS = 2**21
+_NUMBERS_READ = 2**21  # of y, in a hundredth of a run or in one reshuffled epoch
 _GRID_POINTS = 100
 
 
 class Observed(msgspec.Struct, frozen=True):
+    """What the runs of `inspect` did."""
+
     method: str
     iterations: int
-    read_every: int
+    read_every: int  # iterations
     identification_times: list[int | None]
     epoch: int  # its iterations
     diverged: int
@@ -31,51 +33,46 @@ class Observed(msgspec.Struct, frozen=True):
 
 
 def observe(
-    problem: Problem, setting: Setting, words: str, runs: int, report: Callable[[int], None]
+    problem: Problem, settings: RunSettings, method_in_words: str, runs: int, report: Callable[[int], None]
 ) -> tuple[Observed, Array]:
-    """And by run and group, the iteration from which it is right. Wide problems are not read at every step."""
-    width, epoch = len(problem.solution), -(-(problem.loss.n_samples or 1) // setting.batch_size)
-    unbroken = 1 if setting.sampling == "iid" else epoch  # a run that is carried on shuffles afresh
-    every = max(1, max(setting.iterations // 100, min(unbroken, setting.iterations)) * width // _TRACED_NUMBERS)
-    read = range(every, max(every, setting.iterations) + 1, every)
-    grid = np.unique(np.geomspace(1, len(read), _GRID_POINTS).round().astype(int)) * every
-    stretch = unbroken * max(1, every * max(1, _TRACED_NUMBERS // width) // unbroken)
-    times, distances = np.full((runs, len(problem._active)), float(every)), np.full((runs, len(grid)), np.inf)
+    """Make the runs. Also return, by run and group, the iteration from which that group stays right.
+
+    A wide problem is not read at every step. `report` hears how many runs are done.
+    """
+    epoch = -(-(problem.loss.n_samples or 1) // settings.batch_size)
+    stretch = max(settings.iterations // 100, 1 if settings.sampling == "iid" else min(epoch, settings.iterations))
+    every = max(1, stretch * len(problem.solution) // _NUMBERS_READ)
+    readings = max(1, settings.iterations // every)
+    grid = np.unique(np.geomspace(1, readings, _GRID_POINTS).round().astype(np.int64)) * every
+    case = Case("problem", problem, settings.method, settings.batch_size, kernel="auto", iterations=readings * every)
+
+    times = np.ones((runs, len(problem._active)))
+    distances = np.full((runs, len(grid)), np.inf)
     diverged = 0
     for seed in range(runs):
-        for steps, y in _readings(problem, setting, seed, read, stretch):
-            if y is None:
-                times[seed], diverged = np.inf, diverged + 1
-                break
-            wrong = (problem._group_sums(y) != 0) != problem._active
-            times[seed] = np.maximum(times[seed], (wrong * steps[:, None]).max(axis=0, initial=0) + every)
-            distances[seed, np.isin(grid, steps)] = np.linalg.norm(y[np.isin(steps, grid)] - problem.solution, axis=1)
+        see = partial(_read, problem, grid, times[seed], distances[seed])
+        if solve_in_blocks(case, settings.method, seed, see, settings.sampling, every).status == "diverged":
+            times[seed] = distances[seed] = np.inf
+            diverged += 1
         report(seed + 1)
-    times[times > read[-1]] = np.inf
-    latest = [int(time) if time < np.inf else None for time in times.max(axis=1)]
-    curves = [[finite_or_none(each) for each in run] for run in distances.tolist()]
-    return Observed(words, read[-1], every, latest, epoch, diverged, grid.tolist(), curves), times
+    times += every - 1  # a group is known to be right only from the next reading on
+    times[times > case.horizon] = np.inf
+    observed = Observed(
+        method=method_in_words,
+        iterations=case.horizon,
+        read_every=every,
+        identification_times=[int(time) if time < np.inf else None for time in times.max(axis=1)],
+        epoch=epoch,
+        diverged=diverged,
+        grid=grid.tolist(),
+        distances=[[finite_or_none(each) for each in run] for run in distances.tolist()],
+    )
+    return observed, times
 
 
-def _readings(
-    problem: Problem, setting: Setting, seed: int, read: range, stretch: int
-) -> Iterator[tuple[NDArray[np.int64], Array | None]]:
-    """Some of the iterations `read` at a time, with y_k at each, or with None once the run has diverged."""
-    run = None
-    for done in range(0, read[-1], stretch):
-        steps = np.array(read[done // read.step : (done + stretch) // read.step], np.int64)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The run diverged")
-            run = spstorm.solve(
-                problem.loss,
-                problem.penalty,
-                setting.method,
-                iterations=min(stretch, read[-1] - done),
-                batch_size=setting.batch_size,
-                sampling=setting.sampling,
-                seed=seed,
-                start=run,
-                record=steps,
-                history=False,
-            )
-        yield steps, None if run.status == "diverged" or run.trace is None else run.trace.y
+def _read(problem: Problem, grid: Iterations, times: Array, distances: Array, trace: Trace) -> None:
+    """Bring one run's `times` for each group and `distances` on the grid up to date with a block of its iterates."""
+    is_right = (problem._group_sums(trace.y) != 0) == problem._active
+    np.maximum(times, identification_time(trace.iterations, is_right), out=times)
+    on_grid = trace.y[np.isin(trace.iterations, grid)]
+    distances[np.isin(grid, trace.iterations)] = np.linalg.norm(on_grid - problem.solution, axis=1)

@@ -5,7 +5,7 @@ import msgspec
 from ..bounds.summary import Summary
 from ..checking.evidence import Inputs, Number, Proof, Row, Verdict
 from ..claims.findings import Remark
-from ..diagnosis.fitting import Departure
+from ..diagnosis.diagnose import Diagnosis
 
 FORMAT = 2
 Curve = list[Number]  # a value for each iteration of the case's grid
@@ -38,6 +38,8 @@ class ClaimResult(Record, frozen=True):
     proof: Proof | None = None
     seconds: float = 0.0
     own: bool = False  # a user's conjecture, whose statement is not our text
+    figure: str | None = None  # the curve that it bounds: error, distance or identified
+    depends_on: list[str] | None = None  # lines of Algorithm 1; None in older results, until `with_claim_details`
 
 
 class Bands(Record, frozen=True, rename={f"p{level}": f"{level}%" for level in (1, 25, 50, 75, 99)}):
@@ -202,25 +204,6 @@ class AgainstBaseline(Record, frozen=True):
     not_comparable: list[str]
     curves: list[EarlierCurves] = []
     file: str | None = None
-
-
-class Nearest(Record, frozen=True):
-    """The wrong solver whose failure looks most alike."""
-
-    name: str
-    about: str
-
-
-class Diagnosis(Record, frozen=True):
-    """Where short runs of a failing method depart from the lines of Algorithm 1."""
-
-    departures: list[Departure]
-    cases: list[str]
-    steps: int
-    saw_batches: bool  # without them, the sampler and d_k are not tested
-    kernel: str | None  # where only one of the solver's two departs
-    another_method: bool  # it differs in most lines, and so is plainly not S-PStorm
-    nearest: Nearest | None = None
 
 
 class Results(Record, frozen=True, kw_only=True):

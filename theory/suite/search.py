@@ -11,21 +11,19 @@ from hypothesis import strategies as st
 
 from spstorm import InputError, SPStorm
 
-from ..checking.binomial import runs_wanted
-from ..checking.claim import Budget, Claim
-from ..checking.conjectures import Conjectured
+from ..checking.check import Budget
+from ..checking.claim import Claim
 from ..checking.evidence import Finding, Inputs, Verdict
+from ..checking.on_runs import OnRuns
 from ..checking.properties import Measures, Property, require
 from ..problems.planting import planted
 from ..runs.case import SHORTEST_HORIZON, Case
-from ..runs.shipped import Runner
-from ..runs.study import Study
-from ..runs.user_code import Named
-from ..runs.user_method import AnyMethod, name_of, runner_for
-from .own import own_case
-from .plan import Plan, Search
+from ..runs.simulation import AnyMethod, Simulator, name_of, simulator_for
+from ..runs.user_code import CodeReference
+from .own_problems import CONJECTURE_GRADIENT_BUDGET, own_case
+from .plan import RUNS_TO_REFUTE, MoreRuns, Plan, Search
+from .runner import run
 
-_FIRST_RUNS = 24  # on each problem; more follow if any fails
 _EFFORT = 0.25
 
 # The arguments of theory.planted, each from the easiest to the hardest, which is also how Hypothesis shrinks them.
@@ -51,7 +49,7 @@ _CORNERS = [
 ]
 
 
-class Setting(msgspec.Struct, frozen=True, kw_only=True):
+class SearchSettings(msgspec.Struct, frozen=True, kw_only=True):
     """What a counterexample stores. `conjecture` and `method` are FILE.py:NAME, where they came from a file."""
 
     planted: dict[str, int | float] = {}  # the arguments of theory.planted
@@ -67,7 +65,7 @@ class Setting(msgspec.Struct, frozen=True, kw_only=True):
     method: str | None = None
 
     @classmethod
-    def of(cls, method: SPStorm, batch_size: int, iterations: int) -> "Setting":
+    def of(cls, method: SPStorm, batch_size: int, iterations: int) -> "SearchSettings":
         step = None if isinstance(method.step, str) else method.step  # on a stream, "auto" is the default step
         return cls(
             step=step,
@@ -79,54 +77,68 @@ class Setting(msgspec.Struct, frozen=True, kw_only=True):
             iterations=iterations,
         )
 
-    def case(self, id: str, check: Conjectured) -> Case:
+    def case(self, id: str) -> Case:
+        """Return the planted case on which the conjecture with this id is tried."""
         given: Inputs = self.planted
         if unknown := given.keys() - inspect.signature(planted).parameters.keys():
             raise InputError(f"theory.planted takes no {unknown.pop()!r}.")
         method = SPStorm(self.step, c=self.c, zeta=self.zeta, zeta_cap=self.zeta_cap, lagged=self.lagged)
         case = own_case(planted(**given), method, self.batch_size, self.iterations, f"planted-for-{id}")
         arguments = ", ".join(f"{name}={value}" for name, value in self.planted.items())
-        return replace(case, questions=(check.question,), about=f"The problem is theory.planted({arguments}).")
+        about = f"The problem is theory.planted({arguments})."
+        return replace(case, about=about, gradient_budget=CONJECTURE_GRADIENT_BUDGET)
 
 
-def load_conjecture(named: Named) -> Claim:
-    found = named.load()
-    if not isinstance(found, Claim) or not isinstance(found.check, Conjectured):
-        raise named.is_not("conjecture", "Write @theory.conjecture('its-id') above a function of run.")
+def load_conjecture(reference: CodeReference) -> Claim:
+    """Return the conjecture that FILE.py:NAME names."""
+    found = reference.load()
+    if not isinstance(found, Claim) or not found.is_conjecture:
+        raise reference.is_not("conjecture", "Write @theory.conjecture('its-id') above a function of run.")
     return found
 
 
-def judged(check: Conjectured, setting: Setting, runner: Runner, thorough: bool = False) -> Finding:
-    """Adds runs until the test decides. Unless `thorough`, it moves on from a problem whose first runs all pass."""
-    case = setting.case(check.question.id, check)
-    study = runner.study(case, setting.seed, range(_FIRST_RUNS))
-    while True:
-        (found,) = check.findings(study)
-        if runs_wanted(found) <= study.runs or not (found.failed or thorough):
-            return found
-        study = Study.joined([study, runner.study(case, setting.seed, range(study.runs, runs_wanted(found)))])
+def try_conjecture(conjecture: Claim, settings: SearchSettings, simulator: Simulator, more_runs: MoreRuns) -> Finding:
+    """Judge a conjecture on one planted problem, beginning with a few runs."""
+    plan = Plan(
+        [settings.case(conjecture.id)],
+        [conjecture],
+        Budget(settings.seed),
+        simulator,
+        first_runs=RUNS_TO_REFUTE,
+        more_runs=more_runs,
+        is_reported=False,
+    )
+    (found,) = run(plan).evidence[conjecture].rows
+    assert isinstance(found, Finding)
+    return found
 
 
-def _search(check: Conjectured, setting: Setting, runner: Runner, budget: Budget) -> Search:
-    """It ends on the smallest counterexample, or else on the problem that came closest."""
+def _search(conjecture: Claim, settings: SearchSettings, simulator: Simulator, budget: Budget) -> Search:
+    """Search the planted problems, and end on the smallest counterexample, or else on the one that came closest."""
     tried: dict[tuple[float, ...], Finding] = {}
 
     def finding(arguments: Inputs) -> Finding:
-        if (key := tuple(arguments.values())) not in tried:
-            tried[key] = judged(check, msgspec.structs.replace(setting, planted=arguments), runner)
+        key = tuple(arguments.values())
+        if key not in tried:
+            here = msgspec.structs.replace(settings, planted=arguments)
+            tried[key] = try_conjecture(conjecture, here, simulator, MoreRuns.AFTER_A_FAILURE)
         return tried[key]
 
+    def refutes(arguments: Inputs) -> bool:
+        return finding(arguments).verdict is Verdict.REFUTED
+
     def holds(arguments: Inputs) -> Measures:
-        require((found := finding(arguments)).verdict is not Verdict.REFUTED, "the conjecture fails")
-        return {"closeness": _closeness(found)}
+        require(not refutes(arguments), "the conjecture fails")
+        return {"closeness": _closeness(finding(arguments))}
 
     corners = [{"arguments": each} for each in _CORNERS]
     evidence = Property(holds, st.fixed_dictionaries({"arguments": _problems}), corners, _EFFORT)(budget)
     if evidence.counterexample:
-        arguments = _eased(evidence.counterexample["arguments"], lambda each: finding(each).verdict is Verdict.REFUTED)
+        arguments = _eased(evidence.counterexample["arguments"], refutes)
     else:
-        arguments = dict(zip(_LADDERS, max(tried, key=lambda key: _closeness(tried[key])), strict=True))
-    inputs = msgspec.structs.asdict(msgspec.structs.replace(setting, planted=arguments))
+        closest = max(tried, key=lambda key: _closeness(tried[key]))
+        arguments = dict(zip(_LADDERS, closest, strict=True))
+    inputs = msgspec.structs.asdict(msgspec.structs.replace(settings, planted=arguments))
     return Search(inputs, len(tried), refutes=evidence.verdict is Verdict.REFUTED)
 
 
@@ -147,19 +159,34 @@ def _source(code: object) -> str:
 
 
 def search_plan(
-    conjectures: Sequence[Claim | Named], method: AnyMethod | Named | None, setting: Setting, budget: Budget
+    conjectures: Sequence[Claim | CodeReference],
+    method: AnyMethod | CodeReference | None,
+    settings: SearchSettings,
+    budget: Budget,
 ) -> Plan:
-    runner, claims, cases, searches = runner_for(method), [], [], {}
-    where = partial(msgspec.structs.replace, setting, seed=budget.seed, method=_source(method) if method else None)
+    """Search for a counterexample to each conjecture, and plan to judge it on the problem where its search ended."""
+    simulator = simulator_for(method)
+    settings = msgspec.structs.replace(settings, seed=budget.seed, method=_source(method) if method else None)
+    claims = []
+    cases = []
+    searches = {}
     for given in conjectures:
-        claim = load_conjecture(given) if isinstance(given, Named) else given
-        if not isinstance(claim.check, Conjectured):
+        claim = load_conjecture(given) if isinstance(given, CodeReference) else given
+        if not claim.is_conjecture:
             raise InputError(f"problem is needed for {claim.id}. Only a conjecture can be searched without one.")
-        source = _source(given if isinstance(given, Named) else claim.check.question.statement)
-        searches[claim.id] = _search(claim.check, where(conjecture=source), runner, budget)
-        cases.append(Setting(**searches[claim.id].inputs).case(claim.id, claim.check))
-        claims.append(replace(claim, check=Conjectured(claim.check.question, claim.check.eta, cases[-1].name)))
+        assert isinstance(claim.check, OnRuns)
+        source = _source(given if isinstance(given, CodeReference) else claim.check.statement)
+        search = _search(claim, msgspec.structs.replace(settings, conjecture=source), simulator, budget)
+        case = SearchSettings(**search.inputs).case(claim.id)
+        on_its_case = replace(claim.check, is_about=partial(_is_called, case.name))
+        claims.append(replace(claim, check=on_its_case))
+        cases.append(case)
+        searches[claim.id] = search
     if any(each.refutes for each in searches.values()):  # a shrunk problem barely fails: a quick look might miss it
         budget = replace(budget, quick=False)
     name = None if method is None else name_of(method)
-    return Plan(cases, claims, budget, runner, name, own_problem=True, searches=searches)
+    return Plan(cases, claims, budget, simulator, name, own_problem=True, searches=searches)
+
+
+def _is_called(name: str, case: Case) -> bool:
+    return case.name == name

@@ -12,9 +12,10 @@ from ..bounds.constants import ETA_0, failure_probability
 from ..checking.binomial import judge_rate
 from ..problems.planting import plant
 from ..runs.case import Case
-from ..runs.shipped import Shipped
+from ..runs.methods import METHODS, gradients_used
+from ..runs.simulation import simulate_case
+from ..runs.solver_runs import SolverSimulator
 from .cases import LOGISTIC, SPARSE
-from .methods import METHODS
 from .results import TableOneRow
 
 # The recipe, batch size and kernel. Margins are narrower than in the claims' cases, where every method is soon right.
@@ -47,10 +48,13 @@ def measure(name: str, case_name: str, seed: int, runs: int) -> TableOneRow:
     loss = case.problem.loss
     assert isinstance(loss, LinearLoss)
     method = METHODS[name].for_lipschitz(loss.lipschitz)
-    wrong = np.array([Shipped(method).wrong_iterations(case, seed, run) for run in range(runs)])
-    first = np.where(wrong.all(axis=1), np.inf, wrong.argmin(axis=1) + 1)
-    kept = np.where(wrong[:, -1], np.inf, (wrong * np.arange(1, STEPS + 1)).max(axis=1) + 1)
-    typical, lost = float(np.quantile(kept, 0.5, method="higher")), int(np.sum(kept > STEPS // 2))
+    request = {"identified": np.arange(1, STEPS + 1)}
+    records = list(simulate_case(case, SolverSimulator(method), seed, range(runs), request))
+    is_right = np.array([record.values["identified"] for record in records])
+    first = np.where(is_right.any(axis=1), is_right.argmax(axis=1) + 1, np.inf)
+    kept_from = np.array([record.identification for record in records])
+    typical = float(np.quantile(kept_from, 0.5, method="higher"))
+    lost = int(np.sum(kept_from > STEPS // 2))
     return TableOneRow(
         case=case_name,
         method=METHODS[name].title,
@@ -60,6 +64,6 @@ def measure(name: str, case_name: str, seed: int, runs: int) -> TableOneRow:
         runs=runs,
         first_right=float(np.quantile(first, 0.5, method="higher")),
         right_for_good=typical,
-        gradients=float(METHODS[name].gradients(np.array(typical), batch_size, loss.n_samples)),
+        gradients=float(gradients_used(method, typical, batch_size, loss.n_samples)),
         bytes_per_row=_bytes_for_each_row(method, case, loss),
     )

@@ -22,7 +22,7 @@ from .._solver import progress_bar
 from ..runs.user_code import UserError
 
 Outcome = TypeVar("Outcome")
-_SUITE = "theory.suite.check"
+_SUITE = "theory.suite.runner"
 
 
 @dataclass(eq=False)
@@ -73,10 +73,13 @@ def _start_worker(module: str) -> None:
     gc.enable()
 
 
-def finish(tasks: Sequence[Task[Any]], jobs: int | None, progress: bool, module: str = _SUITE) -> Iterator[Task[Any]]:
+def finish(
+    tasks: Sequence[Task[Any]], jobs: int | None, progress: bool, module: str = _SUITE, catches_crashes: bool = True
+) -> Iterator[Task[Any]]:
     """Start the tasks in order, and yield each once it has its outcome. Leaving the loop drops the rest.
 
-    Workers begin by importing `module`, which should bring what the tasks need and no more.
+    Workers begin by importing `module`, which should bring what the tasks need and no more. An exception in a task
+    becomes its `crash`, unless it is a user's fault or `catches_crashes` is False.
     """
     if not tasks:
         return
@@ -85,7 +88,7 @@ def finish(tasks: Sequence[Task[Any]], jobs: int | None, progress: bool, module:
     workers = _workers(cores, module)
     with progress_bar("Checking", len(tasks), shown=progress) as report, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's, about those that were dropped
-        done = workers(joblib.delayed(_attempt)(place, task.work) for place, task in enumerate(tasks))
+        done = workers(joblib.delayed(_attempt)(place, task.work, catches_crashes) for place, task in enumerate(tasks))
         try:
             for count, (place, *ending) in enumerate(done, 1):
                 task = tasks[place]
@@ -110,13 +113,15 @@ def _can_be_sent(work: Callable[[], object]) -> bool:
     return True
 
 
-def _attempt(place: int, work: Callable[[], Outcome]) -> tuple[int, Outcome | None, str | None, float]:
+def _attempt(
+    place: int, work: Callable[[], Outcome], catches_crashes: bool
+) -> tuple[int, Outcome | None, str | None, float]:
     began = time.perf_counter()
     try:
         return place, work(), None, time.perf_counter() - began
-    except UserError:
-        raise
     except Exception as error:
+        if isinstance(error, UserError) or not catches_crashes:
+            raise
         frame = traceback.extract_tb(error.__traceback__)[-1]
         message = " ".join(str(error).split())[:300]
         crash = f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}: {message}"

@@ -1,30 +1,56 @@
-"""From a claim's evidence to its entry in the results, and whether that passes."""
+"""Turns the evidence from a plan into results: which verdicts pass, how they are worded, and what caused a failure."""
+
+import msgspec
 
 from ..checking.claim import Claim
-from ..checking.conjectures import Conjectured
-from ..checking.evidence import Evidence, Finding, Verdict
-from ..checking.on_law import OnLaw
-from ..claims.registry import SECTIONS
+from ..checking.evidence import Evidence, Finding, Verdict, cases_that_refute
+from ..diagnosis.diagnose import diagnose
+from ..diagnosis.nearest import nearest_wrong_solver
+from . import provenance
+from .cases import planted_cases
+from .description import describe
+from .mutants import MUTANTS
 from .plan import Plan
-from .results import ClaimResult
+from .results import ClaimResult, Results
+from .runner import Execution
+from .storage import as_stored
 
 _IDLE_BOUND = 1e4  # times what was observed
 
 
-def result_of(plan: Plan, claim: Claim, evidence: Evidence, forecast: str = "") -> ClaimResult:
-    """`forecast` is said of a user's problem whose K is out of reach."""
-    summary, counterexample, own = evidence.summary, evidence.counterexample, isinstance(claim.check, Conjectured)
-    undecided = [row for row in evidence.rows if isinstance(row, Finding) and row.verdict is Verdict.INCONCLUSIVE]
-    if search := plan.searches.get(claim.id):
-        refuted = evidence.verdict is Verdict.REFUTED
-        counterexample = search.inputs if refuted else None
-        place = "the smallest problem found" if refuted else f"the closest of {search.problems} problems searched"
-        summary += f", on {place}" * (refuted or evidence.verdict is Verdict.SUPPORTED)
-    if plan.own_problem and forecast and evidence.verdict is Verdict.INCONCLUSIVE and any(row.K for row in undecided):
-        summary += f"; {forecast}"
-    room = evidence.looseness[0] if evidence.looseness and evidence.verdict is Verdict.SUPPORTED else None
-    if plan.own_problem and room and room > _IDLE_BOUND:
-        summary += f"; that says little, as the bound is {room:.0e} times what the runs reach".replace("e+", "e")
+def results_of(execution: Execution) -> Results:
+    """Return the record of a plan that has been run, as results.json holds it."""
+    plan = execution.plan
+    forecast = " ".join(each.in_words for each in execution.forecasts.values())
+    claims = [
+        result_of(plan, claim, evidence, forecast, execution.claim_seconds.get(claim, 0.0))
+        for claim, evidence in execution.evidence.items()
+    ]
+    forecasts = {case: each.record for case, each in execution.forecasts.items()}
+    notices = _notices_on_distribution(plan, execution)
+    if execution.stopped:
+        notices.insert(0, "The run stopped at its first failure, and leaves out what was undecided by then.")
+    results = Results(
+        seed=plan.budget.seed,
+        quick=plan.budget.quick,
+        method=plan.method_name,
+        own_problem=plan.own_problem,
+        commit=provenance.commit(),
+        versions=provenance.versions(),
+        claims=claims,
+        cases=[describe(case, study, forecasts.get(case)) for case, study in execution.studies.items()],
+        errors=execution.errors,
+        notices=notices,
+    )
+    return as_stored(results.but(seconds=round(execution.seconds, 1)))
+
+
+def result_of(plan: Plan, claim: Claim, evidence: Evidence, forecast: str = "", seconds: float = 0.0) -> ClaimResult:
+    """Return the record of one claim. The words of `forecast` are added where a user's K is out of reach."""
+    search = plan.searches.get(claim.id)
+    counterexample = evidence.counterexample
+    if search and evidence.verdict is Verdict.REFUTED:
+        counterexample = search.inputs
     return ClaimResult(
         id=claim.id,
         title=claim.title,
@@ -33,40 +59,87 @@ def result_of(plan: Plan, claim: Claim, evidence: Evidence, forecast: str = "") 
         expected=claim.expected,
         fault=claim.fault,
         repair=claim.repair,
-        section="Your conjectures" if own else SECTIONS[claim.id],
-        passed=not evidence.crashed and _passes(plan, claim, evidence.verdict, undecided),
+        section=claim.section,
+        passed=not evidence.crashed and _passes(plan, claim, evidence),
         verdict=evidence.verdict,
-        summary=summary,
+        summary=_summary(plan, claim, evidence, forecast),
         rows=list(evidence.rows),
         looseness=evidence.looseness,
         counterexample=counterexample,
         proof=evidence.proof,
-        own=own,
+        seconds=round(seconds, 2),
+        own=claim.is_conjecture,
+        figure=claim.figure,
+        depends_on=list(claim.depends_on),
     )
 
 
-def notices_on_law(plan: Plan, claims: list[ClaimResult]) -> list[str]:
-    if plan.own_problem:
-        return ["--strict has no effect here: the law is checked on built-in cases only."] * plan.strict
-    excused = {claim.id for claim in plan.claims if _may_depart(plan, claim)}
-    departures = [each.summary for each in claims if each.id in excused and each.verdict is Verdict.REFUTED]
-    return [
-        f"{plan.method_name} departs from the law of Algorithm 1: {first}. That fails a run only with --strict."
-        for first in departures[:1]
-    ]
+def with_diagnosis(results: Results, plan: Plan) -> Results:
+    """Add a diagnosis, if something about runs failed. A false conjecture says nothing against the solver."""
+    failed = [each for each in results.claims if not each.passed]
+    runs_failed = any(cases_that_refute(each.rows) for each in failed if not each.own)
+    if not (runs_failed or (results.baseline and results.baseline.worse)):
+        return results
+    refuted = {(each.id, case) for each in failed for case in cases_that_refute(each.rows)}
+    tried = {each.name: (each.where, list(each.diverged)) for each in results.mutants}
+    small_case = planted_cases()["logistic"]
+    try:
+        found = diagnose(plan.simulator, plan.cases or [small_case], results.seed)
+        nearest = nearest_wrong_solver(found, refuted, MUTANTS, tried, small_case)
+    except Exception as error:  # a broken solver can break this too, and the verdicts must still be written
+        notice = f"The lines of Algorithm 1 could not be tested apart: {type(error).__name__}: {error}"
+        return results.but(notices=list(dict.fromkeys([*results.notices, notice])))
+    return results.but(diagnosis=msgspec.structs.replace(found, nearest=nearest))
 
 
-def _may_depart(plan: Plan, claim: Claim) -> bool:
-    """A user's variant may differ from Algorithm 1 on purpose."""
-    return isinstance(claim.check, OnLaw) and plan.method_name is not None and not plan.strict
+def _summary(plan: Plan, claim: Claim, evidence: Evidence, forecast: str) -> str:
+    summary = evidence.summary
+    verdict = evidence.verdict
+    search = plan.searches.get(claim.id)
+    if search and verdict is Verdict.REFUTED:
+        summary += ", on the smallest problem found"
+    elif search and verdict is Verdict.SUPPORTED:
+        summary += f", on the closest of {search.problems} problems searched"
+    if not plan.own_problem:
+        return summary
+    if forecast and verdict is Verdict.INCONCLUSIVE and any(row.K for row in _undecided(evidence)):
+        summary += f"; {forecast}"
+    least_looseness = evidence.looseness[0] if evidence.looseness else None
+    if verdict is Verdict.SUPPORTED and least_looseness and least_looseness > _IDLE_BOUND:
+        times = f"{least_looseness:.0e}".replace("e+", "e")
+        summary += f"; that says little, as the bound is {times} times what the runs reach"
+    return summary
 
 
-def _passes(plan: Plan, claim: Claim, verdict: Verdict, undecided: list[Finding]) -> bool:
-    if _may_depart(plan, claim):
+def _passes(plan: Plan, claim: Claim, evidence: Evidence) -> bool:
+    verdict = evidence.verdict
+    if _may_be_refuted(plan, claim):
         return True
     if verdict is not Verdict.INCONCLUSIVE:
         return verdict is claim.expected or (plan.own_problem and verdict is not Verdict.REFUTED)
-    if isinstance(claim.check, Conjectured):  # more runs might decide it, unless it says nothing
+    undecided = _undecided(evidence)
+    if claim.is_conjecture:  # more runs might decide it, unless it says nothing
         return plan.budget.quick and all(row.failed is not None for row in undecided)
     out_of_reach = bool(undecided) and all(row.runs is None and row.up_to_k for row in undecided)
     return verdict is claim.expected or plan.budget.quick or (plan.own_problem and out_of_reach)
+
+
+def _may_be_refuted(plan: Plan, claim: Claim) -> bool:
+    """Return whether any verdict passes, since a user's variant may differ from Algorithm 1 on purpose."""
+    return claim.check.only_if_strict and plan.method_name is not None and not plan.strict
+
+
+def _undecided(evidence: Evidence) -> list[Finding]:
+    return [row for row in evidence.rows if isinstance(row, Finding) and row.verdict is Verdict.INCONCLUSIVE]
+
+
+def _notices_on_distribution(plan: Plan, execution: Execution) -> list[str]:
+    if plan.own_problem:
+        return ["--strict has no effect here: the law is checked on built-in cases only."] if plan.strict else []
+    for claim, evidence in execution.evidence.items():
+        if _may_be_refuted(plan, claim) and evidence.verdict is Verdict.REFUTED:
+            return [
+                f"{plan.method_name} departs from the law of Algorithm 1: {evidence.summary}. "
+                "That fails a run only with --strict."
+            ]
+    return []

@@ -12,7 +12,7 @@ import spstorm
 from theory._cli import app
 from theory.suite import observed_runs
 from theory.suite.data_file import problem_in
-from theory.suite.forecast_summary import Setting
+from theory.suite.forecast_summary import RunSettings
 
 
 @pytest.fixture(scope="module")
@@ -56,10 +56,13 @@ def test_a_step_that_diverges_is_called_so(data, tmp_path):
 
 
 @pytest.mark.parametrize("sampling", ["iid", "reshuffle"])
-def test_a_run_that_is_read_in_stretches_is_the_same_run(data, sampling, monkeypatch):
-    problem, setting = problem_in(data, None, 0, None, 0.1).problem, Setting(spstorm.SPStorm(0.05), 150, sampling, 800)
+def test_a_run_that_is_read_in_small_blocks_is_the_same_run(data, sampling, monkeypatch):
+    problem, setting = (
+        problem_in(data, None, 0, None, 0.1).problem,
+        RunSettings(spstorm.SPStorm(0.05), 150, sampling, 800),
+    )
     whole, _ = observed_runs.observe(problem, setting, "", 1, print)
-    monkeypatch.setattr(observed_runs, "_TRACED_NUMBERS", 6 * 50)
+    monkeypatch.setattr("theory.runs.solver_runs._BLOCK", 6 * 50)
     assert observed_runs.observe(problem, setting, "", 1, print)[0] == whole
 
 

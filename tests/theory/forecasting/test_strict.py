@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from theory.checking.claim import Budget
+from theory.checking.check import Budget
 from theory.suite import small_mutants
-from theory.suite.mutation_tests import Gate
+from theory.suite.mutation_tests import EQUIVALENT, MutationTests
 
 EXAMPLE = (Path(__file__).parents[3] / "examples" / "storm.py").read_text()
 LAW = "verify --method mine.py:storm --claim law-*"
@@ -42,7 +42,7 @@ def test_a_method_without_a_law_is_told_so_and_cannot_be_strict(run):
 
 
 @pytest.mark.parametrize("quick", [False, True])
-def test_only_the_full_gate_tries_the_subtle_solvers(quick):
-    labels = {task.label for task in Gate(Budget(quick=quick)).tasks}
-    wanted = {*small_mutants.SUBTLE, *small_mutants.LAWFUL, "the smallest changes"}
+def test_only_the_full_run_tries_the_small_mutants(quick):
+    labels = {task.label for task in MutationTests(Budget(quick=quick)).tasks}
+    wanted = {*(each.name for each in small_mutants.SMALL_MUTANTS), *EQUIVALENT, "the smallest changes"}
     assert labels & wanted == (set() if quick else wanted)

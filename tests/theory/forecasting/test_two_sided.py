@@ -1,4 +1,4 @@
-"""The claims that hold runs to their exact law: what they catch, what they say, and what they let pass."""
+"""The claims that hold runs to their exact distribution: what they catch, what they say, and what they let pass."""
 
 import itertools
 import re
@@ -7,32 +7,39 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from theory.checking.claim import Budget
-from theory.runs.law_cases import LawCase, law_cases
-from theory.suite import small_mutants
-from theory.suite.small_mutants import LAWS, SUBTLE, Nudged
+from theory.checking.check import Budget, Subject
+from theory.runs.additive_cases import AdditiveCase, additive_cases
+from theory.runs.algorithm_one import AlgorithmOne
+from theory.runs.generator_runs import GeneratorSimulator
+from theory.runs.solver_runs import SolverSimulator
+from theory.suite.mutation_tests import DISTRIBUTION_CLAIMS, OtherOrder
+from theory.suite.small_mutants import SMALL_MUTANTS, SmallChange, smallest_caught_by_distribution
 
 QUICK = Budget(quick=True)
-STREAM = law_cases(False)[-1]
+STREAM = additive_cases(False)[-1]
+CHECKS = {each.id: each.check for each in DISTRIBUTION_CLAIMS}
+SIMULATORS = {each.name: each.simulator for each in SMALL_MUTANTS}
 
 
-@pytest.mark.parametrize("law", law_cases(True), ids=lambda law: law.case.name)
-def test_the_cases_are_additive_and_far_from_any_kink(law):
-    problem, points = law.case.problem, np.random.default_rng(0).standard_normal((2, 4000, 16))
+@pytest.mark.parametrize("additive", additive_cases(True), ids=lambda additive: additive.case.name)
+def test_the_cases_are_additive_and_far_from_any_kink(additive):
+    problem, points = additive.case.problem, np.random.default_rng(0).standard_normal((2, 4000, 16))
     batch = problem._batches(np.random.default_rng(1), 4000, 1)()
     here, there = (batch(each) - problem.gradient(each) for each in points)
     np.testing.assert_allclose(here, there, atol=1e-12)
     np.testing.assert_allclose(
-        problem.gradient(points[0]) - problem.gradient(points[1]), (points[0] - points[1]) @ law.hessian, atol=1e-12
+        problem.gradient(points[0]) - problem.gradient(points[1]),
+        (points[0] - points[1]) @ additive.hessian,
+        atol=1e-12,
     )
-    assert law.moments.clearance > 100
+    assert additive.moments.clearance > 100
 
 
-@pytest.mark.parametrize("id", LAWS)
-def test_the_shipped_solver_keeps_to_the_law_with_both_kernels_and_schedules(id):
-    evidence = LAWS[id](Budget())
+@pytest.mark.parametrize("id", CHECKS)
+def test_the_shipped_solver_keeps_to_the_exact_distribution_with_both_kernels_and_schedules(id):
+    evidence = CHECKS[id](Budget())
     assert [row.verdict for row in evidence.rows] == ["supported"] * 5
-    assert LAWS[id](QUICK, Nudged(reordered=True)).verdict == "inconclusive"
+    assert CHECKS[id](QUICK, Subject(GeneratorSimulator(OtherOrder))).verdict == "inconclusive"
 
 
 @pytest.mark.parametrize(
@@ -45,39 +52,42 @@ def test_the_shipped_solver_keeps_to_the_law_with_both_kernels_and_schedules(id)
         ("subtle-schedule", "law-innovations", "too low at k = 2: look at β"),
     ],
 )
-def test_each_subtle_solver_is_caught_and_its_fault_named(name, id, words):
-    found = LAWS[id].finding(STREAM, Budget(), SUBTLE[name][1])
+def test_each_small_mutant_is_caught_and_its_fault_named(name, id, words):
+    found = CHECKS[id].finding(STREAM, Budget(), SIMULATORS[name])
     assert found.verdict == "refuted"
     assert re.search(words, found.note), found.note
 
 
 def test_a_change_to_the_lazy_kernels_runs_is_caught():
-    right = next(law for law in law_cases(True) if law.case.kernel == "lazy")
-    wrong = LawCase(replace(right.case, method=replace(right.case.method, c=9.5)), right.hessian)
+    right = next(additive for additive in additive_cases(True) if additive.case.kernel == "lazy")
+    wrong = AdditiveCase(replace(right.case, method=replace(right.case.method, c=9.5)), right.hessian)
     wrong.__dict__["moments"] = right.moments
-    assert LAWS["law-iterates"].finding(wrong, QUICK).verdict == "refuted"
+    assert CHECKS["law-iterates"].finding(wrong, QUICK, SolverSimulator()).verdict == "refuted"
 
 
-@pytest.mark.parametrize("id", LAWS)
+@pytest.mark.parametrize("id", CHECKS)
 @pytest.mark.parametrize("value", [0.0, np.nan])
 def test_a_solver_that_does_nothing_or_gives_nan_is_refuted(id, value):
-    assert LAWS[id](QUICK, lambda x, *_: itertools.repeat((x + value,) * 3)).verdict == "refuted"
+    assert (
+        CHECKS[id](QUICK, Subject(GeneratorSimulator(lambda x, *_: itertools.repeat((x + value,) * 3)))).verdict
+        == "refuted"
+    )
 
 
-@pytest.mark.parametrize("id", LAWS)
+@pytest.mark.parametrize("id", CHECKS)
 def test_too_little_noise_departs_too(id):
     def exact_gradients(x, draw, prox, schedule):
-        return Nudged()(x, lambda: STREAM.case.problem.gradient, prox, schedule)
+        return AlgorithmOne(x, lambda: STREAM.case.problem.gradient, prox, schedule)
 
-    assert "100% too low" in LAWS[id].finding(STREAM, QUICK, exact_gradients).note
+    assert "100% too low" in CHECKS[id].finding(STREAM, QUICK, GeneratorSimulator(exact_gradients)).note
 
 
-def test_the_tests_chances_are_not_too_small_under_the_law():
+def test_the_tests_chances_are_not_too_small_under_the_exact_distribution():
     chances = np.array(
         [
-            test.chance
-            for law, claim, seed in itertools.product(law_cases(True), LAWS.values(), range(4))
-            for family in claim.tests(law, None, seed, 32)
+            test.p_value
+            for additive, claim, seed in itertools.product(additive_cases(True), CHECKS.values(), range(4))
+            for family in claim.tests(additive, SolverSimulator(), seed, 32)
             for test in family
         ]
     )
@@ -86,8 +96,9 @@ def test_the_tests_chances_are_not_too_small_under_the_law():
 
 
 def test_the_smallest_change_is_found_by_bisection():
-    size = small_mutants._by_law("threshold", QUICK)
+    size = smallest_caught_by_distribution("threshold", QUICK)
     verdicts = [
-        LAWS["law-iterates"].finding(STREAM, QUICK, Nudged(threshold=each)).verdict for each in (size, size / 5)
+        CHECKS["law-iterates"].finding(STREAM, QUICK, SmallChange(threshold=each).simulator).verdict
+        for each in (size, size / 5)
     ]
     assert (size < 1e-4, verdicts) == (True, ["refuted", "inconclusive"])

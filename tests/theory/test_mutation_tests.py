@@ -1,3 +1,5 @@
+"""The claims about runs catch wrong solvers, pass harmless variants, and notice what moves against the baseline."""
+
 import itertools
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -6,20 +8,22 @@ import numpy as np
 import pytest
 from msgspec import structs
 
+from tests.theory.plans import executed
 from theory.checking.binomial import MOST_TESTS
-from theory.checking.claim import Budget
+from theory.checking.check import Budget
+from theory.checking.study import Study, study_runs
+from theory.claims import stream_certificate
 from theory.claims.registry import CLAIMS
-from theory.runs.generators import run_generator
-from theory.runs.observer import Observer
-from theory.runs.shipped import Shipped, full_trace
-from theory.runs.study import Study
+from theory.runs.algorithm_one import AlgorithmOne
+from theory.runs.generator_runs import GeneratorSimulator
+from theory.runs.solver_runs import SolverSimulator, full_trace
 from theory.suite import baseline, mutation_tests
 from theory.suite.cases import planted_cases
-from theory.suite.check import check_cases
 from theory.suite.description import describe
-from theory.suite.mutants import MUTANTS, Variant
+from theory.suite.mutants import BOUND_CLAIMS, MUTANTS, NoStabilisation
 from theory.suite.plan import Plan
 from theory.suite.results import MovedVerdict
+from theory.suite.runner import run
 from theory.suite.storage import read_results
 
 BASELINE = Path(__file__).parents[2] / "reports" / "baseline" / "results.json"
@@ -27,14 +31,13 @@ CASES = planted_cases()
 QUADRATIC, EXPERIMENTS, QUIET, LOGISTIC = map(CASES.get, ["quadratic", "quadratic-experiments", "quiet", "logistic"])
 
 
-@pytest.mark.parametrize("name", [each.name for each in MUTANTS])
-def test_each_wrong_solver_is_caught(name):
-    assert mutation_tests.try_mutant(name, Budget(quick=True)).caught_by
+@pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.name)
+def test_each_wrong_solver_is_caught(mutant):
+    assert mutation_tests.try_mutant(mutant, Budget(quick=True)).caught_by
 
 
 def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
-    studies = [Variant().study(CASES[case], 0, range(24)) for case in mutation_tests.QUICK_CASES]
-    assert not mutation_tests.refutations(studies)
+    assert not executed([CASES[name] for name in mutation_tests.QUICK_CASES], AlgorithmOne).refutations()
 
 
 @pytest.mark.parametrize(
@@ -47,7 +50,7 @@ def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
 )
 def test_each_claim_about_runs_catches_a_wrong_solver(name, case, claims):
     (mutant,) = (each for each in MUTANTS if each.name == name)
-    assert claims <= set(mutation_tests.refutations([mutant.study(case, 0, range(24))]))
+    assert claims <= set(executed([case], mutant.simulator).refutations())
 
 
 def test_a_harmless_variant_passes_and_is_run_past_its_own_K():
@@ -58,37 +61,60 @@ def test_a_harmless_variant_passes_and_is_run_past_its_own_K():
 
 
 def test_a_run_is_the_same_however_it_is_split():
-    whole, parts = (
-        Shipped().study(LOGISTIC, 3, range(3)),
-        [Shipped().study(LOGISTIC, 3, runs) for runs in (range(1), range(1, 3))],
+    tests = {each.id: each.check for each in BOUND_CLAIMS}
+    whole, *parts = (
+        study_runs(LOGISTIC, SolverSimulator(), 3, runs, tests) for runs in (range(3), range(1), range(1, 3))
     )
-    np.testing.assert_equal(*(asdict(replace(study, case=None)) for study in (Study.joined(parts), whole)))
+    np.testing.assert_equal(asdict(Study.joined(parts)), asdict(whole))
 
 
-def test_the_observer_sees_one_bad_iteration_anywhere_in_any_block():
+@pytest.mark.parametrize("runs", [2, 500], ids=["in one block", "in many blocks"])
+def test_the_claims_see_one_bad_iteration_of_one_run(runs):
     case = replace(QUADRATIC, iterations=3000)
     trace = full_trace(case.problem.loss, case.problem.penalty, case.method, 3000, batch_size=16)
-    x, d, y = (np.stack([rows, rows], axis=1) for rows in trace[1:])
-    d[1776, 1] += 5
-    x[2000, 1] += 50
-    y[2345, 1] += 1e-300
-    observer = Observer(case, 2)
-    for first in range(0, 3000, 500):
-        observer.see(*(rows[first : first + 500] for rows in (x, d, y)))
-    study = observer.study()
-    assert study.error.sharp.broke_at.tolist() == study.error.paper.broke_at.tolist() == [0, 1777]
-    assert study.move.broke_at.tolist() == study.distance.paper.broke_at.tolist() == [0, 2001]
-    assert study.last_wrong[0] < 500 < study.last_wrong[1] == 2346
+
+    def replay_with_faults(*_):
+        for k in itertools.count(1):
+            x, d, y = (np.tile(rows[k - 1], (runs, 1)) for rows in trace[1:])
+            d[1] += 5 * (k == 1777)
+            x[1] += 50 * (k == 2001)
+            y[1] += 1e-300 * (k == 2346)
+            yield x, d, y
+
+    execution = executed([case], replay_with_faults, runs)
+    found = {claim.id: evidence.rows[0] for claim, evidence in execution.evidence.items()}
+    first_failures = {
+        "cor-3.5": 1777,
+        "cor-3.5-sharp": 1777,
+        "thm-3.6": 2001,
+        "step-sharp": 2001,
+        "thm-3.9-sharp": 2346,
+    }
+    for id, k in first_failures.items():
+        assert (found[id].failed, found[id].first_failure) == (1, k), id
+    times = execution.studies[case].identification
+    assert times[0] < 500 < times[1] == 2347
 
 
-def moved_since_baseline(*studies):
+def test_a_jump_of_x_breaks_the_bound_on_a_move():
+    """The jump goes all the way to y_k, which is as near the solution as x_k was."""
+
+    class Jumping(AlgorithmOne):
+        def zeta(self, k):
+            return 1 / self.beta(k) if k == 1500 else super().zeta(k)
+
+    execution = executed([replace(QUADRATIC, iterations=2000, judges_rates=False)], Jumping)
+    assert execution.evidence[CLAIMS["step-sharp"]].rows[0].first_failure == 1501
+
+
+def moved_since_baseline(execution):
     stored = read_results(BASELINE)
-    return baseline.compare(stored, stored.but(cases=[describe(study) for study in studies]))
+    return baseline.compare(stored, stored.but(cases=[describe(*each) for each in execution.studies.items()]))
 
 
 @pytest.mark.parametrize("seed", [101, 102, 103])
 def test_another_seed_raises_no_alarm(seed):
-    moved = moved_since_baseline(*(Shipped().study(case, seed, range(60)) for case in (EXPERIMENTS, QUIET, LOGISTIC)))
+    moved = moved_since_baseline(executed([EXPERIMENTS, QUIET, LOGISTIC], runs=60, seed=seed))
     assert (moved.compared, moved.worse, moved.better) == (15, [], [])
 
 
@@ -100,11 +126,11 @@ def test_an_error_half_as_large_again_is_reported_though_every_bound_holds():
             first, second = draw(), draw()
             return lambda x: share * first(x) + (1 - share) * second(x)
 
-        return Variant()._iterates(EXPERIMENTS.problem, x, mixed, prox, schedule)
+        return AlgorithmOne(x, mixed, prox, schedule)
 
-    study = run_generator(noisier, EXPERIMENTS, 0, range(24))
-    assert not mutation_tests.refutations([study])
-    worse = {row.measure: row.factor for row in moved_since_baseline(study).worse}
+    execution = executed([EXPERIMENTS], noisier)
+    assert not execution.refutations()
+    worse = {row.measure: row.factor for row in moved_since_baseline(execution).worse}
     assert worse["late_error"] == pytest.approx(1.5, rel=0.1)
 
 
@@ -123,7 +149,7 @@ def test_the_committed_baseline_is_a_whole_passing_run_within_the_false_alarm_bu
     assert (stored.quick, stored.failures) == (False, [])
     assert {each.id: each.verdict for each in stored.claims} == {id: each.expected for id, each in CLAIMS.items()}
     assert {id for mutant in stored.mutants if not mutant.subtle for id in mutant.caught_by} == {
-        each.id for each in mutation_tests.JUDGES
+        each.id for each in BOUND_CLAIMS
     }
     rows = sum(len(each.rows) for each in stored.claims)
     harmless_rows = rows * sum(len(each.horizons) for each in stored.harmless) / len(stored.cases)
@@ -146,12 +172,12 @@ def pstorm(x, draw, prox, schedule):
 
 
 def test_pstorm_is_refuted_by_the_claim_on_identification_itself():
-    assert "thm-3.9-sharp" in mutation_tests.refutations([run_generator(pstorm, CASES["narrow"], 0, range(24))])
+    assert "thm-3.9-sharp" in executed([CASES["narrow"]], pstorm).refutations()
 
 
 def test_without_the_stabilisation_the_bound_on_the_distance_breaks():
-    studies = [Variant(stabilised=stabilised).study(CASES["faint"], 0, range(100)) for stabilised in (True, False)]
-    assert ["thm-3.6-sharp" in mutation_tests.refutations([study]) for study in studies] == [False, True]
+    found = [executed([CASES["faint"]], method, runs=100).refutations() for method in (AlgorithmOne, NoStabilisation)]
+    assert ["thm-3.6-sharp" in each for each in found] == [False, True]
 
 
 @pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
@@ -160,26 +186,31 @@ def test_no_claim_about_runs_passes_a_solver_that(value):
         return itertools.repeat((x + value,) * 3)
 
     cases = QUADRATIC, replace(QUIET, iterations=39_000)
-    assert set(mutation_tests.refutations([run_generator(idle, case, 0, range(24)) for case in cases])) == {
-        each.id for each in mutation_tests.JUDGES
-    }
+    assert set(executed(cases, idle).refutations()) == {each.id for each in BOUND_CLAIMS}
 
 
 @pytest.mark.parametrize("silent_on", [-1, 1], ids=["zero groups", "non-zero groups"])
-def test_a_certificate_that_never_decides_is_refuted(silent_on):
-    study = Shipped().study(EXPERIMENTS, 0, range(24))
-    assert not mutation_tests.refutations([study])
-    study.certified[study.certified == silent_on] = 0
-    assert list(mutation_tests.refutations([study])) == ["stream-certificate"]
+def test_a_certificate_that_never_decides_is_refuted(silent_on, monkeypatch):
+    assert not executed([EXPERIMENTS]).refutations()
+    right = stream_certificate.certified_groups
+    monkeypatch.setattr(
+        stream_certificate, "certified_groups", lambda *args: right(*args) * (right(*args) != silent_on)
+    )
+    assert list(executed([EXPERIMENTS]).refutations()) == ["stream-certificate"]
 
 
 def test_runs_are_added_until_a_claim_that_failed_once_is_decided():
-    class FailsOnce(Shipped):
-        def study(self, case, seed, runs):
-            study = super().study(case, seed, runs)
-            study.error.sharp.broke_at[0] += runs.start == 0
-            return study
+    passes = itertools.count()
 
-    plan = Plan([replace(QUIET, iterations=20)], [CLAIMS["cor-3.5-sharp"]], Budget(), FailsOnce())
-    (claim,) = check_cases(plan, jobs=1).claims
-    assert (claim.verdict, claim.rows[0].failed, claim.rows[0].runs) == ("supported", 1, 1136)
+    class FailsOnce(AlgorithmOne):
+        def reported(self, d, y):
+            if next(passes) == 0:
+                d = d.copy()
+                d[0] += 1
+            return super().reported(d, y)
+
+    claim = CLAIMS["cor-3.5-sharp"]
+    evidence = run(Plan([replace(QUIET, iterations=20)], [claim], Budget(), GeneratorSimulator(FailsOnce))).evidence[
+        claim
+    ]
+    assert (evidence.verdict, evidence.rows[0].failed, evidence.rows[0].runs) == ("supported", 1, 1136)

@@ -1,0 +1,189 @@
+"""A criterion turns the inequalities of many runs into a verdict. There is one for each way to read a statement."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import special
+
+from .._solver import Array
+from ..runs.case import Case, Iterations
+from ..runs.trajectory import Trajectory
+from .binomial import CONFIDENCE, TEST_LEVEL, judge_rate
+from .evidence import Finding, Verdict
+from .inequality import Inequality, first_failure
+from .study import Outcome
+
+Statement = Callable[[Trajectory], object]
+
+
+class Sample(NamedTuple):
+    """The outcomes of one claim on one case, with what is needed to judge them."""
+
+    case: Case
+    k: Iterations  # that the claim speaks of
+    outcomes: Array  # a row for each run
+    diverged_at: Iterations  # for each run, or 0
+    eta: float  # the share of runs that may fail
+
+
+class Criterion(Protocol):
+    """A way to judge a statement. A worker reduces each run to an outcome, and the verdict needs only those."""
+
+    def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
+        """Evaluate the statement on one run, and return the few numbers to keep."""
+
+    def findings(self, sample: Sample) -> list[Finding]:
+        """Judge the outcomes of all runs on a case."""
+
+
+class AtAllIterations:
+    """With the stated probability, a run meets the inequalities at all of its iterations at once."""
+
+    def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
+        """Return the first k that fails, the largest share of a bound, and the last measure and bound."""
+        inequalities = inequalities_of(statement, run)
+        rounding = run.case.rounding
+        failures = [first_failure(run._k, each._holds(rounding)) for each in inequalities]
+        failed_at = min(filter(None, [*failures, run.diverged_at]), default=0)
+        closest = math.inf if run.diverged_at else max(each._shares(rounding).max() for each in inequalities)
+        last_bound = max(each.bound.flat[-1] for each in inequalities)
+        has_one_measure = len(inequalities) == 1 and inequalities[0].measure.ndim <= 1
+        last_measure = inequalities[0].measure.flat[-1] if has_one_measure else math.nan
+        return failed_at, closest, last_measure, last_bound
+
+    def findings(self, sample: Sample) -> list[Finding]:
+        failed_at, closest, last_measure, last_bound = sample.outcomes.T
+        found = judge_failures(sample, failed_at)
+        if not found.failed and not np.isfinite(last_bound).all():
+            return [out_of_reach("bound", np.inf, sample.case.horizon)]
+        return [found.but(closest=float(closest.max()), looseness=_looseness(sample.case, last_measure, last_bound))]
+
+
+class AtEachIteration:
+    """At each iteration on its own, a run meets the inequality with the stated probability. Choose a few of them."""
+
+    def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
+        """Return whether each iteration fails, then each measure, then each bound."""
+        (inequality,) = inequalities_of(statement, run)
+        fails = ~inequality._holds(run.case.rounding)
+        if run.diverged_at:
+            fails |= run._k >= run.diverged_at
+        return *fails, *inequality.measure, *inequality.bound
+
+    def findings(self, sample: Sample) -> list[Finding]:
+        by_iteration = zip(sample.k.tolist(), *np.split(sample.outcomes.T, 3), strict=True)
+        return [self._finding(sample, *each) for each in by_iteration]
+
+    def _finding(self, sample: Sample, k: int, fails: Array, measure: Array, bound: Array) -> Finding:
+        failed = int(fails.sum())
+        if not failed and not np.isfinite(bound).all():
+            return out_of_reach("bound", np.inf, k)
+        looseness = _looseness(sample.case, measure, bound) if k == sample.k[-1] else None
+        found = judge_rate(failed, len(fails), sample.eta)
+        return found.but(at_k=k, first_failure=k if failed else None, looseness=looseness)
+
+
+class IdentifiedByK:
+    """With the stated probability, a time to identify is at most K. Only runs that go past K can bear on this."""
+
+    def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
+        """Return the time, and K."""
+        return _two_sides(statement, run)
+
+    def findings(self, sample: Sample) -> list[Finding]:
+        times, bounds = sample.outcomes.T
+        K = float(bounds[0])
+        horizon = sample.case.horizon
+        last_wrong = np.minimum(times - 1, horizon)
+        if horizon < K:
+            found = out_of_reach("K", K, horizon)
+        else:
+            found = judge_failures(sample, np.where(last_wrong >= K, last_wrong, 0))
+        latest = int(last_wrong.max()) + 1
+        if latest > horizon:
+            return [found.but(K=K)]
+        return [found.but(K=K, right_from=latest, looseness=K / latest)]
+
+
+class MeanExponent:
+    """Each run estimates the exponent of a rate, and the mean of these is at most the bound."""
+
+    def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
+        """Return the run's exponent, and the one that is allowed."""
+        return _two_sides(statement, run)
+
+    def findings(self, sample: Sample) -> list[Finding]:
+        exponents, allowed = sample.outcomes.T
+        return [judge_exponent(exponents, float(allowed[0]))]
+
+
+def inequalities_of(statement: Statement, run: Trajectory) -> tuple[Inequality, ...]:
+    """Evaluate a built-in claim's statement, which returns one inequality or a tuple of them."""
+    answer = statement(run)
+    inequalities = answer if isinstance(answer, tuple) else (answer,)
+    if not inequalities or not all(isinstance(each, Inequality) and each.measure.size for each in inequalities):
+        raise TypeError(
+            "a claim about runs must return at_most(measure, bound) of some iterations, or several of those"
+        )
+    return inequalities
+
+
+def judge_failures(sample: Sample, failed_at: Array) -> Finding:
+    """Judge a claim about all k at once. `failed_at` has an iteration for each run that fails, and otherwise 0."""
+    failed = int(np.count_nonzero(failed_at))
+    found = judge_rate(failed, len(failed_at), sample.eta).but(up_to_k=sample.case.horizon)
+    if not failed:
+        return found
+    first = int(failed_at[failed_at > 0].min())
+    note = f"one fails at k = {first:,}"
+    diverged_at = sample.diverged_at[sample.diverged_at > 0]
+    if len(diverged_at):
+        note += f"; {len(diverged_at)} gave NaN or infinity, from k = {diverged_at.min():,}"
+    return found.but(first_failure=first, note=note)
+
+
+def judge_exponent(exponents: Array, allowed: float) -> Finding:
+    """Judge by Student's t whether the mean of independent estimates of an exponent is at most `allowed`."""
+    if not np.isfinite(exponents).all():
+        return Finding(verdict=Verdict.REFUTED, note="runs gave NaN, infinity or exactly zero")
+    mean = float(exponents.mean())
+    standard_error = float(exponents.std(ddof=1) / np.sqrt(len(exponents)))
+    quantiles = special.stdtrit(len(exponents) - 1, [(1 - CONFIDENCE) / 2, TEST_LEVEL])
+    half_width, margin_to_refute = -standard_error * quantiles
+    if mean + half_width <= allowed:
+        verdict = Verdict.SUPPORTED
+    elif mean - margin_to_refute > allowed:
+        verdict = Verdict.REFUTED
+    else:
+        verdict = Verdict.INCONCLUSIVE
+    return Finding(
+        verdict=verdict,
+        exponent=mean,
+        exponent_low=mean - half_width,
+        exponent_high=mean + half_width,
+        allowed=allowed,
+        note=f"exponent {mean:.3f} ± {half_width:.3f} (99%), and the paper allows {allowed:.3g}".replace("-", "−"),
+    )
+
+
+def out_of_reach(name: str, k: float, horizon: int) -> Finding:
+    """Return the finding that runs end before `name` = k. No number of runs can decide this, so it counts none."""
+    start = f"{name} = {k:.1e}".replace("e+", "e") if k < np.inf else f"there is no finite {name}"
+    return Finding(verdict=Verdict.INCONCLUSIVE, up_to_k=horizon, note=f"{start} and the runs end at {horizon:,}")
+
+
+def _two_sides(statement: Statement, run: Trajectory) -> Outcome:
+    """Return the measure and the bound of a statement that compares two single numbers."""
+    (inequality,) = inequalities_of(statement, run)
+    return float(inequality.measure), float(inequality.bound)
+
+
+def _looseness(case: Case, observed: Array, bound: Array) -> float | None:
+    """Return the bound over the 99% quantile of the runs, or None where they are at the level of rounding."""
+    if np.isnan(observed).any() or not case.rounding < np.quantile(observed, 0.99, method="higher") < np.inf:
+        return None
+    with np.errstate(invalid="ignore"):
+        ratio = float(np.quantile(bound / np.maximum(observed, 1e-300), 0.01, method="lower"))
+    return ratio if ratio < np.inf else None

@@ -1,0 +1,117 @@
+"""`at_most`, in which built-in claims and users' conjectures alike state an inequality about one run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spstorm import InputError
+
+from .._solver import Array, floats
+from ..runs.case import Iterations
+from ..runs.quantities import Flags
+
+_RELATIVE_ROUNDING = 1e-13  # of the bound, for one that is far larger than the problem's scale
+
+
+@dataclass(frozen=True, eq=False)
+class Inequality:
+    """The statement `measure ≤ bound`, which `at_most` returns.
+
+    Attributes
+    ----------
+    measure : ndarray
+        The left side. Its first axis follows the last iterations of the run, unless it is a single number.
+    bound : ndarray
+        The right side, of the same shape. Where it is infinite, it says nothing.
+    """
+
+    measure: Array
+    bound: Array
+
+    __array_ufunc__ = None  # so that `truth_values | inequality` comes to __ror__
+
+    def __or__(self, excused: ArrayLike) -> "Inequality":
+        """Leave out the iterations at which `excused` is true."""
+        flags = np.asarray(excused)
+        if flags.dtype != bool or flags.ndim > 1 or (flags.ndim and not self.measure.ndim > 0):
+            raise InputError("| joins at_most(...) to one truth value for each k, as in (run.k < 100) | at_most(...).")
+        if flags.ndim:
+            flags = flags[len(flags) - len(self.measure) :].reshape(-1, *[1] * (self.measure.ndim - 1))
+        return Inequality(self.measure, np.where(flags, np.inf, self.bound))
+
+    __ror__ = __or__
+
+    def __bool__(self) -> bool:
+        raise InputError("at_most(...) has no truth value. Return it, or a tuple of several that must all hold.")
+
+    def _holds(self, rounding: float) -> Flags:
+        """Return whether each entry holds. NaN breaks any finite bound."""
+        limit = self.bound + rounding
+        holds = self.measure <= limit
+        if holds.all():
+            return holds
+        return (self.measure <= limit + _RELATIVE_ROUNDING * np.abs(limit)) | (self.bound == np.inf)
+
+    def _shares(self, rounding: float) -> Array:
+        """Return the share of its bound that each entry reaches."""
+        return self.measure / (self.bound + rounding)
+
+
+def at_most(measure: ArrayLike, bound: ArrayLike) -> Inequality:
+    """State that a measure of a run is at most a bound. A conjecture returns this, or a tuple of several.
+
+    The comparison allows for rounding: 1e-11 of the problem's scale. To leave iterations out, write
+    ``(run.k < 100) | at_most(...)``.
+
+    Parameters
+    ----------
+    measure : array_like
+        A value for each iteration in `run.k`, or one for the whole run. A shorter array belongs to the last
+        iterations. Any further axes are compared entry by entry.
+    bound : array_like
+        The values that it may not exceed, in the same form.
+
+    Returns
+    -------
+    Inequality
+        The statement, which `check` judges on each run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import theory
+    >>> @theory.conjecture("root-k", probability=0.9)
+    ... def root_k(run):
+    ...     return theory.at_most(run.error, 3 / np.sqrt(run.k))
+    >>> theory.check(theory.planted(), batch_size=16, iterations=100, claims=[root_k]).verdicts
+    {'root-k': 'supported'}
+    """
+    left = floats("measure", measure)
+    right = floats("bound", bound)
+    if left.shape == right.shape:
+        return Inequality(left, right)
+    if left.ndim == right.ndim > 0 and len(right) != 1:  # a bound of one entry serves all iterations
+        shared = min(len(left), len(right))
+        left = left[len(left) - shared :]
+        right = right[len(right) - shared :]
+    try:
+        return Inequality(*np.broadcast_arrays(left, right))
+    except ValueError:
+        raise InputError(
+            f"at_most cannot compare a measure of shape {left.shape} with a bound of shape {right.shape}. "
+            "The first axis of each must follow run.k."
+        ) from None
+
+
+def first_failure(k: Iterations, holds: Flags) -> int:
+    """Return the first iteration at which anything in `holds` is false, or 0 if nothing is.
+
+    A shorter array belongs to the last of `k`, and a single truth value to the very last.
+    """
+    if holds.all():
+        return 0
+    if not holds.ndim:
+        return int(k[-1])
+    by_iteration = holds.reshape(len(holds), -1).all(axis=1)
+    return int(k[len(k) - len(holds) + by_iteration.argmin()])

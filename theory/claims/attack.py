@@ -1,0 +1,126 @@
+"""The claim that a search over problems, starts and schedules cannot break the sharp bounds."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from hypothesis import strategies as st
+
+from .._solver import Array
+from ..bounds.constants import Parameters
+from ..bounds.sharp import SharpBounds
+from ..checking.claim import claim
+from ..checking.evidence import Inputs
+from ..checking.properties import Measures, for_all, require_at_most
+from ..problems.adverse import SHAPES, Adversary
+from ..problems.planting import Planted, Recipe, plant
+from ..problems.strategies import batch_sizes, between, magnitudes, recipes, seeds
+from ..runs.case import seed_for
+from ..runs.quantities import lengths
+from ..runs.solver_runs import full_trace
+from . import sections
+
+_ROUNDING = 1e-11  # of the problem's scale: bounds hold in exact arithmetic, and can be zero
+
+
+class Shares(NamedTuple):
+    """The share of each bound that runs reached, by iteration and run. Above one, the bound is broken."""
+
+    error: Array
+    distance: Array
+    stride: Array
+    group_error: Array  # the largest over the zero groups, as is the next
+    group_norm: Array
+
+
+class Target:
+    """With `bare`, the bounds know the problem's constants alone."""
+
+    def __init__(self, problem: Planted, parameters: Parameters, start: Array, bare: bool = False) -> None:
+        self.problem, profile = problem, None if bare else problem._noise()
+        self._zero = np.zeros(0, np.intp)
+        if profile and profile.zero_groups:
+            self._zero = profile.zero_groups.labels
+            starts = problem.penalty.norms(start)[self._zero]
+            profile = replace(profile, zero_groups=profile.zero_groups._replace(starts=starts))
+        constants = msgspec.structs.replace(problem.constants, distance=float(np.linalg.norm(start - problem.solution)))
+        self.bounds = SharpBounds(constants, parameters, profile)
+        sizes = constants.distance, problem.constants.distance, constants.noise_size, problem.subgradient_bound
+        self._rounding = _ROUNDING * sum(sizes)
+
+    def shares(self, x: Array, d: Array, y: Array) -> Shares:
+        """For the first iterations of some runs, each array of shape (steps, runs, n)."""
+        problem, sharp = self.problem, self.bounds.at(np.arange(1, len(x) + 1)[:, None])
+        errors = d - problem.gradient(x.reshape(-1, x.shape[-1])).reshape(x.shape)
+        whole = map(self._share, map(lengths, (errors, x - problem.solution, y - x)), sharp)
+        groups = (
+            self._share(problem.penalty.norms(points)[..., self._zero], limits[:, None]).max(axis=2, initial=0)
+            for points, limits in zip((errors, y), self.bounds.zero_groups_up_to(len(x)), strict=True)
+        )
+        return Shares(*whole, *groups)
+
+    def _share(self, values: Array, limits: Array) -> Array:
+        """An infinite bound says nothing. Under a finite one, what is not a number breaks it."""
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isinf(limits), 0.0, np.nan_to_num(values / (limits + self._rounding), nan=np.inf))
+
+
+_ATTACK_RUNS, _ATTACK_STEPS, _ATTACK_ETA_0 = 3, 300, 1e-8
+_schedules = st.one_of(
+    st.fixed_dictionaries({"c": magnitudes(0.125, 1.5), "zeta": between(0.05, 1.99)}),
+    st.fixed_dictionaries({"c": st.just(1.0)}, optional={"zeta": between(1, 50)}),
+)
+_adversaries = st.fixed_dictionaries(
+    {
+        "shape": st.sampled_from(SHAPES),
+        "chance": st.sampled_from([0.5, 0.2, 0.05, 0.01, 0.001]),
+        "zero_groups": st.integers(1, 4),
+        "size": st.integers(1, 4),
+        "condition": between(1, 4),
+        "noise": st.just(0.0) | magnitudes(-3, 1),
+        "noise_lipschitz": between(0, 1) | st.just(0.0),
+        "dual_margin": magnitudes(-2, 0),
+        "start": magnitudes(-1, 2) | st.just(0.0),
+    }
+)
+_gaussian = recipes(["quadratic"]).map(lambda recipe: recipe | {"gaussian": True})
+_LABELS = "‖ε_k‖", "‖x_k − x*‖", "‖y_k − x_k‖", "a zero group's ‖ε_k‖", "a zero group's ‖y_k‖"
+
+
+@claim("sharp-attack", "A search finds no problem that breaks the sharp bounds", section=sections.WORST_CASE)
+@for_all(
+    recipe=_adversaries | recipes(growth=2) | _gaussian,
+    schedule=_schedules,
+    share=between(0.02, 1.98),
+    batch_size=st.just(1) | batch_sizes,
+    seed=seeds,
+    bare=st.booleans(),
+    effort=2,
+)
+def attack(
+    recipe: Inputs, schedule: dict[str, float], share: float, batch_size: int, seed: int, bare: bool = False
+) -> Measures:
+    r"""The bounds $U_k$, $B_k$ and $D_k$, and those on each zero group, hold for any problem, any start, any schedule
+    and any step below $2/L_f$, whether they know the noise or the bare constants. Hypothesis searches for the largest
+    ratio of a run to its bound, with noise that is skewed, rare, along one line or Gaussian, and batches down to one.
+    It takes $\eta_0 = 10^{-8}$, so that a single excess refutes. Ratios of one come from the first steps, where the
+    bounds are attained; the last step is given apart."""
+    adversary = Adversary(**recipe) if "shape" in recipe else None
+    problem = adversary.problem() if adversary else plant(Recipe(**recipe))
+    start = adversary.first_point if adversary else 0 * problem.solution
+    step = share / problem.constants.smoothness
+    parameters = Parameters(step, batch_size, schedule["c"], schedule.get("zeta", np.inf), _ATTACK_ETA_0)
+    kernel = "lazy" if recipe.get("family") == "sparse" and seed % 2 else "plain"
+    parts = problem.loss, problem.penalty, parameters.method, _ATTACK_STEPS
+    runs = [
+        full_trace(*parts, batch_size=batch_size, seed=seed_for(seed, "attack", run), kernel=kernel, start=start)[1:]
+        for run in range(_ATTACK_RUNS)
+    ]
+    with np.errstate(all="ignore"):
+        shares, ratios = Target(problem, parameters, start, bare).shares(*np.stack(runs, axis=2)), Measures()
+    for label, reached in zip(_LABELS, shares, strict=True):
+        ratios |= require_at_most(f"{label} ÷ bound, any k", reached.max(), 1.0, slack=1e-9)
+    for label, reached in zip(_LABELS[:2], shares, strict=False):
+        ratios[f"{label} ÷ bound, k = {_ATTACK_STEPS}"] = float(reached[-1].max())
+    return ratios

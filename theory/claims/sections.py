@@ -1,0 +1,16 @@
+"""The sections of the report. Each claim names one on its decorator."""
+
+ERROR = "Does the gradient error fall as promised?"
+DISTANCE = "Do the iterates approach the solution?"
+SUPPORT = "Is the support found, and kept?"
+DISTRIBUTION = "Do the runs follow their exact law?"
+WORST_CASE = "Do the bounds hold in the worst case?"
+PROX = "Is the prox right?"
+CERTIFICATES = "Can a duality gap certify the support?"
+LEMMAS = "Do the lemmas of the appendix hold?"
+DUAL_AVERAGING = "Does the lemma on dual averaging hold?"
+ERRATA = "Where the printed text needs care, and the repairs"
+OWN_PARTS = "The problem's own loss, penalty and constants"
+
+# A section that is not listed here follows these, in the order of its claims.
+IN_ORDER = (ERROR, DISTANCE, SUPPORT, DISTRIBUTION, WORST_CASE, PROX, CERTIFICATES, LEMMAS, DUAL_AVERAGING)

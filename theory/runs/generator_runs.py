@@ -1,0 +1,163 @@
+"""Runs a method that is written as a NumPy generator: a user's variant, or one of the wrong solvers."""
+
+import inspect
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._solver import Array
+from ..problems.source import Draw, Gradient
+from .case import Case, seed_for
+from .observer import Observer
+from .quantities import STATE, Iterates, Prox, Values, prox_of
+from .user_code import CodeReference, UserError, blame
+
+Yielded = tuple[Array, Array, Array] | tuple[Array, Array, Array, Mapping[str, Values]]  # x, d, y and any state
+
+_BLOCK = 2**16  # numbers of one kind that are handed over at a time: few enough to stay in the cache
+_TOO_EARLY_TO_DIVERGE = 5  # steps; a NaN after these is the algorithm's doing, and the claims report it
+
+
+class Schedule:
+    """The argument `schedule` of a generator. `mu` and `lipschitz` are NaN where the problem does not know them."""
+
+    def __init__(self, case: Case) -> None:
+        constants = case.problem.constants
+        self._case = case
+        self._parameters = case.parameters
+        self.step = case.parameters.step
+        self.batch_size = case.batch_size
+        self.mu = constants.mu if constants else np.nan
+        self.lipschitz = constants.lipschitz if constants else np.nan
+
+    def beta(self, k: int) -> float:
+        """Return β_k, the weight of the new batch in the gradient estimate."""
+        return float(self._parameters.beta_at(k))
+
+    def zeta(self, k: int) -> float:
+        """Return ζ_k. The iterate moves ζ_k β_k of the way to the prox point."""
+        return float(self._parameters.zeta_at(k))
+
+
+GeneratorMethod = Callable[[Array, Draw, Prox, Schedule], Iterator[Yielded]]
+
+
+@dataclass(frozen=True)
+class GeneratorSimulator:
+    """Runs a generator. One pass of it serves all runs, since its arrays have the shape (runs, n)."""
+
+    generator: GeneratorMethod
+    skew: float = 0.0  # above zero, the sampler favours half of the outcomes
+    runs_per_task: int = 1000
+
+    def split(self, runs: range) -> list[range]:
+        return [runs]
+
+    def advance(self, case: Case, seed: int, runs: range, observer: Observer) -> None:
+        problem = case.problem
+        start = np.zeros((len(runs), len(problem.solution)))
+        # Runs that are added later must not repeat the first ones.
+        own_seed = seed_for(seed, case.name, runs.start) if runs.start else seed_for(seed, case.name)
+        batches = problem._batches(np.random.default_rng(own_seed), len(runs), case.batch_size, self.skew)
+        draw = _CountingDraw(batches, case.batch_size, start.size)
+        steps = self.generator(start, draw, prox_of(problem), Schedule(case))
+
+        block_length = max(1, _BLOCK // start.size)
+        x, d, y = np.empty((3, block_length, *start.shape))
+        used = np.empty(block_length)
+        wanted = [name.removeprefix(STATE) for name in observer.request if name.startswith(STATE)]
+        for first in range(1, case.horizon + 1, block_length):
+            k = np.arange(first, min(first + block_length, case.horizon + 1))
+            state: dict[str, list[Values]] = {}
+            for row in range(len(k)):
+                x[row], d[row], y[row], *extra = next(steps)
+                used[row] = draw.gradients
+                for own_state in extra:
+                    observer.state_names = tuple(own_state)
+                    for name in own_state.keys() & wanted:
+                        state.setdefault(name, []).append(np.array(own_state[name]))
+            stacked = {name: np.array(values) for name, values in state.items()}
+            observer.see(Iterates(k, x[: len(k)], d[: len(k)], y[: len(k)], used[: len(k)], stacked))
+
+
+class _CountingDraw:
+    """The argument `draw` of a generator. It counts the sample gradients that one run has asked for."""
+
+    def __init__(self, draw: Draw, batch_size: int, numbers_in_x: int) -> None:
+        self.gradients = 0.0
+        self._draw = draw
+        self._batch_size = batch_size
+        self._numbers_in_x = numbers_in_x
+
+    def __call__(self) -> Gradient:
+        gradient = self._draw()
+
+        def counted(points: Array) -> Array:
+            self.gradients += self._batch_size * np.size(points) / self._numbers_in_x
+            return gradient(points)
+
+        return counted
+
+
+@dataclass(frozen=True)
+class UserGenerator:
+    """A user's generator, with a plain message for each way in which it can be written wrongly."""
+
+    name: str
+    source: CodeReference | Callable[..., object]
+
+    def __call__(self, x: Array, draw: Draw, prox: Prox, schedule: Schedule) -> Iterator[Yielded]:
+        function = self.source.load() if isinstance(self.source, CodeReference) else self.source
+        assert callable(function)
+        who = self.name
+        if inspect.isfunction(function):
+            who += f", at line {function.__code__.co_firstlineno} of {Path(function.__code__.co_filename).name},"
+        failed = f"{self.name} failed"
+        with blame(failed, otherwise=f"{who} failed"):
+            steps = function(x, draw, prox, schedule)
+        if not isinstance(steps, Iterator):
+            raise UserError(f"{who} must be a generator: write `yield x, d, y` in its loop.")
+        first_shapes = None
+        for k in itertools.count(1):
+            with blame(failed):
+                yielded = next(steps, None)
+            if not isinstance(yielded, tuple | list) or len(yielded) not in (3, 4):
+                raise UserError(f"{who} did not yield three arrays at k = {k}. It must yield x, d, y for ever.")
+            _check_iterates(who, k, yielded[:3], x.shape)
+            shapes = _state_shapes(who, k, yielded[3], len(x)) if len(yielded) == 4 else {}
+            first_shapes = shapes if first_shapes is None else first_shapes
+            if shapes != first_shapes:
+                raise UserError(
+                    f"{who} yielded a state with the shapes {first_shapes} at k = 1, and {shapes} at k = {k}. "
+                    "It must yield the same names and shapes at every step."
+                )
+            yield tuple(yielded)
+
+
+def _check_iterates(who: str, k: int, arrays: tuple[Array, ...] | list[Array], shape: tuple[int, ...]) -> None:
+    for label, array in zip("xdy", arrays, strict=True):
+        if np.shape(array) != shape or np.asarray(array).dtype.kind not in "fiu":
+            raise UserError(
+                f"{who} yielded {label} of shape {np.shape(array)} at k = {k}. "
+                f"It must be real numbers of shape (runs, n) = {shape}."
+            )
+        if k <= _TOO_EARLY_TO_DIVERGE and not np.isfinite(array).all():
+            raise UserError(f"{who} yielded NaN or infinity in {label} at k = {k}. Look for a division by zero.")
+
+
+def _state_shapes(who: str, k: int, state: object, runs: int) -> dict[str, tuple[int, ...]]:
+    """Check the fourth item that a generator yielded, and return the shape of each of its arrays."""
+    if not isinstance(state, Mapping) or not all(isinstance(name, str) for name in state):
+        raise UserError(
+            f"{who} did not yield three arrays at k = {k}. A fourth item must be a dict of arrays by their names."
+        )
+    for name, array in state.items():
+        if np.shape(array)[:1] != (runs,) or np.asarray(array).dtype.kind not in "fiub":
+            raise UserError(
+                f"{who} yielded the state {name!r} of shape {np.shape(array)} at k = {k}. "
+                f"It must be real numbers whose first axis has an entry for each of the {runs} runs."
+            )
+    return {name: np.shape(array) for name, array in state.items()}

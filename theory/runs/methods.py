@@ -1,0 +1,63 @@
+"""The five methods of the paper: their settings, the gradients that they use, and which one runs by default."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spstorm import RDA, SAGA, ProxSVRG, PStorm, SPStorm
+
+from .._solver import Array, Method
+from ..bounds.constants import Constants, chosen_method
+
+
+class PaperMethod(NamedTuple):
+    """One of the methods that the paper compares."""
+
+    title: str
+    kind: type
+    for_lipschitz: Callable[[float], Method]  # sets it up for a problem with this Lipschitz constant
+    batch_gradients: int  # in each step
+    full_passes: Callable[[Array], Array] | None = None  # after so many epochs, for a method that needs stored rows
+
+
+# These are the paper's settings, except for RDA, whose γ was tuned on other data and diverges here.
+METHODS = {
+    "spstorm": PaperMethod("S-PStorm", SPStorm, lambda lipschitz: SPStorm(0.1 / lipschitz), 2),
+    "pstorm": PaperMethod("PStorm", PStorm, PStorm, 2),
+    "saga": PaperMethod("SAGA", SAGA, lambda lipschitz: SAGA(0.1 / lipschitz), 1, full_passes=np.ones_like),
+    "svrg": PaperMethod("ProxSVRG", ProxSVRG, lambda lipschitz: ProxSVRG(0.1 / lipschitz), 2, full_passes=np.ceil),
+    "rda": PaperMethod("RDA", RDA, RDA, 1),
+}
+_BY_KIND = {each.kind: each for each in METHODS.values()}
+
+
+def gradients_used(method: Method, k: ArrayLike, batch_size: int, n_rows: int | None) -> Array:
+    """Return the sample gradients that a method object has used by iteration k, or NaN for one of an unknown class."""
+    steps = np.asarray(k, float)
+    known = _BY_KIND.get(type(method))
+    if known is None:
+        return np.nan * steps
+    in_batches = known.batch_gradients * batch_size * steps
+    if known.full_passes is None or n_rows is None:
+        return in_batches
+    return in_batches + n_rows * known.full_passes(steps / np.ceil(n_rows / batch_size))
+
+
+def default_method(
+    constants: Constants | None, step: float | None, c: float | None, is_useful: Callable[[SPStorm], bool] | None
+) -> SPStorm:
+    """Return the S-PStorm that the flags --step and --c ask for. A c of 1 is the schedule of the paper's experiments.
+
+    A c alone takes the step of Theorem 3.6. Without either flag, the method has all the parameters of that theorem
+    if `is_useful` says that its bounds are worth having, and otherwise it is `SPStorm()`.
+    """
+    if constants is None or step is not None:
+        return SPStorm(step, c=None if c == 1 else c)
+    if c is not None:
+        return chosen_method(constants, step, c)
+    if is_useful is None:
+        return SPStorm()
+    prescribed = chosen_method(constants, None, None)
+    return prescribed if is_useful(prescribed) else SPStorm()

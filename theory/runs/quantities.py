@@ -1,0 +1,214 @@
+"""The quantities that can be measured on a run. Each is a function of the iterates, listed in `QUANTITIES`."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._solver import Array, compiled
+from ..problems.own_losses import at_each
+from ..problems.problem import Problem
+from .case import Case, Iterations
+
+Flags = NDArray[np.bool_]
+Values = NDArray[Any]  # numbers or truth values
+Prox = Callable[[Array, float], Array]
+
+STATE = "state:"  # begins the name of a quantity that a generator yields for itself
+_MOST_PREDICTIONS = 2**22  # points times rows, in one call of a full gradient
+
+
+class Iterates(NamedTuple):
+    """Some iterations of some runs. `x`, `d` and `y` have the shape (len(k), runs, n)."""
+
+    k: Iterations
+    x: Array
+    d: Array
+    y: Array
+    gradients: Array  # the sample gradients that one run has used by each k
+    state: Mapping[str, Values] = {}  # what a generator yielded besides, by iteration and run
+    earlier_x: Array | None = None  # x just before the first of these iterations
+
+    def at(self, places: slice | NDArray[np.intp]) -> "Iterates":
+        """Return the iterations at these places of `k`."""
+        state = {name: values[places] for name, values in self.state.items()}
+        return Iterates(self.k[places], self.x[places], self.d[places], self.y[places], self.gradients[places], state)
+
+
+def error(case: Case, iterates: Iterates) -> Array:
+    """Return the gradient error ‖ε_k‖ = ‖d_k − ∇f(x_k)‖."""
+    return lengths(iterates.d - full_gradients(case.problem, iterates.x))
+
+
+def distance(case: Case, iterates: Iterates) -> Array:
+    """Return the distance ‖x_k − x*‖ to the solution."""
+    return distances(iterates.x, case.problem.solution)
+
+
+def prox_residual(case: Case, iterates: Iterates) -> Array:
+    """Return the length ‖y_k − x_k‖ of the prox step."""
+    return distances(iterates.y, iterates.x)
+
+
+def move(case: Case, iterates: Iterates) -> Array:
+    """Return the length ‖x_k − x_{k−1}‖ of the last move. The iterations must be consecutive."""
+    assert iterates.earlier_x is not None
+    x = iterates.x
+    return np.concatenate([distances(x[:1], iterates.earlier_x), distances(x[1:], x[:-1])])
+
+
+def gap(case: Case, iterates: Iterates) -> Array:
+    """Return the objective gap F(y_k) − F(x*)."""
+    problem = case.problem
+    solution = problem.solution
+    loss_gap = _on_rows(problem, lambda points: problem._source.value_above(points, solution), iterates.y)
+    penalty_gap = _on_rows(problem, lambda points: _penalty_above(problem, points, solution), iterates.y)
+    return loss_gap + penalty_gap
+
+
+def stationarity(case: Case, iterates: Iterates) -> Array:
+    """Return the norm of the gradient mapping, χ(x_k; α) = ‖prox(x_k − α ∇f(x_k)) − x_k‖/α."""
+    step = case.parameters.step
+    forward = iterates.x - step * full_gradients(case.problem, iterates.x)
+    return lengths(prox_of(case.problem)(forward, step) - iterates.x) / step
+
+
+def identified(case: Case, iterates: Iterates) -> Flags:
+    """Return whether y_k has the support of the solution."""
+    return ~case.problem._has_wrong_support(iterates.y)
+
+
+def active(case: Case, iterates: Iterates) -> Flags:
+    """Return whether each group of y_k is non-zero."""
+    return case.problem._group_sums(iterates.y) != 0
+
+
+def gradients(case: Case, iterates: Iterates) -> Array:
+    """Return the number of sample gradients that have been used so far."""
+    return np.broadcast_to(iterates.gradients[:, None], iterates.x.shape[:2])
+
+
+class Quantity(NamedTuple):
+    """How to measure something on a run. `measure` returns an array by iteration and run."""
+
+    measure: Callable[[Case, Iterates], Values]
+    if_diverged: float | bool = math.inf  # its value from the iteration at which a run diverges
+    needs_full_pass: bool = False  # over the data, at each iteration
+    needs_neighbours: bool = False  # so that it must be measured on consecutive iterations
+    width: Callable[[Problem], int] | None = None  # the entries of one iteration's value, if that is a vector
+
+    def shape(self, problem: Problem, iterations: int) -> tuple[int, ...]:
+        """Return the shape of its values in one run."""
+        return (iterations,) if self.width is None else (iterations, self.width(problem))
+
+
+def _iterate(name: str) -> Quantity:
+    return Quantity(
+        lambda case, iterates: getattr(iterates, name),
+        if_diverged=math.nan,
+        width=lambda problem: len(problem.solution),
+    )
+
+
+QUANTITIES = {
+    "error": Quantity(error, needs_full_pass=True),
+    "distance": Quantity(distance),
+    "prox_residual": Quantity(prox_residual),
+    "move": Quantity(move, needs_neighbours=True),
+    "gap": Quantity(gap, needs_full_pass=True),
+    "stationarity": Quantity(stationarity, needs_full_pass=True),
+    "identified": Quantity(identified, if_diverged=False),
+    "active": Quantity(active, if_diverged=True, width=lambda problem: len(problem._active)),
+    "gradients": Quantity(gradients, if_diverged=math.nan),
+    "x": _iterate("x"),
+    "d": _iterate("d"),
+    "y": _iterate("y"),
+}
+
+
+def quantity_called(name: str) -> Quantity:
+    """Return the quantity of this name, which may also be an entry of a generator's own state."""
+    if name.startswith(STATE):
+        return Quantity(lambda case, iterates: iterates.state[name.removeprefix(STATE)], if_diverged=math.nan)
+    return QUANTITIES[name]
+
+
+def identification_time(k: Iterations, is_right: Flags) -> Iterations:
+    """Return the iteration after the last one at which the support is wrong, or 1 if it never is.
+
+    The first axis of `is_right` follows `k`. A result past the last k means that the support ends wrong.
+    """
+    backwards = is_right[::-1]
+    last_wrong = k[::-1][backwards.argmin(axis=0)]
+    return np.where(backwards.all(axis=0), 1, last_wrong + 1)
+
+
+def lengths(vectors: Array) -> Array:
+    """Return the norms along the last axis. What is not a number counts as infinitely long."""
+    norms = np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    norms[np.isnan(norms)] = np.inf
+    return norms
+
+
+def distances(points: Array, others: Array) -> Array:
+    """Return `lengths(points - others)` without forming the differences. `others` may be a single point."""
+    width = points.shape[-1]
+    rows, other_rows = (np.require(each, float, ("C", "W")).reshape(-1, width) for each in (points, others))
+    found = np.empty(len(rows))
+    _fill_distances(rows, other_rows, found)
+    return found.reshape(points.shape[:-1])
+
+
+@compiled
+def _fill_distances(points: Array, others: Array, out: Array) -> None:
+    for row in range(len(points)):
+        point = points[row]
+        other = others[row if len(others) > 1 else 0]
+        squares = 0.0
+        for column in range(len(point)):
+            squares += (point[column] - other[column]) ** 2
+        out[row] = math.inf if math.isnan(squares) else math.sqrt(squares)
+
+
+def full_gradients(problem: Problem, points: Array) -> Array:
+    """Return ∇f at each point along the last axis."""
+    return _on_rows(problem, problem.gradient, points)
+
+
+def prox_of(problem: Problem) -> Prox:
+    """Return the penalty's prox as a function of many points at once, which lets a diverged run's NaN through."""
+    penalty = problem.penalty
+    if problem.groups is None:
+        return lambda z, step: at_each(lambda row: penalty.prox(row, step) if np.isfinite(row).all() else row, z)
+    labels = problem._labels
+    lambdas = problem.groups.lambdas
+
+    def prox(z: Array, step: float) -> Array:
+        norms = np.sqrt(problem._group_sums(z * z))
+        factors = np.maximum(norms - step * lambdas, 0.0) / np.maximum(norms, 1e-300)
+        return z * factors[..., labels]
+
+    return prox
+
+
+def _penalty_above(problem: Problem, points: Array, base: Array) -> Array:
+    """Return r(x) − r(base) for each row x of `points`."""
+    if problem.groups is None:
+        values = [problem.penalty.value(point.copy()) for point in points]
+        return np.array(values) - problem.penalty.value(base.copy())
+    growth = problem.groups.norms(points) - problem.groups.norms(base)
+    # An infinite weight costs nothing while its group stays at zero.
+    return np.where(growth == 0, 0.0, growth * problem.groups.lambdas).sum(axis=1)
+
+
+def _on_rows(problem: Problem, function: Callable[[Array], Array], points: Array) -> Array:
+    """Apply a function of rows to points of any shape, in pieces that keep a pass over the data small."""
+    rows = points.reshape(-1, points.shape[-1])
+    if not np.isfinite(rows.sum()):  # a user's code need not take the NaN of a diverged run
+        rows = np.where(np.isfinite(rows), rows, 0.0)
+    size = max(1, _MOST_PREDICTIONS // (problem.loss.n_samples or 1))
+    pieces = [function(rows[first : first + size]) for first in range(0, len(rows), size)]
+    values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    return values.reshape(*points.shape[:-1], *values.shape[1:])
