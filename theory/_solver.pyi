@@ -19,8 +19,10 @@ from spstorm._exact.certificate import UNDECIDED as UNDECIDED
 from spstorm._exact.certificate import ZERO as ZERO
 from spstorm._exact.certificate import certify as certify
 from spstorm._exact.gap import Dual as Dual
+from spstorm._groups import Partition as Partition
 from spstorm._jit.compile import compiled as compiled
 from spstorm._jit.compile import record as record
+from spstorm._lazy import LazyState as LazyState
 from spstorm._losses.batches import SAMPLINGS as SAMPLINGS
 from spstorm._losses.batches import Sampling as Sampling
 from spstorm._losses.batches import random_bits as random_bits

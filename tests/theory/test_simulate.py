@@ -44,6 +44,7 @@ def by_a_plain_loop(problem, method, run, iterations, batch_size):
     }
 
 
+METHODS = [spstorm.SPStorm(0.5), spstorm.SAGA(0.3), spstorm.PStorm(1.0), spstorm.ProxSVRG(0.3), spstorm.RDA(1.0)]
 PROBLEMS = {
     "no ridge": on_rows,
     "logistic, weights and intercept": lambda: on_rows(
@@ -54,7 +55,7 @@ PROBLEMS = {
 
 
 @pytest.mark.parametrize("kept", [True, False], ids=["measured when read", "measured at once"])
-@pytest.mark.parametrize("method", [spstorm.SPStorm(0.5), spstorm.SAGA(0.3), spstorm.PStorm(1.0)], ids=repr)
+@pytest.mark.parametrize("method", METHODS, ids=repr)
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_runs_are_those_of_a_plain_loop(name, method, kept, monkeypatch):
     if not kept:

@@ -39,7 +39,7 @@ class Criterion(Protocol):
 
 
 class AtAllIterations:
-    """With the stated probability, a run meets the inequalities at all of its iterations at once."""
+    """A run must meet the inequalities at all of its iterations at once, with the stated probability."""
 
     def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
         """Return the first k that fails, the largest share of a bound, and the last measure and bound."""
@@ -62,7 +62,7 @@ class AtAllIterations:
 
 
 class AtEachIteration:
-    """At each iteration on its own, a run meets the inequality with the stated probability. Choose a few of them."""
+    """A run must meet the inequality at each of a few iterations on its own, with the stated probability."""
 
     def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
         """Return whether each iteration fails, then each measure, then each bound."""
@@ -86,7 +86,7 @@ class AtEachIteration:
 
 
 class IdentifiedByK:
-    """With the stated probability, a time to identify is at most K. Only runs that go past K can bear on this."""
+    """A time to identify must be at most K, with the stated probability. Only runs that go past K can tell."""
 
     def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
         """Return the time, and K."""

@@ -19,7 +19,7 @@ Request = Mapping[str, Iterations]  # for each quantity's name, the iterations a
 _IN_MEMORY = 100 * 2**20  # bytes that one observer may hold; more go to a temporary file
 
 
-class RunRecord(NamedTuple):
+class Observation(NamedTuple):
     """What was recorded of one run."""
 
     request: Request
@@ -44,24 +44,26 @@ class Observer:
         self._diverged_at = np.zeros(runs, np.int64)
         self._is_large = runs * bytes_per_run(case, request) > _IN_MEMORY
 
-    def see(self, iterates: Iterates) -> None:
-        """Take the next iterations. The arrays are the caller's, and may be overwritten afterwards."""
+    def see(self, iterates: Iterates, identification: Iterations | None = None) -> None:
+        """Take the next iterations. The arrays are the caller's, and may be overwritten afterwards.
+
+        A caller that skips iterations must read the support at those too, and give the `identification` time so far.
+        """
         k = iterates.k
+        last = int(k[-1])
         iterates = iterates._replace(earlier_x=self._previous_x)
         self._look_for_divergence(iterates)
-        self.see_identification(identification_time(k, identified(self._case, iterates)))
+        if identification is None:
+            identification = identification_time(k, identified(self._case, iterates))
+        np.maximum(self._identification, identification, out=self._identification)
         for name, wanted in self.request.items():
-            first, end = wanted.searchsorted([k[0], k[-1] + 1])
-            if first < end and self._is_available(name):
-                self._append(name, self._measure(name, iterates, wanted[first:end]))
+            due = wanted[wanted.searchsorted(self._seen, "right") : wanted.searchsorted(last, "right")]
+            if len(due) and self._is_available(name):
+                self._append(name, self._measure(name, iterates, due))
         self._previous_x[:] = iterates.x[-1]
-        self._seen = int(k[-1])
+        self._seen = last
 
-    def see_identification(self, times: Iterations | int) -> None:
-        """Take note that the runs had a wrong support just before these iterations."""
-        np.maximum(self._identification, times, out=self._identification)
-
-    def records(self) -> Iterator[RunRecord]:
+    def records(self) -> Iterator[Observation]:
         """Yield the record of each run, once the method has stopped."""
         horizon = self._case.horizon
         if self._seen < horizon:  # `solve` stops a run that has diverged
@@ -73,7 +75,7 @@ class Observer:
                 time = float(self._identification[run])
                 values = {name: self._values_of(name, run, diverged_at) for name in names}
                 never = diverged_at or time > horizon
-                yield RunRecord(self.request, values, math.inf if never else time, diverged_at, self.state_names)
+                yield Observation(self.request, values, math.inf if never else time, diverged_at, self.state_names)
         finally:
             for table in self._tables.values():
                 table.close()
@@ -91,8 +93,9 @@ class Observer:
     def _append(self, name: str, values: Values) -> None:
         if name not in self._tables:
             count = len(self.request[name])
-            refuse_if_too_large(count * values[0, 0].nbytes, f"The {count:,} iterations of {name} in one run")
-            self._tables[name] = _Table(count, values[0], self._is_large or count * values[0].nbytes > _IN_MEMORY)
+            size = count * values[0].nbytes  # which for a generator's own state is known only now
+            refuse_if_too_large(size // self._runs, f"The values of {name} in one run")
+            self._tables[name] = _Table(count, values[0], on_disk=self._is_large or size > _IN_MEMORY)
         self._tables[name].append(values)
 
     def _look_for_divergence(self, iterates: Iterates) -> None:

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._solver import Array, Method, whole_number
 from ..problems.problem import Problem
 from .case import Case, Iterations, logarithmic_grid
 from .generator_runs import GeneratorSimulator, UserGenerator
-from .observer import Observer, Request, RunRecord, bytes_per_run, refuse_if_too_large
+from .observer import Observation, Observer, Request, bytes_per_run, refuse_if_too_large
 from .quantities import QUANTITIES, Flags, Iterates, Values
 from .solver_runs import SolverSimulator
 from .user_code import CodeReference
@@ -39,7 +40,7 @@ class Simulator(Protocol):
         """Take these runs to the horizon together, and show their iterates to the observer."""
 
 
-def simulate_case(case: Case, simulator: Simulator, seed: int, runs: range, request: Request) -> Iterator[RunRecord]:
+def simulate_case(case: Case, simulator: Simulator, seed: int, runs: range, request: Request) -> Iterator[Observation]:
     """Make the runs with these numbers, and yield the record of each. A run depends on the seed and the case's name."""
     refuse_if_too_large(bytes_per_run(case, request), f"The quantities of one run ({', '.join(request)})")
     for together in simulator.split(runs):
@@ -106,7 +107,7 @@ class Runs:
         The number of sample gradients that have been used so far.
     """
 
-    def __init__(self, case: Case, k: Iterations, count: int, records: Iterable[RunRecord]) -> None:
+    def __init__(self, case: Case, k: Iterations, count: int, records: Iterable[Observation]) -> None:
         self.k = k
         self.identification = np.empty(count)
         self._case = case
@@ -234,6 +235,8 @@ def simulate(
     held_to = schedule_for(method, schedule)
     case = Case("problem", require_problem(problem), held_to, batch_size, kernel="auto", iterations=horizon)
     simulator = simulator_for(method)
+    if isinstance(simulator, SolverSimulator):
+        simulator = replace(simulator, skips_iterations=True)
     if isinstance(record, Sized) and not isinstance(record, np.ndarray):  # a long range is not spelt out first
         _refuse_if_too_large(case, simulator, count, len(record))
     k = logarithmic_grid(horizon) if record is None else _recorded_iterations(record, horizon)

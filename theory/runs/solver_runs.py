@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +13,14 @@ import spstorm
 from spstorm import Loss, Penalty, Stream
 
 from .._solver import Advance, Method, Oracle, ReadyPenalty, Sampled, State, Trace
-from .case import Case, seed_for
+from ..problems.problem import Problem
+from ..problems.quadratic import QuadraticStream
+from ..problems.stored_rows import StoredRows
+from .case import Case, Iterations, seed_for
 from .methods import gradients_used
 from .observer import Observer
 from .quantities import Iterates
+from .support_trace import SupportReader, SupportTrace
 
 _BLOCK = 2**17  # numbers of one kind that are handed over at a time: few enough to stay in the cache
 
@@ -24,6 +30,9 @@ class SolverSimulator:
     """Runs `method`, or else the case's own, one run after another. The case's bounds apply either way."""
 
     method: Method | None = None
+    # This makes a run that records few iterations much cheaper, but the kernel must be compiled once more for it. The
+    # claims read nearly every iteration, so only `simulate` sets it.
+    skips_iterations: bool = False
     runs_per_task: int = 70
 
     def split(self, runs: range) -> list[range]:
@@ -32,25 +41,87 @@ class SolverSimulator:
     def advance(self, case: Case, seed: int, runs: range, observer: Observer) -> None:
         (run,) = runs
         method = self.method or case.method
+        problem = case.problem
 
         def see(trace: Trace) -> None:
             k = trace.iterations
-            used = gradients_used(method, k, case.batch_size, case.problem.loss.n_samples)
-            observer.see(Iterates(k, trace.x[:, None], trace.d[:, None], trace.y[:, None], used))
+            used = gradients_used(method, k, case.batch_size, problem.loss.n_samples)
+            identification = None if tracing.reader is None else tracing.reader.last_wrong + 1
+            observer.see(Iterates(k, trace.x[:, None], trace.d[:, None], trace.y[:, None], used), identification)
 
-        solve_in_blocks(case, method, seed_for(seed, case.name, run), see)
+        is_compiled = problem.groups is not None and isinstance(problem._source, StoredRows | QuadraticStream)
+        if self.skips_iterations and is_compiled:
+            (wanted, *_) = observer.request.values()  # `simulate` asks for all quantities at the same iterations
+            tracing = Tracing(method, see, partial(_among, wanted), problem)
+        else:
+            tracing = Tracing(method, see)
+        solve_traced(case, tracing, seed_for(seed, case.name, run))
 
 
-def solve_in_blocks(
-    case: Case, method: Method, seed: int, see: Callable[[Trace], None], sampling: str = "iid", every: int = 1
-) -> spstorm.Run:
-    """Make one run up to the case's horizon, and call `see` on its iterates at each multiple of `every`, in blocks."""
+def _every_iteration(first: int, last: int) -> Iterations:
+    return np.arange(first, last + 1)
+
+
+def _among(wanted: Iterations, first: int, last: int) -> Iterations:
+    """Return the wanted iterations from `first` on, and `last` in any case, which shows if the run has diverged."""
+    start, end = wanted.searchsorted([first, last])
+    return np.concatenate([wanted[start:end], [last]])
+
+
+class Tracing:
+    """A method that takes the steps of another, and shows its iterates to `see` in small blocks.
+
+    The `record` of `solve` would keep the whole run in memory. `choose(first, last)` returns the iterations to show.
+    With a `problem`, the `reader` compares the support with that problem's at every iteration, shown or not.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        see: Callable[[Trace], None],
+        choose: Callable[[int, int], Iterations] = _every_iteration,
+        problem: Problem | None = None,
+    ) -> None:
+        self.reader: SupportReader | None = None
+        self._method = method
+        self._see = see
+        self._choose = choose
+        self._problem = problem
+
+    def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
+        advance = self._method._start(loss, penalty, oracle, state, lazy)
+        if self._problem is not None:
+            self.reader = SupportReader.of(self._problem, advance)
+        width = len(state.x)
+        rows = max(1, _BLOCK // width)
+
+        def advance_in_blocks(first: int, last: int, unused: Trace) -> None:
+            if last < first:  # the driver's call that only compiles
+                return
+            shown = self._choose(first, last)
+            buffers = np.empty((3, min(rows, len(shown)), width))
+            for place in range(0, max(len(shown), 1), rows):
+                k = shown[place : place + rows]
+                end = int(k[-1]) if place + rows < len(shown) else last
+                trace = Trace(k, *buffers[:, : len(k)])
+                advance(
+                    first, end, trace if self.reader is None else cast(Trace, SupportTrace(trace, self.reader, state))
+                )
+                if len(k):
+                    self._see(trace)
+                first = end + 1
+
+        return advance_in_blocks
+
+
+def solve_traced(case: Case, tracing: Tracing, seed: int, sampling: str = "iid") -> spstorm.Run:
+    """Make one run of a traced method, up to the case's horizon."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The run diverged")
         return spstorm.solve(
             case.problem.loss,
             case.problem.penalty,
-            _InBlocks(method, see, every),
+            tracing,
             iterations=case.horizon,
             batch_size=case.batch_size,
             sampling=sampling,
@@ -58,35 +129,6 @@ def solve_in_blocks(
             history=False,
             kernel=case.kernel,
         )
-
-
-@dataclass(frozen=True)
-class _InBlocks:
-    """A method that takes the steps of another, and records them in one small trace that it uses again and again.
-
-    The `record` of `solve` would keep the whole run in memory.
-    """
-
-    method: Method
-    see: Callable[[Trace], None]
-    every: int
-
-    def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
-        advance = self.method._start(loss, penalty, oracle, state, lazy)
-        width = len(state.x)
-        rows = max(1, _BLOCK // width)
-
-        def advance_in_blocks(first: int, last: int, unused: Trace) -> None:
-            buffers = np.empty((3, min(rows, last - first + 1), width))
-            for start in range(first, last + 1, rows * self.every):
-                end = min(start + rows * self.every - 1, last)
-                k = np.arange(start + -start % self.every, end + 1, self.every)
-                trace = Trace(k, *buffers[:, : len(k)])
-                advance(start, end, trace)
-                if len(k):
-                    self.see(trace)
-
-        return advance_in_blocks
 
 
 def full_trace(
@@ -107,8 +149,18 @@ def full_trace(
     k = np.arange(1, iterations + 1)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The run diverged")
-        options = {"batch_size": batch_size, "seed": seed, "start": start, "kernel": kernel}
-        trace = spstorm.solve(loss, penalty, method, iterations=iterations, record=k, history=False, **options).trace  # type: ignore[arg-type]
+        trace = spstorm.solve(
+            loss,
+            penalty,
+            method,
+            iterations=iterations,
+            batch_size=batch_size,
+            seed=seed,
+            start=start,
+            record=k,
+            history=False,
+            kernel=kernel,
+        ).trace
     assert trace is not None
     if len(trace.x) == iterations:
         return trace

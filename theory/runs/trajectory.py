@@ -11,7 +11,7 @@ from .._solver import Array
 from ..bounds.interface import Bounds
 from .case import Case, Iterations
 from .generator_runs import Schedule
-from .observer import RunRecord, refuse_if_too_large
+from .observer import Observation, refuse_if_too_large
 from .quantities import STATE, Flags, Values, quantity_called
 
 IDENTIFICATION = "identification"
@@ -50,7 +50,7 @@ class Trajectory:
         self._state_names = state_names
 
     @classmethod
-    def of_record(cls, case: Case, k: Iterations, record: RunRecord, names: Collection[str]) -> "Trajectory":
+    def of_record(cls, case: Case, k: Iterations, record: Observation, names: Collection[str]) -> "Trajectory":
         """Show a recorded run at the iterations `k`, at which the quantities with these `names` were recorded."""
 
         def read(name: str) -> Values:

@@ -12,7 +12,7 @@ from ..checking.evidence import Number
 from ..problems.problem import Problem
 from ..runs.case import Case, Iterations
 from ..runs.quantities import identification_time
-from ..runs.solver_runs import solve_in_blocks
+from ..runs.solver_runs import Tracing, solve_traced
 from .forecast_summary import RunSettings
 
 _NUMBERS_READ = 2**21  # of y, in a hundredth of a run or in one reshuffled epoch
@@ -51,7 +51,8 @@ def observe(
     diverged = 0
     for seed in range(runs):
         see = partial(_read, problem, grid, times[seed], distances[seed])
-        if solve_in_blocks(case, settings.method, seed, see, settings.sampling, every).status == "diverged":
+        tracing = Tracing(settings.method, see, partial(_multiples, every))
+        if solve_traced(case, tracing, seed, settings.sampling).status == "diverged":
             times[seed] = distances[seed] = np.inf
             diverged += 1
         report(seed + 1)
@@ -68,6 +69,10 @@ def observe(
         distances=[[finite_or_none(each) for each in run] for run in distances.tolist()],
     )
     return observed, times
+
+
+def _multiples(every: int, first: int, last: int) -> Iterations:
+    return np.arange(first + -first % every, last + 1, every)
 
 
 def _read(problem: Problem, grid: Iterations, times: Array, distances: Array, trace: Trace) -> None:
