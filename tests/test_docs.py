@@ -1,8 +1,10 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import inspect
+import json
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -48,6 +50,36 @@ def test_console_examples_succeed(page, tmp_path):
         program, *words = shlex.split(line)
         done = subprocess.run([Path(sys.executable).with_name(program), *words], cwd=tmp_path, capture_output=True)
         assert done.returncode == 0, done.stderr
+
+
+def test_a_new_claim_about_runs_takes_one_file(tmp_path):
+    """The example goes into a copy of the package, where it is checked, reported, and catches a wrong solver."""
+    (example,) = (block for block in blocks(ROOT / "docs" / "architecture.md", "python") if "run.gap" in block)
+    shutil.copytree(ROOT / "theory", tmp_path / "theory")
+    (tmp_path / "theory" / "claims" / "objective_gap.py").write_text(example)
+    storm = (ROOT / "examples" / "storm.py").read_text()
+    (tmp_path / "wrong.py").write_text(storm.replace("step * d, step)", "step * d, 1.0)"))
+
+    def verify(*words):
+        command = [sys.executable, "-m", "theory", "verify", "--quick", "--json", "--claim", "objective-gap", *words]
+        (claim,) = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True).stdout)["claims"]
+        return claim
+
+    right = verify()
+    assert (right["passed"], {row["failed"] for row in right["rows"]}) == (True, {0})
+    assert "The objective gap is small" in (tmp_path / "reports" / "latest" / "index.html").read_text()
+    assert verify("--method", "wrong.py:storm")["verdict"] == "refuted"
+
+
+def test_the_files_and_names_on_the_way_from_the_command_to_the_page_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text().split("## From the command")[1].split("\n## ")[0]
+    text = " ".join(text.split())
+    for path in re.findall(r"`([\w/]+\.(?:py|html))`", text):
+        assert path == "index.html" or (ROOT / "theory" / path).is_file(), path
+    places = re.findall(r"`(\w+)` (?:in|of) `([\w/]+\.py)`", text)
+    assert len(places) > 10
+    for name, path in places:
+        assert re.search(rf"^(def|class) {name}\b", (ROOT / "theory" / path).read_text(), re.MULTILINE), name
 
 
 def test_the_wrong_edit_in_the_walk_through_fails_as_the_manual_says(tmp_path):

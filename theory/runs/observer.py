@@ -51,7 +51,6 @@ class Observer:
         """
         k = iterates.k
         last = int(k[-1])
-        iterates = iterates._replace(earlier_x=self._previous_x)
         self._look_for_divergence(iterates)
         if identification is None:
             identification = identification_time(k, identified(self._case, iterates))
@@ -83,12 +82,12 @@ class Observer:
     def _measure(self, name: str, iterates: Iterates, k: Iterations) -> Values:
         """Measure a quantity at those of a block's iterations that are in `k`."""
         quantity = quantity_called(name)
-        if len(k) == len(iterates.k):
-            return quantity.measure(self._case, iterates)
-        places = iterates.k.searchsorted(k)
+        places = slice(None) if len(k) == len(iterates.k) else iterates.k.searchsorted(k)
         if quantity.needs_neighbours:
-            return quantity.measure(self._case, iterates)[places]
-        return quantity.measure(self._case, iterates.at(places))
+            return quantity.measure(self._case, iterates._replace(earlier_x=self._previous_x))[places]
+        if len(k) < len(iterates.k):
+            iterates = iterates.at(places)
+        return quantity.measure(self._case, iterates)
 
     def _append(self, name: str, values: Values) -> None:
         if name not in self._tables:
