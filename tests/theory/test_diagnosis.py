@@ -33,20 +33,22 @@ EDITS = [
 
 
 def edited(old="", new=""):
+    """Return the example's generator as a user would have it after one edit."""
     assert old in STORM
     names = {}
     exec(STORM.replace(old, new), names)
     return names["storm"]
 
 
-def parts(simulator, cases=None):
+def blamed_parts(simulator, cases=None):
+    """Return the parts of Algorithm 1 that the diagnosis blames."""
     cases = cases or [planted_cases()[name] for name in ("logistic", "logistic-experiments")]
     return [each.part for each in diagnose(simulator, cases, seed=0, steps=120).departures]
 
 
 @pytest.mark.parametrize(("part", "old", "new"), EDITS, ids=[each[0] for each in EDITS])
 def test_the_edited_part_is_named_and_no_other(part, old, new):
-    assert parts(simulator_for(edited(old, new))) == [part]
+    assert blamed_parts(simulator_for(edited(old, new))) == [part]
 
 
 def test_a_method_that_does_nothing_or_blows_up_is_not_said_to_keep_to_the_lines():
@@ -54,8 +56,8 @@ def test_a_method_that_does_nothing_or_blows_up_is_not_said_to_keep_to_the_lines
         while True:
             yield x, x, x
 
-    assert parts(simulator_for(idle)) == ["estimate"]
-    assert parts(simulator_for(edited("* (y - x)", "* (y - x) * 1e40 ** (k == 9)"))) == ["stabilisation"]
+    assert blamed_parts(simulator_for(idle)) == ["estimate"]
+    assert blamed_parts(simulator_for(edited("* (y - x)", "* (y - x) * 1e40 ** (k == 9)"))) == ["stabilisation"]
     lost = simulator_for(edited("yield x, d, y", "yield (x, d, y) if k < 9 else (x * float('nan'),) * 3"))
     found = diagnose(lost, [planted_cases()["logistic"]], seed=0, steps=120)
     assert (found.departures, found.steps) == ([], 8)
@@ -63,29 +65,29 @@ def test_a_method_that_does_nothing_or_blows_up_is_not_said_to_keep_to_the_lines
 
 def test_algorithm_one_departs_from_none_of_its_lines():
     cases = [all_cases()[name] for name in ("quiet", "sparse-lazy-experiments", "logistic", "long-step")]
-    assert parts(SolverSimulator(), cases) == parts(simulator_for(edited()), cases) == []
+    assert blamed_parts(SolverSimulator(), cases) == blamed_parts(simulator_for(edited()), cases) == []
     single = edited("yield x, d, y", "yield x.astype('f4'), d.astype('f4'), y.astype('f4')")
-    assert parts(simulator_for(single)) == []
+    assert blamed_parts(simulator_for(single)) == []
 
 
 @pytest.mark.parametrize(
     "method", [spstorm.SPStorm(0.3, lagged=True), spstorm.SPStorm(0.3, zeta_cap=5), spstorm.SPStorm(0.3, c=9, zeta=1.9)]
 )
-def test_nor_does_the_solver_on_its_other_schedules(method):
-    assert parts(SolverSimulator(), [replace(planted_cases()["quiet"], method=method, iterations=120)]) == []
+def test_the_solver_departs_from_no_line_on_its_other_schedules(method):
+    assert blamed_parts(SolverSimulator(), [replace(planted_cases()["quiet"], method=method, iterations=120)]) == []
 
 
 def test_a_solver_that_uses_a_batch_again_is_blamed_for_its_sampler():
     """A compiled solver's batches are not seen as it draws them, so they are told from its iterates."""
     case = planted_cases()["quiet"]
-    run = record(simulator_for(edited("= draw()", "= draw() if k % 2 else gradient")), case, 0, 20)
-    others = record(simulator_for(edited()), case, 1, 20).batches
-    as_due = [used if k % 2 else others[k] for k, used in enumerate(run.batches)]
-    (found,) = departures(replace(run, batches=as_due))
+    recording = record(simulator_for(edited("= draw()", "= draw() if k % 2 else gradient")), case, seed=0, steps=20)
+    others = record(simulator_for(edited()), case, seed=1, steps=20).batches
+    fresh_each_time = [used if k % 2 else others[k] for k, used in enumerate(recording.batches)]
+    (found,) = departures(replace(recording, batches=fresh_each_time))
     assert (found.part, "k = 2, the batch of iteration 1 is used again" in found.change) == ("sampler", True)
 
 
-def test_a_red_run_says_its_cause_in_ten_lines_and_each_failure_can_be_rerun(run):
+def test_a_failed_run_says_its_cause_in_ten_lines_and_each_failure_can_be_rerun(run):
     Path("right.py").write_text(STORM)
     Path("wrong.py").write_text(STORM.replace(ESTIMATE, "beta * v + (1 - beta) * d"))
     Path("mine.py").write_text("import theory\nproblem = theory.planted(features=4, groups=2)")
@@ -105,7 +107,7 @@ def test_a_red_run_says_its_cause_in_ten_lines_and_each_failure_can_be_rerun(run
         assert run(f"{again} --out again")[0] == 1
 
 
-def test_another_method_is_said_to_be_one_once():
+def test_the_report_says_once_that_another_method_is_not_spstorm():
     problem = theory.planted(features=4, groups=2)
     report = theory.check(problem, spstorm.RDA(1.0), schedule=spstorm.SPStorm(0.1), iterations=60, quick=True)
     assert (repr(report).count("plainly not S-PStorm"), "compare" in repr(report)) == (1, True)

@@ -1,1 +1,6 @@
-"""Finds which line of Algorithm 1 a failing method has changed. It decides no verdict. Begin with `diagnose.py`."""
+"""This package finds which line of Algorithm 1 a failing method has changed. It decides no verdict.
+
+Begin with `diagnose.py`. It records short runs (`recording.py`) and tests each line on them (`departures.py`, which
+calls `sampler.py`, `estimate.py` and `steps.py`). A line *departs* where its output is not what Algorithm 1 gives for
+the same input. `fitting.py` then looks for a variant of the line that does give that output.
+"""

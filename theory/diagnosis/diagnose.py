@@ -1,4 +1,4 @@
-"""Makes short runs of a method, holds them to each line of Algorithm 1, and names the lines that they depart from."""
+"""This module makes short runs of a method on several cases, and names the lines of Algorithm 1 that it changed."""
 
 from collections.abc import Sequence
 
@@ -13,81 +13,95 @@ from .departures import departures, until_diverged
 from .fitting import Departure, Part
 from .recording import record
 
-_WHOLE_LINE = (Part.ESTIMATE, Part.PROX, Part.MOVE)
+_WHOLE_LINE = {"batch": Part.SAMPLER, "estimate": Part.ESTIMATE, "prox": Part.PROX, "move": Part.MOVE}
 
 
 class Nearest(msgspec.Struct, frozen=True):
-    """The wrong solver whose failure looks most alike."""
+    """This record names the wrong solver whose failure looks most like that of the failing method."""
 
     name: str
     about: str
 
 
 class Diagnosis(msgspec.Struct, frozen=True):
-    """Where short runs of a failing method depart from the lines of Algorithm 1."""
+    """A diagnosis says where short runs of a failing method depart from the lines of Algorithm 1."""
 
     departures: list[Departure]
     cases: list[str]
-    steps: int
+    steps: int  # the length of the longest run, up to where it diverged
     saw_batches: bool  # without them, the sampler and d_k are not tested
-    kernel: str | None  # where only one of the solver's two departs
+    kernel: str | None  # "plain" or "lazy", if only that one of the solver's two kernels departs
     another_method: bool  # it differs in most lines, and so is plainly not S-PStorm
     nearest: Nearest | None = None
 
 
 def diagnose(simulator: Simulator, cases: Sequence[Case], seed: int, steps: int = SHORTEST_HORIZON) -> Diagnosis:
+    """Record up to `steps` iterations of a method on one case of each kind, and return the lines that depart."""
     with np.errstate(all="ignore"):
-        runs = [record(simulator, case, seed, steps) for case in _one_of_each_kind(cases)]
-        found = {run.case: departures(run) for run in runs}
-    merged = [_merged(line, found, isinstance(simulator, SolverSimulator)) for line in ALL_LINES]
-    lines = [each for each in merged if each]
-    kernels = {case.kernel == "lazy" for case in found if found[case]}
-    both_tried = len({case.kernel == "lazy" for case in found}) == 2
-    in_one_kernel = both_tried and len(kernels) == 1 and _twin_holds(found)
-    own_method = simulator != SolverSimulator()
-    steps_differ = [each for each in lines if each.line != "batch"]
+        recordings = [record(simulator, case, seed, steps) for case in _one_of_each_kind(cases)]
+        by_case = {recording.case: departures(recording) for recording in recordings}
+    is_compiled = isinstance(simulator, SolverSimulator)
+    by_line = [_merged(line, by_case, is_compiled) for line in ALL_LINES]
+    found = [each for each in by_line if each]
+
+    is_users_method = simulator != SolverSimulator()
+    in_updates = [each for each in found if each.line != "batch"]
+    only_retuned = all(each.retuned for each in in_updates)
     return Diagnosis(
-        departures=lines,
-        cases=[case.name for case in found],
-        steps=max(until_diverged(run).steps for run in runs),
-        saw_batches=all(run.batches is not None for run in runs),
-        kernel=("lazy" if any(kernels) else "plain") if in_one_kernel else None,
-        another_method=own_method and len(steps_differ) > 1 and not all(each.retuned for each in steps_differ),
+        departures=found,
+        cases=[case.name for case in by_case],
+        steps=max(until_diverged(recording).steps for recording in recordings),
+        saw_batches=all(recording.batches is not None for recording in recordings),
+        kernel=_only_departing_kernel(by_case),
+        another_method=is_users_method and len(in_updates) > 1 and not only_retuned,
     )
 
 
 def _one_of_each_kind(cases: Sequence[Case]) -> list[Case]:
-    """The first for each loss, kernel and schedule. A ζ other than one is a schedule of its own."""
+    """Return the first case for each loss, kernel and schedule. A ζ other than one is a schedule of its own."""
     kinds: dict[tuple[object, ...], Case] = {}
     for case in cases:
-        kinds.setdefault((type(case.problem.loss), case.kernel, case.parameters.c > 1, case.parameters.zeta), case)
+        kind = (type(case.problem.loss), case.kernel, case.parameters.c > 1, case.parameters.zeta)
+        kinds.setdefault(kind, case)
     return list(kinds.values())
 
 
-def _merged(line: str, found: dict[Case, list[Departure]], shipped: bool) -> Departure | None:
-    """Where the cases blame different parts of a line, only the line is named."""
-    on = {case: each for case, some in found.items() for each in some if each.line == line}
-    if not on:
+def _merged(line: str, by_case: dict[Case, list[Departure]], is_compiled: bool) -> Departure | None:
+    """Merge one line's departures on all cases into one. If they blame different parts, only the line is named."""
+    of_line = {case: each for case, found in by_case.items() for each in found if each.line == line}
+    if not of_line:
         return None
-    names, explained = [case.name for case in on], [each for each in on.values() if each.change]
-    best = min(explained or on.values(), key=lambda each: each.first)
+    names = [case.name for case in of_line]
+    explained = [each for each in of_line.values() if each.change]
+    best = min(explained or of_line.values(), key=lambda each: each.first)
     parts = {each.part for each in explained}
     if parts == {Part.BETA, Part.MOMENTUM}:  # on some cases the other β_k moves x no differently
         best = next(each for each in explained if each.part is Part.BETA)
     elif len(parts) > 1:
-        best = Departure(line, _WHOLE_LINE[ALL_LINES.index(line) - 1], best.first, names)
-    streams = [case for case in found if case.problem.loss.n_samples is None]
-    if shipped and best.part is Part.ESTIMATE and best.first == 1 and streams and not on.keys() & streams:
-        words = "d_1 is not the gradient of the first batch's rows, while the same line holds on a stream"
-        best = Departure(line, Part.GRADIENT, 1, names, words)
-    return msgspec.structs.replace(best, cases=[*best.cases[:1], *(name for name in names if name != best.cases[0])])
+        best = Departure(line, _WHOLE_LINE[line], best.first, names)
+
+    streams = [case for case in by_case if case.problem.loss.n_samples is None]
+    holds_on_streams = bool(streams) and of_line.keys().isdisjoint(streams)
+    if is_compiled and best.part is Part.ESTIMATE and best.first == 1 and holds_on_streams:
+        change = "d_1 is not the gradient of the first batch's rows, while the same line holds on a stream"
+        best = Departure(line, Part.GRADIENT, 1, names, change=change)
+
+    leading = best.cases[0]  # the report quotes the first case
+    return msgspec.structs.replace(best, cases=[leading, *(name for name in names if name != leading)])
 
 
-def _twin_holds(found: dict[Case, list[Departure]]) -> bool:
-    """Whether one problem, on one schedule, departs through one kernel and not through the other."""
-    return any(
-        found[one] and not found[other]
-        for one in found
-        for other in found
-        if one.problem is other.problem and one.method == other.method
-    )
+def _only_departing_kernel(by_case: dict[Case, list[Departure]]) -> str | None:
+    """Return "plain" or "lazy" if only that kernel departs, and the other holds on the same problem and schedule."""
+
+    def kernel_of(case: Case) -> str:
+        return "lazy" if case.kernel == "lazy" else "plain"
+
+    departing = [case for case in by_case if by_case[case]]
+    holding = [case for case in by_case if not by_case[case]]
+    departing_kernels = set(map(kernel_of, departing))
+    both_tried = len(set(map(kernel_of, by_case))) == 2
+    if not both_tried or len(departing_kernels) != 1:
+        return None
+    if any(one.problem is other.problem and one.method == other.method for one in departing for other in holding):
+        return departing_kernels.pop()
+    return None

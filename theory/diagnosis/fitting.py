@@ -1,4 +1,4 @@
-"""Where a line's output departs from what it should be, and which small change to the line accounts for that."""
+"""This module finds where a line's output departs from Algorithm 1, and fits variants of the line to explain that."""
 
 from collections.abc import Callable, Sequence
 from enum import StrEnum
@@ -9,13 +9,16 @@ import numpy as np
 
 from .._solver import Array
 
-_ROUNDING = 2e-6  # of an iterate's size: a method in single precision still keeps to its lines
-_UNEXPLAINED = 1e-3  # the share of a departure that an explanation may leave over
-_SAMPLES = 6  # of the first departures, and as many again of all
+_ROUNDING = 2e-6  # relative to an iterate's size, so that a method in single precision does not depart
+_UNEXPLAINED = 1e-3  # the share of a departure that a variant may leave unexplained
+_SAMPLES = 6  # this many of the first departures are examined, and as many again are spread over all of them
 
 
 class Part(StrEnum):
-    """In the order of Algorithm 1. ESTIMATE, PROX and MOVE stand for a whole line, where nothing finer is known."""
+    """A part is a piece of Algorithm 1 that a departure can be blamed on. They are listed in the algorithm's order.
+
+    ESTIMATE, PROX and MOVE each stand for a whole line, where nothing finer is known.
+    """
 
     SAMPLER = "sampler"
     GRADIENT = "gradient"
@@ -34,65 +37,105 @@ class Part(StrEnum):
 
 
 class Departure(msgspec.Struct, frozen=True):
+    """A departure says that a method does not follow one line of Algorithm 1, and which part is to blame."""
+
     line: str  # batch, estimate, prox or move
     part: Part
-    first: int  # iteration
+    first: int  # the first iteration at which the line departs
     cases: list[str]
-    change: str | None = None  # one that reproduces the iterates, if any does
+    change: str | None = None  # describes a change to the line that reproduces the iterates, if one was found
     retuned: bool = False  # whether the change is to a parameter alone
 
 
-class Change(NamedTuple):
-    """A line with something else in it: `base` plus any multiples of `terms`, which may differ from k to k.
+class LineVariant(NamedTuple):
+    """A variant is a changed line of Algorithm 1, at one iteration.
 
-    Each # in `words` stands for one of the multiples.
+    Its output is `base` plus a linear combination of `terms`, whose coefficients are fitted anew at each iteration.
+    Each # in `description` stands for one of the coefficients.
     """
 
     part: Part
-    words: str
+    description: str
     base: Array
     terms: Sequence[Array] = ()
-    retuned: bool = False
+    retuned: bool = False  # whether it changes a parameter alone
+
+    def as_departure(self, line: str, first: int, cases: list[str]) -> Departure:
+        """Return the departure that this variant explains."""
+        return Departure(line, self.part, first, cases, change=self.description, retuned=self.retuned)
 
 
-def size(values: Array) -> Array:
-    """The largest entry in each iteration."""
+def max_norm(values: Array) -> Array:
+    """Return the largest absolute entry of each iteration, over all runs and features."""
     return np.abs(values).max(axis=(-2, -1))
 
 
-def departing(seen: Array, due: Array, scale: Array) -> list[int]:
-    """Some of the rows at which `seen` is not what is due: the first few, and others up to the last."""
-    found = np.flatnonzero(size(seen - due) > _ROUNDING * (scale + size(seen) + size(due)))
-    spread = np.geomspace(1, max(len(found), 1), _SAMPLES).astype(int) - 1
-    return sorted({*found[:_SAMPLES].tolist(), *found[spread[spread < len(found)]].tolist()})
+def departing_iterations(observed: Array, expected: Array, scale: Array) -> list[int]:
+    """Return some iterations at which two arrays differ beyond rounding: the first few, and others up to the last.
+
+    `scale` is the size, at each iteration, of the other numbers that went into the line.
+    """
+    tolerance = _ROUNDING * (scale + max_norm(observed) + max_norm(expected))
+    departing = np.flatnonzero(max_norm(observed - expected) > tolerance)
+    places = np.geomspace(1, max(len(departing), 1), _SAMPLES).astype(int) - 1
+    first_few = departing[:_SAMPLES]
+    spread_out = departing[places[places < len(departing)]]
+    return sorted({*first_few.tolist(), *spread_out.tolist()})
 
 
-def multiples(target: Array, terms: Sequence[Array]) -> Array:
+def fit_coefficients(target: Array, terms: Sequence[Array]) -> Array:
+    """Return the coefficients of the linear combination of `terms` that is nearest to `target`, by least squares."""
     if not terms:
         return np.zeros(0)
     return np.linalg.lstsq(np.array([term.ravel() for term in terms]).T, target.ravel())[0]
 
 
-def reproduces(offered: Array, seen: Array, due: Array) -> bool:
-    return bool(size(offered - seen) <= _UNEXPLAINED * size(due - seen))
+def reproduces(candidate: Array, observed: Array, expected: Array) -> bool:
+    """Return whether `candidate` accounts for nearly all of the difference between `observed` and `expected`."""
+    return bool(max_norm(candidate - observed) <= _UNEXPLAINED * max_norm(expected - observed))
 
 
-def explain(seen: Array, due: Array, steps: list[int], changes: Callable[[int], list[Change]]) -> Change | None:
-    """The change with the fewest free numbers that reproduces `seen` at all of `steps`, unless two parts have one."""
+def simplest_variant(
+    observed: Array, expected: Array, iterations: list[int], variants_at: Callable[[int], list[LineVariant]]
+) -> LineVariant | None:
+    """Return the variant with the fewest coefficients that reproduces `observed` at all of `iterations`.
+
+    `variants_at(k)` must list the same variants in the same order for every k. The result is None if none of them
+    fits, or if the simplest ones blame different parts.
+    """
     fitting = []
-    for same in zip(*map(changes, steps), strict=True):
-        fitted = [multiples(seen[k] - change.base, change.terms) for k, change in zip(steps, same, strict=True)]
-        if len(same[0].terms) + 2 <= seen[0].size and all(
-            reproduces(change.base + sum(map(np.multiply, found, change.terms)), seen[k], due[k])
-            for k, change, found in zip(steps, same, fitted, strict=True)
-        ):
-            words = same[0].words
-            for found in fitted[0]:
-                words = words.replace("#", figure(found), 1)
-            fitting.append(same[0]._replace(words=words))
-    simplest = [each for each in fitting if len(each.terms) == min(len(other.terms) for other in fitting)]
+    for one_variant in zip(*map(variants_at, iterations), strict=True):
+        fitted = _fit(dict(zip(iterations, one_variant, strict=True)), observed, expected)
+        if fitted:
+            fitting.append(fitted)
+    if not fitting:
+        return None
+    fewest = min(len(each.terms) for each in fitting)
+    simplest = [each for each in fitting if len(each.terms) == fewest]
     return simplest[0] if len({each.part for each in simplest}) == 1 else None
 
 
-def figure(value: float) -> str:
-    return f"{round(value, 9) + 0.0:.4g}".replace("-", "−")
+def _fit(by_iteration: dict[int, LineVariant], observed: Array, expected: Array) -> LineVariant | None:
+    """Fit one variant at each iteration, and return None unless it reproduces them all.
+
+    The result is the variant at the first iteration, with the coefficients written into its description.
+    """
+    coefficients = {k: fit_coefficients(observed[k] - each.base, each.terms) for k, each in by_iteration.items()}
+    first = min(by_iteration)
+    variant = by_iteration[first]
+    if len(variant.terms) + 2 > observed[0].size:  # with so few numbers to match, almost any variant would fit
+        return None
+    for k, each in by_iteration.items():
+        output = each.base + sum(map(np.multiply, coefficients[k], each.terms))
+        if not reproduces(output, observed[k], expected[k]):
+            return None
+    description = variant.description
+    for coefficient in coefficients[first]:
+        description = description.replace("#", four_digits(coefficient), 1)
+    return variant._replace(description=description)
+
+
+def four_digits(value: float) -> str:
+    """Format a number to four significant digits. What is zero but for rounding is shown as 0."""
+    rounded = round(value, 9) + 0.0  # adding zero turns −0 into 0
+    return f"{rounded:.4g}".replace("-", "−")

@@ -1,4 +1,4 @@
-"""A few short runs, kept whole together with their batches, so that each line of Algorithm 1 can be tested apart."""
+"""This module records a few short runs whole, with their batches, so that each line can be tested by itself."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -17,15 +17,16 @@ from ..runs.simulation import Simulator, simulate_case
 from ..runs.solver_runs import SolverSimulator
 
 RUNS = 2
-_MOST_STEPS_ON_ROWS = 400  # whose gradients are worked out again in NumPy, one batch at a time
-_MOST_NUMBERS = 2**20  # of one kind in a run
+_MOST_STEPS_ON_ROWS = 400  # on stored rows, the gradients are computed again in NumPy, one batch at a time
+_MOST_NUMBERS = 2**20  # for each of x, d and y in one run
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Row k of `x`, `d` and `y` has iteration k of each run. Row 0 is the start, with d = 0.
+    """A recording holds every iterate of a few runs on one case.
 
-    `batches[k]` has the batch gradients that iteration k used. It is None where they cannot be seen.
+    Row k of `x`, `d` and `y` has iteration k of each run, and row 0 has zeros for the start. `batches[k]` has the
+    batch gradients that iteration k used. `batches` is None where they cannot be seen.
     """
 
     case: Case
@@ -33,7 +34,7 @@ class Recording:
     d: Array
     y: Array
     batches: list[list[Gradient]] | None
-    rows: NDArray[np.int64] | None = None  # that the solver drew: by run, iteration and place in the batch
+    rows: NDArray[np.int64] | None = None  # the rows that the solver drew, by run, iteration and place in the batch
 
     @property
     def steps(self) -> int:
@@ -59,6 +60,7 @@ def _iterates(simulator: Simulator, case: Case, seed: int, steps: int) -> Array:
 
 
 def _record_generator(generator: GeneratorMethod, case: Case, seed: int, steps: int) -> Recording:
+    """Record a user's generator, and note which batches it evaluates in each iteration."""
     used: list[list[Gradient]] = [[]]
 
     def evaluate(gradient: Gradient, points: Array) -> Array:
@@ -73,11 +75,11 @@ def _record_generator(generator: GeneratorMethod, case: Case, seed: int, steps: 
             yield next(running)
 
     x, d, y = _iterates(GeneratorSimulator(noting_batches), case, seed, steps)
-    return Recording(case, x, d, y, used)
+    return Recording(case, x, d, y, batches=used)
 
 
 class _KeepingOracles:
-    """A method that runs another, and keeps the oracle of each run. Batch k can be asked of that again."""
+    """This method runs another one and keeps the oracle of each run, which can give batch k again later."""
 
     def __init__(self, method: Method) -> None:
         self.oracles: list[Oracle] = []
@@ -89,36 +91,44 @@ class _KeepingOracles:
 
 
 def _record_solver(method: Method, case: Case, seed: int, steps: int) -> Recording:
+    """Record a method of the solver, and draw its batches again from the oracles of its runs."""
     loss = case.problem.loss
     if isinstance(loss, LinearLoss):
         steps = min(steps, _MOST_STEPS_ON_ROWS)
     keeping = _KeepingOracles(method)
-    iterates = _iterates(SolverSimulator(keeping), case, seed, steps)
+    x, d, y = _iterates(SolverSimulator(keeping), case, seed, steps)
     oracles = keeping.oracles
     rows = None
-    gradient: Callable[[int, int, Array], Array]
+    gradients: list[Callable[[int, Array], Array]]  # for each run, a function of the iteration and the point
     if isinstance(loss, LinearLoss) and isinstance(oracles[0], LinearOracle):
-        rows = chosen = np.array([[_rows_of(oracle, k) for k in range(1, steps + 1)] for oracle in oracles])
-        gradient = lambda k, run, x: loss.gradient(x, chosen[run, k - 1])  # noqa: E731
+        rows = np.array([[_rows_of(oracle, k) for k in range(1, steps + 1)] for oracle in oracles])
+        gradients = [partial(_gradient_on_rows, loss, rows_of_run) for rows_of_run in rows]
     elif isinstance(oracles[0], QuadraticOracle):
-        gradient = lambda k, run, x: _gradient_of(oracles[run], k, x)  # noqa: E731
+        gradients = [partial(_gradient_from_oracle, oracle) for oracle in oracles]
     else:  # a user's stream cannot go back to an earlier batch
-        return Recording(case, iterates[0], iterates[1], iterates[2], None)
+        return Recording(case, x, d, y, batches=None)
 
     def at_each_run(k: int, points: Array) -> Array:
-        return np.array([gradient(k, run, points[run]) for run in range(RUNS)])
+        return np.array([gradients[run](k, points[run]) for run in range(RUNS)])
 
     batches: list[list[Gradient]] = [[partial(at_each_run, k)] if k else [] for k in range(steps + 1)]
-    return Recording(case, iterates[0], iterates[1], iterates[2], batches, rows)
+    return Recording(case, x, d, y, batches=batches, rows=rows)
 
 
 def _rows_of(oracle: Oracle, k: int) -> NDArray[np.int64]:
+    """Return the rows of batch k."""
     assert isinstance(oracle, LinearOracle)
     count = oracle.batches.draw(k)
     return oracle.batches.chosen[:count].astype(np.int64)
 
 
-def _gradient_of(oracle: Oracle, k: int, x: Array) -> Array:
+def _gradient_on_rows(loss: LinearLoss, rows: NDArray[np.int64], k: int, x: Array) -> Array:
+    """Return the gradient of batch k at x, given the rows of all batches of the run."""
+    return loss.gradient(x, rows[k - 1])
+
+
+def _gradient_from_oracle(oracle: Oracle, k: int, x: Array) -> Array:
+    """Return the gradient of batch k at x."""
     gradient = np.zeros(len(x))
     oracle.add_gradient(k, gradient, x.copy(), 1.0)
     return gradient
