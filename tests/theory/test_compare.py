@@ -1,3 +1,5 @@
+"""These tests run the `compare` command on built-in methods and on a user's generators."""
+
 import json
 from pathlib import Path
 
@@ -9,6 +11,7 @@ FLAGS = "--problem mine.py:problem --step 0.5 --batch-size 16 --iterations 3000 
 
 
 def compared(run, methods, code=EXAMPLE):
+    """Compare methods on a problem with a narrow margin. Return the rows by method, and the whole results."""
     Path("mine.py").write_text(code + NARROW)
     status, out, errors = run(f"compare {methods} {FLAGS}")
     assert status == 0, errors
@@ -16,7 +19,7 @@ def compared(run, methods, code=EXAMPLE):
     return {row["method"]: row for row in found["rows"]}, found
 
 
-def test_it_tells_pstorm_from_spstorm_and_not_a_copy(run):
+def test_compare_tells_spstorm_from_pstorm_but_not_from_a_copy_of_itself(run):
     rows, found = compared(run, "spstorm pstorm mine.py:storm saga")
     assert rows["pstorm"]["kept_interval"][1] < 0.5 < rows["spstorm"]["kept_interval"][0]
     assert rows["pstorm"]["identification"] is rows["pstorm"]["gradients"] is None
@@ -34,7 +37,7 @@ def test_a_generators_gradients_are_counted(run):
 @pytest.mark.parametrize(
     "y", ["0 * x", "prox(x - step * d, step) * (float('nan') if k > 9 else 1)"], ids=["does nothing", "returns NaN"]
 )
-def test_no_run_keeps_the_support_with_a_method_that(run, y):
+def test_no_run_keeps_the_support_if_the_method_does_nothing_or_returns_nan(run, y):
     rows, _ = compared(run, "mine.py:storm", EXAMPLE.replace("prox(x - step * d, step)", y))
     assert (rows["mine.py:storm"]["kept"], rows["mine.py:storm"]["identification"]) == (0, None)
 

@@ -1,4 +1,4 @@
-"""The pages of `verify` and `compare`, in a real browser."""
+"""These tests check the reports of `verify` and `compare`, and open their pages in a real browser."""
 
 import gzip
 import re
@@ -32,22 +32,32 @@ replace = msgspec.structs.replace
 
 @pytest.fixture(scope="module")
 def stored():
-    """Marked as quick, which draws few figures."""
+    """Return the committed baseline, marked as quick so that few figures are drawn."""
     return read_results(BASELINE / "results.json").but(quick=True, baseline=None)
 
 
 @pytest.fixture(scope="module")
 def failed(stored):
+    """Return the baseline with one claim refuted, a diagnosis of that, and an error."""
     claim = next(each for each in stored.claims if each.id == "cor-3.5-sharp")
     rows = [row.but(verdict=Verdict.REFUTED, failed=9, first_failure=17) for row in claim.rows]
     broken = replace(claim, passed=False, verdict=Verdict.REFUTED, rows=rows, summary="9 runs fail")
     departure = Departure("estimate", "correction", 2, ["quiet"], "u_k is taken at x_{k−2}")
-    found = Diagnosis([departure], ["quiet"], 2000, True, None, False, Nearest("stale-point", "u_k at x_{k−2}"))
+    diagnosis = Diagnosis(
+        departures=[departure],
+        cases=["quiet"],
+        steps=2000,
+        saw_batches=True,
+        kernel=None,
+        another_method=False,
+        nearest=Nearest("stale-point", "u_k at x_{k−2}"),
+    )
     claims = [broken if each is claim else each for each in stored.claims]
-    return stored.but(claims=claims, diagnosis=found, errors=["case wide: MemoryError"])
+    return stored.but(claims=claims, diagnosis=diagnosis, errors=["case wide: MemoryError"])
 
 
 def opened(page, results, folder, width=1280):
+    """Write the report in `folder`, and return the browser's page with the report open in it."""
     write_report(results, folder / "results.json")
     page.set_viewport_size({"width": width, "height": 900})
     page.goto((folder / "index.html").as_uri())
@@ -60,11 +70,12 @@ def on_first_screen(locator):
 
 
 def unfold(page):
+    """Open every part of the page that is folded away."""
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
 
 
 def cut_off(page):
-    """What lies past the window's edge. Only a long formula may, since it scrolls."""
+    """Return the elements that reach past the window's edge. Only a long formula may, since it scrolls."""
     return page.evaluate(
         """[...document.querySelectorAll('main *')]
         .filter(each => each.getBoundingClientRect().right > innerWidth && !each.closest('.long'))
@@ -73,6 +84,7 @@ def cut_off(page):
 
 
 def serious_faults(page):
+    """Return the serious and critical faults of accessibility that axe finds."""
     found = Axe().run(page).response["violations"]
     return [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
 
@@ -157,7 +169,7 @@ def test_the_counts_add_up(failed):
 )
 def test_only_what_is_supported_is_called_a_pass(stored, verdict, words):
     results = stored.but(claims=[replace(stored.claims[0], verdict=verdict, seconds=1.5)], mutants=[], harmless=[])
-    tone, sentence = outcome.green_verdict(results)
+    tone, sentence = outcome.headline_without_failures(results)
     assert (tone, words in sentence, "Passed" in sentence) == ("warn", True, False)
     (case,) = ElementTree.fromstring(junit_xml(results)).iter("testcase")
     assert (case.get("time"), case[0].tag) == ("1.5", "skipped")
@@ -171,17 +183,35 @@ def test_proofs_and_the_smallest_change_caught_are_shown(stored, tmp_path):
         assert all(words in (tmp_path / name).read_text() for words in ("one-step", "Azuma", "none caught", "0.3%"))
 
 
+def test_the_page_names_the_cases_on_which_the_stabilisation_matters_whatever_the_claims_ids(stored, tmp_path):
+    mutant = next(each for each in stored.mutants if each.name == "no-stabilisation")
+    where = {"new-step-sharp": ["one", "two"], "new-thm-3.6-sharp": ["three"], "new-thm-3.6": ["four"]}
+    claims = [replace(each, id=f"new-{each.id}") for each in stored.claims]
+    document_of(stored.but(claims=claims, cases=[], mutants=[replace(mutant, where=where)])).write(tmp_path)
+    page = (tmp_path / "index.html").read_text()
+    assert "a step's length is refuted on one and two,\nand the bound on the distance on three.\n" in page
+
+
+def test_each_figure_of_the_time_to_identify_names_its_margin_whatever_the_claims_ids(stored):
+    rates = [each for each in stored.claims if each.id in ("rate-dual-margin", "rate-primal-margin")]
+    claims = [replace(each, id=id) for each, id in zip(rates, ["first", "second"], strict=True)]
+    document = document_of(stored.but(claims=claims, cases=[]))
+    assert [(each.name, each.title[-2:]) for each in document.pictures] == [("first", "δ*"), ("second", "Δ*")]
+    _, linked = document.markdown()
+    assert list(linked) == ["figures/first.svg"]
+
+
 def test_a_quick_run_draws_two_figures(stored, tmp_path):
     document_of(stored).write(tmp_path)
     assert (tmp_path / "index.html").read_text().count("<img") == 2
 
 
-def test_the_release_baseline_has_every_claim_under_a_question(tmp_path):
+def test_the_release_baseline_has_every_claim_in_a_section(tmp_path):
     (tmp_path / "results.json").write_bytes(
         gzip.decompress((ROOT / "tests/release/33c0c1f/baseline.json.gz").read_bytes())
     )
     results = read_results(tmp_path / "results.json")
-    assert sum(map(len, outcome.by_question(results).values())) == len(results.claims) == 47
+    assert sum(map(len, outcome.by_section(results).values())) == len(results.claims) == 47
 
 
 def test_the_committed_markdown_is_the_one_that_its_results_give(tmp_path):

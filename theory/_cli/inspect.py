@@ -58,13 +58,15 @@ def inspect(
     if out is not None:
         prepare_folder(out)
     problem = problem_in(data, target, ridge, groups, ratio)
-    found = inspection.inspect(problem, step, c, batch_size, sampling, iterations, runs)
+    result = inspection.inspect(
+        problem, step=step, c=c, batch_size=batch_size, sampling=sampling, steps=iterations, runs=runs
+    )
     if as_json:
-        print_record(found)
+        print_record(result)
     else:
-        print_inspection(found)
+        print_inspection(result)
     if out is not None:
-        from ..report.inspection_figures import write_figures as draw_outlook
+        from ..report.inspection_figures import write_figures
 
-        figures = draw_outlook(found, out)
+        figures = write_figures(result, out)
         click.echo(f"Figures: {', '.join(map(str, figures))}", err=True)

@@ -1,4 +1,4 @@
-"""A failed run's failures, gathered under their causes, with the likeliest first."""
+"""This module groups the failures of a run of `verify` under their causes, with the likeliest cause first."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,10 +9,11 @@ from ..diagnosis.fitting import Departure, Part
 from ..suite.description import CLOSEST_APPROACH
 from ..suite.results import Change, ClaimResult, Results
 from . import commands
-from .figure_choice import Sight, sight_of_change, sight_of_claims
+from .figure_choice import FigureChoice, choose_for_change, choose_for_claims
 from .numbers import counted, listed, show
-from .outcome import findings_of, first_failure, green_verdict
+from .outcome import findings_of, first_failure, headline_without_failures
 
+_DEFAULT_BASELINE = "reports/baseline/results.json"
 LINES = {
     "batch": "A fresh batch gives v_k at x_k, and u_k at x_{k−1}",
     "estimate": "d_k = v_k + (1 − β_k)(d_{k−1} − u_k)",
@@ -38,104 +39,149 @@ _PARTS = {
 
 
 class Failure(NamedTuple):
-    words: str
-    command: str  # that tries it again alone
+    """A failure is one thing that went wrong, with the command that tries it again alone."""
+
+    description: str
+    command: str
     claim: ClaimResult | None = None
 
 
 class Cause(NamedTuple):
-    """`failures` begins with the one that shows it best. `advice` is a command of another kind to try next."""
+    """A cause holds the failures that probably have one explanation, and what is known about it."""
 
     title: str
-    failures: list[Failure]
+    failures: list[Failure]  # the one that shows the cause best comes first
     reasons: Sequence[str] = ()
-    sight: Sight | None = None
+    figure: FigureChoice | None = None
     diagnosis: Diagnosis | None = None
-    guess: str | None = None
-    advice: str | None = None
+    guess: str | None = None  # a sentence that names the nearest wrong solver
+    advice: str | None = None  # a command to try next, where trying a failure again would not help
 
 
-def verdict_of(results: Results, causes: list[Cause]) -> tuple[str, str]:
-    """The tone and the sentence of the whole run."""
-    return ("bad", f"Failed. {causes[0].title}.") if causes else green_verdict(results)
+def headline_of(results: Results, causes: list[Cause]) -> tuple[str, str]:
+    """Return the tone and the headline of the whole run."""
+    if causes:
+        return "bad", f"Failed. {causes[0].title}."
+    return headline_without_failures(results)
 
 
 def causes_of(results: Results) -> list[Cause]:
-    """Every failure is under exactly one."""
+    """Return the causes of a run's failures, the likeliest first. Every failure is under exactly one."""
     if not results.failures:
         return []
-    failed, found = [each for each in results.claims if not each.passed], results.diagnosis
-    changed_lines = {each.line for each in found.departures} if found else set()
-    of_runs = [
-        each
-        for each in failed
-        if not each.own and (cases_that_refute(each.rows) or changed_lines.intersection(each.depends_on or ()))
-    ]
-    worse = sorted(results.baseline.worse if results.baseline else [], key=lambda each: -each.factor)
-    causes = [_of_runs(results, of_runs, worse)] if of_runs or worse else []
+    changed_lines = _changed_lines(results)
+    by_runs = []  # the built-in claims that fail because of what the method does
+    other_groups: dict[str, list[ClaimResult]] = {}  # each conjecture alone, and the other claims by section
+    for claim in results.claims:
+        if claim.passed:
+            continue
+        depends_on_change = any(line in changed_lines for line in claim.depends_on or ())
+        if claim.own:
+            other_groups.setdefault(claim.id, []).append(claim)
+        elif cases_that_refute(claim.rows) or depends_on_change:
+            by_runs.append(claim)
+        else:
+            other_groups.setdefault(claim.section, []).append(claim)
 
-    groups: dict[str, list[ClaimResult]] = {}
-    for each in failed:
-        if each not in of_runs:
-            groups.setdefault(each.id if each.own else each.section, []).append(each)
-    others = [_of_claims(results, claims) for claims in groups.values()]
+    worse = sorted(results.baseline.worse, key=lambda each: -each.factor) if results.baseline else []
+    in_runs = [_cause_in_runs(results, by_runs, worse)] if by_runs or worse else []
+    others = [_cause_in_claims(results, claims) for claims in other_groups.values()]
     # A wrong part of the solver explains its runs, unless a line is known to depart.
-    causes = causes + others if changed_lines else others + causes
-    causes += _of_the_suite(results)
+    causes = in_runs + others if changed_lines else others + in_runs
+    causes += _causes_in_suite(results)
+    if causes:
+        return causes
     stored = [Failure(each, commands.rerun(results)) for each in results.failures]
-    return causes or [Cause("The results list these failures", stored)]
+    return [Cause("The results list these failures", stored)]
 
 
-def _failure(results: Results, claim: ClaimResult) -> Failure:
-    return Failure(f"{claim.id} is {claim.verdict}: {claim.summary}", commands.rerun_claim(results, claim), claim)
+def state_of_line(line: str, diagnosis: Diagnosis) -> tuple[str, str]:
+    """Return the tone and the words that the page shows beside one line of Algorithm 1."""
+    for each in diagnosis.departures:
+        if each.line == line and line != "batch":
+            return "bad", f"departs from k = {each.first:,}"
+        if each.line == line or (each.part is Part.BETA and line == "move"):
+            return "bad", "departs"
+    if diagnosis.saw_batches or line in ("prox", "move"):
+        return "good", "no departure seen"
+    return "plain", "not tested"
 
 
-def _worse(results: Results, change: Change) -> Failure:
-    file = (results.baseline and results.baseline.file) or "reports/baseline/results.json"
+def _changed_lines(results: Results) -> list[str]:
+    """Return the lines of Algorithm 1 from which the method was found to depart."""
+    return [each.line for each in results.diagnosis.departures] if results.diagnosis else []
+
+
+def _failure_of_claim(results: Results, claim: ClaimResult) -> Failure:
+    description = f"{claim.id} is {claim.verdict}: {claim.summary}"
+    return Failure(description, commands.rerun_claim(results, claim), claim)
+
+
+def _failure_against_baseline(results: Results, change: Change) -> Failure:
     # Any claim about all cases makes the runs that a baseline is compared with.
     ids = [] if results.own_problem else [CLOSEST_APPROACH]
-    words = f"the {change.measure.replace('_', ' ')} is {change.factor:.3g} times the baseline's"
-    return Failure(f"On {change.case}, {words}", commands.rerun(results, ids, "--baseline", file))
+    measure = change.measure.replace("_", " ")
+    description = f"On {change.case}, the {measure} is {change.factor:.3g} times the baseline's"
+    return Failure(description, _rerun_against_baseline(results, ids))
 
 
-def _of_runs(results: Results, claims: list[ClaimResult], worse: list[Change]) -> Cause:
-    found = results.diagnosis
-    lines = [each.line for each in found.departures] if found else []
-    measure = "distance" if lines and lines[0] in ("prox", "move") else "error"
-    sight = sight_of_claims(results, claims, measure)
-    failures = [_failure(results, each) for each in claims]
-    failures.sort(key=lambda each: not (sight and each.claim is sight.claim))
-    against_baseline = [_worse(results, each) for each in worse]
-    if worse and not (sight and sight.bounded):
-        sight, failures = sight_of_change(results, worse[0]), against_baseline + failures
-    else:
-        failures += against_baseline
+def _rerun_against_baseline(results: Results, ids: Sequence[str] = ()) -> str:
+    file = results.baseline.file if results.baseline else None
+    return commands.rerun(results, ids, "--baseline", file or _DEFAULT_BASELINE)
 
-    if found and found.another_method:
-        reasons = [
-            f"It departs from {len(lines)} of the 4 lines of Algorithm 1, so these theorems do not speak of it, and "
-            "their failing says nothing against it. To see how well it does, compare it with S-PStorm."
-        ]
+
+def _cause_in_runs(results: Results, claims: list[ClaimResult], worse: list[Change]) -> Cause:
+    """Return the one cause of the claims that the runs break, and of the measures that are worse than before."""
+    failures, figure = _failures_and_figure(results, claims, worse)
+    diagnosis = results.diagnosis
+    symptom = f"The runs break {counted(len(claims), 'claim')}" if claims else "The runs are worse than the baseline's"
+    if not diagnosis:
+        return Cause(symptom, failures, figure=figure)
+
+    departures = diagnosis.departures
+    if diagnosis.another_method:
+        reason = (
+            f"It departs from {len(departures)} of the 4 lines of Algorithm 1, so these theorems do not speak of it, "
+            "and their failing says nothing against it. To see how well it does, compare it with S-PStorm."
+        )
+        title = "This method is plainly not S-PStorm"
         advice = commands.comparison(results)
-        return Cause("This method is plainly not S-PStorm", failures, reasons, sight, found, advice=advice)
-    nearest = found and found.nearest
+        return Cause(title, failures, reasons=[reason], figure=figure, diagnosis=diagnosis, advice=advice)
+
+    if departures:
+        title = f"The likeliest cause is {listed([_PARTS[each.part] for each in departures])}"
+        reasons = [_describe(each) for each in departures]
+        if diagnosis.kernel:
+            reasons.append(f"Only the {diagnosis.kernel} kernel departs: an edit belongs in both.")
+    else:
+        title = f"{symptom}, for a cause that was not found"
+        reasons = [
+            f"No line of Algorithm 1 was seen to depart in runs of up to {counted(diagnosis.steps, 'step')}. "
+            "Look at the loss, the problem's constants, the bounds, or a change that acts later or elsewhere."
+        ]
+    nearest = diagnosis.nearest
     guess = f"The nearest wrong solver is {nearest.name} ({nearest.about}). That is a guess." if nearest else None
-    if found and found.departures:
-        title = f"The likeliest cause is {listed([_PARTS[each.part] for each in found.departures])}"
-        reasons = [_evidence(each) for each in found.departures]
-        reasons += [f"Only the {found.kernel} kernel departs: an edit belongs in both."] * bool(found.kernel)
-        return Cause(title, failures, reasons, sight, found, guess)
-    title = f"The runs break {counted(len(claims), 'claim')}" if claims else "The runs are worse than the baseline's"
-    if not found:
-        return Cause(title, failures, [], sight)
-    places = "the loss, the problem's constants, the bounds, or a change that acts later or elsewhere"
-    reason = (
-        f"No line of Algorithm 1 was seen to depart in runs of up to {counted(found.steps, 'step')}. Look at {places}."
-    )
-    return Cause(f"{title}, for a cause that was not found", failures, [reason], sight, found, guess)
+    return Cause(title, failures, reasons=reasons, figure=figure, diagnosis=diagnosis, guess=guess)
 
 
-def _evidence(departure: Departure) -> str:
+def _failures_and_figure(
+    results: Results, claims: list[ClaimResult], worse: list[Change]
+) -> tuple[list[Failure], FigureChoice | None]:
+    """Return the failures of the runs and the figure that shows them best. The failure that it shows comes first."""
+    lines = _changed_lines(results)
+    preferred_curve = "distance" if lines and lines[0] in ("prox", "move") else "error"
+    figure = choose_for_claims(results, claims, preferred_curve)
+    drawn = figure.claim if figure else None
+    drawn_first = sorted(claims, key=lambda each: each is not drawn)
+    of_claims = [_failure_of_claim(results, each) for each in drawn_first]
+    against_baseline = [_failure_against_baseline(results, each) for each in worse]
+    shows_broken_bound = figure is not None and figure.claim_bounds_curve
+    if worse and not shows_broken_bound:
+        return against_baseline + of_claims, choose_for_change(results, worse[0])
+    return of_claims + against_baseline, figure
+
+
+def _describe(departure: Departure) -> str:
     if departure.change:
         return f"In short runs on {departure.cases[0]}: {departure.change}."
     return (
@@ -144,38 +190,32 @@ def _evidence(departure: Departure) -> str:
     )
 
 
-def state_of(line: str, found: Diagnosis) -> tuple[str, str]:
-    """The tone and the words for one line of Algorithm 1."""
-    for each in found.departures:
-        if each.line == line or (each.part is Part.BETA and line == "move"):
-            return "bad", f"departs from k = {each.first:,}" if each.line == line != "batch" else "departs"
-    return ("good", "no departure seen") if found.saw_batches or line in ("prox", "move") else ("plain", "not tested")
-
-
-def _of_claims(results: Results, claims: list[ClaimResult]) -> Cause:
-    first, failures = claims[0], [_failure(results, each) for each in claims]
+def _cause_in_claims(results: Results, claims: list[ClaimResult]) -> Cause:
+    """Return the cause for a user's failed conjecture, or for the failed built-in claims of one section."""
+    first = claims[0]
+    failures = [_failure_of_claim(results, each) for each in claims]
     if not first.own:
         return Cause(f"“{first.title}” is {first.verdict}", failures)
-    k, shares = first_failure(first), [row.closest for row in findings_of(first) if row.closest]
-    title = f"The conjecture {first.id} is {first.verdict}" + (f", first at k = {k:,}" if k else "")
+    title = f"The conjecture {first.id} is {first.verdict}"
+    if k := first_failure(first):
+        title += f", first at k = {k:,}"
+    shares = [row.closest for row in findings_of(first) if row.closest]
     reasons = [f"Wherever it held, the closest that a run came was {show(max(shares))} of its bound."] if shares else []
-    return Cause(title, failures, reasons, sight_of_claims(results, claims, "error"))
+    return Cause(title, failures, reasons=reasons, figure=choose_for_claims(results, claims, "error"))
 
 
-def _of_the_suite(results: Results) -> Iterator[Cause]:
-    """These come from the run as a whole, so only the whole run tries them again."""
-    moved = results.baseline
-    for title, found in {
-        "Part of the run could not be done": results.errors,
-        "The suite lets a wrong solver through": [
-            f"no claim catches {each.name} ({each.about})" for each in results.mutants if not each.caught_by
-        ],
-        "The suite fails a harmless variant": [
-            f"{each.name} fails {listed(list(each.failed))}" for each in results.harmless if not each.passed
-        ],
-    }.items():
-        if found:
-            yield Cause(title, [Failure(each, commands.rerun(results)) for each in found])
-    if moved and moved.not_comparable and not moved.compared:
-        again = commands.rerun(results, (), "--baseline", moved.file or "reports/baseline/results.json")
-        yield Cause("The baseline shares no case with this run", [Failure("make a new one with --accept", again)])
+def _causes_in_suite(results: Results) -> Iterator[Cause]:
+    """Yield the causes that lie in the suite itself. Only the whole run can try these again."""
+    uncaught = [f"no claim catches {each.name} ({each.about})" for each in results.mutants if not each.caught_by]
+    false_alarms = [f"{each.name} fails {listed(list(each.failed))}" for each in results.harmless if not each.passed]
+    for title, descriptions in (
+        ("Part of the run could not be done", results.errors),
+        ("The suite lets a wrong solver through", uncaught),
+        ("The suite fails a harmless variant", false_alarms),
+    ):
+        if descriptions:
+            yield Cause(title, [Failure(each, commands.rerun(results)) for each in descriptions])
+    baseline = results.baseline
+    if baseline and baseline.not_comparable and not baseline.compared:
+        failure = Failure("make a new one with --accept", _rerun_against_baseline(results))
+        yield Cause("The baseline shares no case with this run", [failure])

@@ -1,16 +1,18 @@
-"""The tables of `verify`."""
+"""This module builds the tables of the report of `verify`."""
 
 import math
 from typing import NamedTuple
 
-from ..checking.evidence import Finding, Verdict
+import msgspec
+
+from ..checking.evidence import Verdict
 from ..suite.results import CaseResult, ClaimResult, Results
 from .numbers import rounded, show, times
-from .outcome import by_section, in_words, tone_of, verdict_on
+from .outcome import by_section, findings_of, in_words, tone_of, verdict_on
 from .tables import Cell, Table, table_of
 
-MARKS = {Verdict.SUPPORTED: "✓", Verdict.REFUTED: "✗", Verdict.INCONCLUSIVE: "?", Verdict.NOT_APPLICABLE: "–"}
-_CHANGES = {
+_MARKS = {Verdict.SUPPORTED: "✓", Verdict.REFUTED: "✗", Verdict.INCONCLUSIVE: "?", Verdict.NOT_APPLICABLE: "–"}
+_SENSITIVITY_LABELS = {
     "beta": "β_k",
     "step": "the step α",
     "threshold": "the threshold of the prox",
@@ -18,113 +20,137 @@ _CHANGES = {
 }
 
 
-class Quantity(NamedTuple):
+class ExplainedQuantity(NamedTuple):
+    """This is one quantity of the theory on one case, with what it means."""
+
     symbol: str
     value: str
     meaning: str
-    beside: str = ""
+    comparison: str = ""  # with the paper's value, or with what the runs did
 
 
-def quantities(case: CaseResult) -> list[Quantity]:
-    theory, known, paper, found = case.theory, case.theory.constants, case.theory.paper, case.identification
+def quantities(case: CaseResult) -> list[ExplainedQuantity]:
+    """Return the five quantities with which the report introduces the theory: Δ*, δ*, k̲, U(k) and K."""
+    theory = case.theory
+    paper = theory.paper
+    primal_margin, dual_margin = _margins(case)
 
-    def value(number: float | None) -> str:
+    def shown(number: float | None) -> str:
         return "none" if number is None else show(number)
 
-    seen = f"Every run had it by {found.latest:,}." if found.runs == case.runs else ""
+    beside_U = f"The paper's is {show(paper.U)}." if paper and paper.U else ""
+    beside_K = []
+    if paper and paper.K:
+        beside_K.append(f"The paper's is {rounded(paper.K)}.")
+    if case.identification.runs == case.runs:
+        beside_K.append(f"Every run had it by {case.identification.latest:,}.")
     return [
-        Quantity(
-            "Δ*", value(known.primal_margin if known else None), "The size of the solution's smallest non-zero group."
+        ExplainedQuantity("Δ*", shown(primal_margin), "The size of the solution's smallest non-zero group."),
+        ExplainedQuantity("δ*", shown(dual_margin), "How far its nearest zero group is from entering."),
+        ExplainedQuantity("k̲", show(theory.k_lower), "The iteration from which the paper's bounds apply."),
+        ExplainedQuantity(
+            symbol="U(k)",
+            value=shown(theory.U),
+            meaning=f"Our bound on the gradient error, at k = {show(theory.at)}.",
+            comparison=beside_U,
         ),
-        Quantity("δ*", value(known.dual_margin if known else None), "How far its nearest zero group is from entering."),
-        Quantity("k̲", show(theory.k_lower), "The iteration from which the paper's bounds apply."),
-        Quantity(
-            "U(k)",
-            value(theory.U),
-            f"Our bound on the gradient error, at k = {show(theory.at)}.",
-            f"The paper's is {show(paper.U)}." if paper and paper.U else "",
-        ),
-        Quantity(
-            "K",
-            value(theory.K),
-            "The iteration from which our bound promises the support.",
-            " ".join(filter(None, [f"The paper's is {rounded(paper.K)}." if paper and paper.K else "", seen])),
+        ExplainedQuantity(
+            symbol="K",
+            value=shown(theory.K),
+            meaning="The iteration from which our bound promises the support.",
+            comparison=" ".join(beside_K),
         ),
     ]
 
 
+def _margins(case: CaseResult) -> tuple[float | None, float | None]:
+    """Return Δ* and δ*, where they are known."""
+    constants = case.theory.constants
+    return (constants.primal_margin, constants.dual_margin) if constants else (None, None)
+
+
 def quantities_table(case: CaseResult) -> Table:
+    """Return the five quantities of a case as a table."""
     lines: list[list[object]] = [
-        [each.symbol, each.value, f"{each.meaning} {each.beside}".strip()] for each in quantities(case)
+        [each.symbol, each.value, f"{each.meaning} {each.comparison}".strip()] for each in quantities(case)
     ]
     return Table("quantities", f"The quantities of {case.name}", ["quantity", "value", "meaning"], lines)
 
 
 def claims_table(claims: list[ClaimResult], name: str = "claims") -> Table:
-    lines: list[list[object]] = [
-        [
-            *(each.id, each.title, Cell(each.verdict.value, in_words(each), tone=tone_of(each)), each.summary),
-            Cell(each.looseness and each.looseness[1], times(each.looseness) or "–"),
-            len(each.proof.steps) if each.proof else None,
-        ]
-        for each in claims
-    ]
+    """Return a table with a line for each claim."""
+    lines: list[list[object]] = []
+    for claim in claims:
+        verdict = Cell(claim.verdict.value, in_words(claim), tone=tone_of(claim))
+        median_looseness = claim.looseness[1] if claim.looseness else None
+        looseness = Cell(median_looseness, times(claim.looseness) or "–")
+        steps_proved = len(claim.proof.steps) if claim.proof else None
+        lines.append([claim.id, claim.title, verdict, claim.summary, looseness, steps_proved])
     headings = ["claim", "title", "verdict", "evidence", "bound ÷ observed", "steps proved"]
     return Table(name, "The claims", headings, lines).without_empty_columns()
 
 
-def rows_table(claim: ClaimResult) -> Table:
+def evidence_table(claim: ClaimResult) -> Table:
+    """Return the rows of a claim's evidence as a table, with each verdict in its colour."""
+
+    def coloured(value: object) -> object:
+        return Cell(value.value, value.value, tone=tone_of(claim, value)) if isinstance(value, Verdict) else value
+
     table = table_of(f"claim-{claim.id}", f"The evidence for {claim.id}", claim.rows)
-    lines = [
-        [
-            Cell(each.value, each.value, tone=tone_of(claim, each)) if isinstance(each, Verdict) else each
-            for each in line
-        ]
-        for line in table.lines
-    ]
-    return table._replace(lines=lines)
+    return table._replace(lines=[[coloured(value) for value in line] for line in table.lines])
 
 
 def claims_on_cases(results: Results) -> list[ClaimResult]:
+    """Return the claims that were tested on at least one of the report's cases, in the order of the report."""
     names = {case.name for case in results.cases}
     ordered = (each for claims in by_section(results).values() for each in claims)
-    return [each for each in ordered if any(isinstance(row, Finding) and row.case in names for row in each.rows)]
+    return [each for each in ordered if any(row.case in names for row in findings_of(each))]
 
 
 def grid_table(results: Results) -> Table:
+    """Return the verdict of each claim on each case, as a mark."""
     claims = claims_on_cases(results)
 
     def cell(claim: ClaimResult, case: CaseResult) -> Cell:
         verdict = verdict_on(claim, case)
-        return Cell(verdict.value, MARKS[verdict], tone=tone_of(claim, verdict)) if verdict else Cell(None, "")
+        return Cell(verdict.value, _MARKS[verdict], tone=tone_of(claim, verdict)) if verdict else Cell(None, "")
 
     lines: list[list[object]] = [[case.name, *(cell(each, case) for each in claims)] for case in results.cases]
     return Table("claims-by-case", "Each claim on each case", ["case", *(each.id for each in claims)], lines)
 
 
 def time_to_identify(case: CaseResult) -> Cell:
-    """A time near the end of the runs may only be the last slip that they had room for."""
+    """Return the cell that gives the median run's time to identify."""
     median = case.identification.median
     if median > case.horizon:
         return Cell(None, "not yet")
-    return Cell(median, "≥ " * (median > case.horizon / 2) + show(math.ceil(median)))
+    text = show(math.ceil(median))
+    if median > case.horizon / 2:  # longer runs might well have lost the support again
+        text = f"≥ {text}"
+    return Cell(median, text)
 
 
 def cases_table(results: Results) -> Table:
-    """How hard each is."""
+    """Return a table that says how hard each case is."""
     lines: list[list[object]] = []
     for case in results.cases:
-        theory, known, forecast = case.theory, case.theory.constants, case.forecast
+        theory = case.theory
+        constants = theory.constants
+        condition = constants.lipschitz / constants.mu if constants and constants.mu else None
+        forecast_time = case.forecast.identification_median if case.forecast else None
         lines.append(
             [
-                Cell(case.name, case.name, "hard" * case.hard),
+                Cell(case.name, case.name, aside="hard" if case.hard else ""),
                 case.features,
-                known.lipschitz / known.mu if known and known.mu else None,
-                *((known.primal_margin, known.dual_margin) if known else (None, None)),
+                condition,
+                *_margins(case),
                 theory.k_lower,
                 time_to_identify(case),
-                round(forecast.identification_median) if forecast and forecast.identification_median else None,
-                *(theory.K, theory.paper and theory.paper.K, case.horizon, case.runs),
+                round(forecast_time) if forecast_time else None,
+                theory.K,
+                theory.paper.K if theory.paper else None,
+                case.horizon,
+                case.runs,
             ]
         )
     headings = ["case", "features", "L/μ", "Δ*", "δ*", "k̲", "found at k, median", "forecast"]
@@ -133,49 +159,55 @@ def cases_table(results: Results) -> Table:
 
 
 def wrong_solvers_table(results: Results) -> Table:
-    lines: list[list[object]] = [
-        [
-            *(each.name, each.about, "the law" if each.subtle else "the bounds"),
-            ", ".join(each.caught_by) or Cell("no claim", "no claim", tone="bad"),
-        ]
-        for each in results.mutants
-    ]
-    return Table(
-        "wrong-solvers", "The wrong solvers", ["wrong solver", "what is wrong", "tried against", "caught by"], lines
-    )
+    """Return a table of the wrong solvers of the mutation tests, with the claims that caught each."""
+    lines: list[list[object]] = []
+    for each in results.mutants:
+        tried_against = "the law" if each.subtle else "the bounds"
+        caught_by = ", ".join(each.caught_by) or Cell("no claim", "no claim", tone="bad")
+        lines.append([each.name, each.about, tried_against, caught_by])
+    headings = ["wrong solver", "what is wrong", "tried against", "caught by"]
+    return Table("wrong-solvers", "The wrong solvers", headings, lines)
 
 
 def harmless_table(results: Results) -> Table:
+    """Return a table of the harmless variants of the solver, which every claim should let pass."""
     lines: list[list[object]] = []
     for each in results.harmless:
         outcome = "passes" if each.passed else "fails"
+        tone = "good" if each.passed else "bad"
         why = "; ".join(f"{id}: {summary}" for id, summary in each.failed.items())
-        lines.append([each.name, each.about, Cell(outcome, outcome, why, "good" if each.passed else "bad")])
+        lines.append([each.name, each.about, Cell(outcome, outcome, aside=why, tone=tone)])
     return Table("harmless-variants", "The harmless variants", ["variant", "what differs", "outcome"], lines)
 
 
 def sensitivities_table(results: Results) -> Table:
+    """Return a table of the smallest change of each kind that the claims catch."""
+
     def cell(kind: str, size: float | None) -> Cell:
         if size is None:
             return Cell(None, "none caught")
-        return Cell(size, f"{show(size)} σ₀" if kind == "bias" else f"{show(round(100 * size, 9))}%")
+        if kind == "bias":
+            return Cell(size, f"{show(size)} σ₀")
+        return Cell(size, f"{show(round(100 * size, 9))}%")
 
     lines: list[list[object]] = [
-        [_CHANGES.get(each.kind, each.kind), cell(each.kind, each.by_bounds), cell(each.kind, each.with_law)]
+        [_SENSITIVITY_LABELS.get(each.kind, each.kind), cell(each.kind, each.by_bounds), cell(each.kind, each.with_law)]
         for each in results.sensitivities
     ]
     headings = ["what is changed", "by bounds alone", "with the law"]
     return Table("smallest-change-caught", "The smallest change that is still caught", headings, lines)
 
 
+def baseline_changes_table(results: Results) -> Table:
+    """Return a table of the measures that are worse than the baseline's, and then of those that are better."""
+    changes = results.baseline.worse + results.baseline.better if results.baseline else []
+    readable = [msgspec.structs.replace(each, measure=each.measure.replace("_", " ")) for each in changes]
+    return table_of("baseline-measures", "Measures against the baseline", readable)
+
+
 def other_tables(results: Results) -> dict[str, Table]:
-    """By the names that the templates use. Any of them may have no lines."""
-    moved = results.baseline
-    changes = table_of(
-        "baseline-measures", "Measures against the baseline", moved.worse + moved.better if moved else []
-    )
-    for line in changes.lines:
-        line[1] = str(line[1]).replace("_", " ")
+    """Return the tables about the whole run, by the names that the templates use. Any of them may have no lines."""
+    moved_verdicts = results.baseline.verdicts if results.baseline else []
     return {
         "grid": grid_table(results),
         "cases": cases_table(results),
@@ -184,6 +216,6 @@ def other_tables(results: Results) -> dict[str, Table]:
         "sensitivities": sensitivities_table(results),
         "bias": table_of("smallest-bias-caught", "The smallest bias that is caught", results.bias),
         "methods": table_of("five-methods", "The paper's Table 1, as measured", results.comparison),
-        "verdicts": table_of("baseline-verdicts", "Verdicts that moved", moved.verdicts if moved else []),
-        "changes": changes,
+        "verdicts": table_of("baseline-verdicts", "Verdicts that moved", moved_verdicts),
+        "changes": baseline_changes_table(results),
     }

@@ -1,4 +1,4 @@
-"""Which case and which curve show a run best, or its failure."""
+"""This module chooses the case and the curve that best show a run of `verify`, or one of its failures."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,26 +8,32 @@ from ..suite.results import Bands, CaseResult, Change, ClaimResult, Results
 from .outcome import findings_of
 
 
-class Sight(NamedTuple):
+class FigureChoice(NamedTuple):
+    """A figure choice names the case and the curve to draw, and any failure to mark on it."""
+
     case: CaseResult
-    measure: str  # error, distance or identified
-    first: int | None = None  # the first k at which a run fails `claim`
-    claim: ClaimResult | None = None
-    bounded: bool = False  # whether `claim` is about this very curve
-    caveat: str = ""
+    curve: str  # error, distance or identified
+    claim: ClaimResult | None = None  # the claim whose failure the figure shows
+    first_failure: int | None = None  # the first k at which a run fails `claim`
+    caption: str = ""  # takes the place of the usual caption
+
+    @property
+    def claim_bounds_curve(self) -> bool:
+        """Return whether there is a claim, and it is a bound on this very curve."""
+        return self.claim is not None and self.claim.figure == self.curve
 
 
 def featured_case(results: Results) -> CaseResult | None:
-    """One that has every curve, and the longest runs."""
-    return max(
-        results.cases,
-        key=lambda case: (bool(case.error.paper), bool(case.forecast), case.name == "quadratic", case.horizon),
-        default=None,
-    )
+    """Return the case that leads the report: if possible one that has every curve, and then the longest runs."""
+
+    def merit(case: CaseResult) -> tuple[bool, bool, bool, int]:
+        return bool(case.error.paper), bool(case.forecast), case.name == "quadratic", case.horizon
+
+    return max(results.cases, key=merit, default=None)
 
 
 def hardest_case(results: Results) -> CaseResult | None:
-    """For identification, among those whose runs pass their K."""
+    """Return the case whose support is hardest to identify, if possible among those whose runs pass their K."""
 
     def merit(case: CaseResult) -> tuple[bool, bool, bool, bool, float]:
         reached = case.theory.K is not None and case.horizon >= case.theory.K
@@ -37,60 +43,76 @@ def hardest_case(results: Results) -> CaseResult | None:
     return max(results.cases, key=merit, default=None)
 
 
-def sight_of_claims(results: Results, claims: Sequence[ClaimResult], preferred: str) -> Sight | None:
-    """A curve that plainly crosses its bound, if there is one. Else the runs beside their forecast."""
-    cases, sights = {case.name: case for case in results.cases}, []
-    for claim in claims:
-        sights += [
-            Sight(cases[row.case], claim.figure or preferred, row.first_failure, claim, bool(claim.figure))
-            for row in findings_of(claim)
-            if row.verdict is Verdict.REFUTED and row.case in cases
-        ]
-    if not sights:
-        case = max(results.cases, key=_away_from_forecast, default=None)
-        caveat = "This case is furthest from its forecast. The failure is on others, and may be too small to see."
-        return Sight(case, "error", caveat=caveat) if case and case.forecast else None
+def choose_for_claims(results: Results, claims: Sequence[ClaimResult], preferred_curve: str) -> FigureChoice | None:
+    """Choose the figure for some failed claims: a curve that plainly crosses its bound, if there is one.
 
-    def merit(sight: Sight) -> tuple[bool, bool, bool, bool, bool, float]:
-        assert sight.claim is not None
-        over = _share_over(sight)
-        at_every_k = not any(row.at_k for row in findings_of(sight.claim))  # a look at a few misses the first
-        sharp = sight.claim.place is None  # it is ours, and not the paper's
+    If no claim is refuted on a case of the report, the figure shows runs beside their forecast.
+    """
+    cases = {case.name: case for case in results.cases}
+    choices = [
+        FigureChoice(cases[row.case], claim.figure or preferred_curve, claim=claim, first_failure=row.first_failure)
+        for claim in claims
+        for row in findings_of(claim)
+        if row.verdict is Verdict.REFUTED and row.case in cases
+    ]
+    if not choices:
+        case = max(results.cases, key=_mismatch_with_forecast, default=None)
+        caption = "This case is furthest from its forecast. The failure is on others, and may be too small to see."
+        return FigureChoice(case, "error", caption=caption) if case and case.forecast else None
+
+    def merit(choice: FigureChoice) -> tuple[bool, bool, bool, bool, bool, float]:
+        assert choice.claim is not None
+        share_over = _share_over_bound(choice)
+        # A claim that is tested at only a few iterations misses the first failure.
+        at_every_k = not any(row.at_k for row in findings_of(choice.claim))
+        is_ours = choice.claim.place is None  # our bounds are sharper than the paper's
+        bonus_for_forecast = 0.25 if choice.case.forecast else 0.0
         return (
-            sight.bounded,
-            over > 0,
-            sight.measure == preferred,
+            choice.claim_bounds_curve,
+            share_over > 0,
+            choice.curve == preferred_curve,
             at_every_k,
-            sharp,
-            over + bool(sight.case.forecast) / 4,
+            is_ours,
+            share_over + bonus_for_forecast,
         )
 
-    return max(sights, key=merit)
+    return max(choices, key=merit)
 
 
-def sight_of_change(results: Results, change: Change) -> Sight | None:
-    measure = {"late_distance": "distance", "time_to_identify": "identified"}.get(change.measure, "error")
-    caveat = f"The {change.measure.replace('_', ' ')} is {change.factor:.3g} times the baseline's."
-    return next((Sight(case, measure, caveat=caveat) for case in results.cases if case.name == change.case), None)
+def choose_for_change(results: Results, change: Change) -> FigureChoice | None:
+    """Choose the figure for a measure that has changed since the baseline."""
+    curve = {"late_distance": "distance", "time_to_identify": "identified"}.get(change.measure, "error")
+    caption = f"The {change.measure.replace('_', ' ')} is {change.factor:.3g} times the baseline's."
+    for case in results.cases:
+        if case.name == change.case:
+            return FigureChoice(case, curve, caption=caption)
+    return None
 
 
-def bands_of(case: CaseResult, measure: str) -> Bands:
-    return case.error if measure == "error" else case.distance
+def bands_of(case: CaseResult, curve: str) -> Bands:
+    """Return the percentiles and the bounds of the curve "error" or "distance"."""
+    return case.error if curve == "error" else case.distance
 
 
-def _share_over(sight: Sight) -> float:
-    """Of the figure's width. A bound of zero, as without noise, cannot be drawn and does not count."""
-    case = sight.case
-    if sight.measure == "identified":
-        late = [share for k, share in zip(case.grid, case.identified, strict=True) if k >= (case.theory.K or k + 1)]
-        return sum(share != 1 for share in late) / len(case.grid)
-    bands = bands_of(case, sight.measure)
-    pairs = [pair for runs in (bands.p50, bands.p99) for pair in zip(runs, bands.sharp, strict=True)]
-    return sum(bool(bound and (seen is None or seen > bound)) for seen, bound in pairs) / len(pairs)
+def _share_over_bound(choice: FigureChoice) -> float:
+    """Return the share of the figure's width over which the runs break our bound.
+
+    A bound of zero, as without noise, cannot be drawn and does not count.
+    """
+    case = choice.case
+    if choice.curve == "identified":
+        K = case.theory.K
+        promised = [share for k, share in zip(case.grid, case.identified, strict=True) if K and k >= K]
+        return sum(share != 1 for share in promised) / len(case.grid)
+    bands = bands_of(case, choice.curve)
+    pairs = [pair for percentile in (bands.p50, bands.p99) for pair in zip(percentile, bands.sharp, strict=True)]
+    return sum(observed is None or observed > bound for observed, bound in pairs if bound) / len(pairs)
 
 
-def _away_from_forecast(case: CaseResult) -> float:
+def _mismatch_with_forecast(case: CaseResult) -> float:
+    """Return the mean factor between the median error and its forecast, or −1 if the case has no forecast."""
     if not case.forecast:
         return -1
     pairs = zip(case.error.p50, case.forecast.error_median, strict=True)
-    return sum(max(seen / due, due / seen) for seen, due in pairs if seen and due) / len(case.grid)
+    factors = [max(observed / forecast, forecast / observed) for observed, forecast in pairs if observed and forecast]
+    return sum(factors) / len(case.grid)

@@ -1,4 +1,4 @@
-"""Writes a run of `verify`: results.json, and the page, the Markdown and the JUnit XML that are drawn from it."""
+"""This module writes the files of a run of `verify`: results.json, and all that is drawn from it."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from .verification import document_of
 
 
 def write_report(results: Results, path: Path, junit: bool = True) -> None:
-    """The other files go beside `path`."""
+    """Write the results to `path`, and beside it the counterexamples, the JUnit XML, the page and the Markdown."""
     write_atomically(path, as_text(results))
     save_all(results, path.parent)
     if junit:

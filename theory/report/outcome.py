@@ -1,4 +1,7 @@
-"""The verdict on a whole run of `verify`, and the questions that its claims answer."""
+"""This module puts the outcome of `verify` into words, for each claim and for the whole run.
+
+A *tone* is the class that colours a verdict on the page: "good", "bad", "warn" or "plain".
+"""
 
 from collections import Counter
 
@@ -6,6 +9,17 @@ from ..checking.evidence import Finding, Verdict
 from ..claims import sections
 from ..suite.results import CaseResult, ClaimResult, Results
 from .numbers import counted
+
+# For each result of `in_words`, this is what the tally calls it, in the tally's order.
+_TALLY_LABELS = {
+    "refuted": "refuted",
+    "supported": "supported",
+    "refuted, as expected": "refuted as expected (where the paper needs care)",
+    "departs": "refuted on the law, which fails only with --strict",
+    "inconclusive": "inconclusive",
+    "inconclusive, as expected": "beyond the reach of any run",
+    "not-applicable": "not applicable",
+}
 
 
 def by_section(results: Results) -> dict[str, list[ClaimResult]]:
@@ -18,37 +32,47 @@ def by_section(results: Results) -> dict[str, list[ClaimResult]]:
 
 
 def findings_of(claim: ClaimResult) -> list[Finding]:
+    """Return the rows of a claim's evidence that are statistical tests on runs."""
     return [row for row in claim.rows if isinstance(row, Finding)]
 
 
 def first_failure(claim: ClaimResult) -> int | None:
+    """Return the earliest iteration at which a run fails the claim, on the cases that refute it."""
     refuting = [row for row in findings_of(claim) if row.verdict is Verdict.REFUTED]
     return min((row.first_failure for row in refuting if row.first_failure), default=None)
 
 
 def verdict_on(claim: ClaimResult, case: CaseResult) -> Verdict | None:
+    """Return a claim's verdict on one case, or None if it was not tried there."""
     verdicts = [row.verdict for row in findings_of(claim) if row.case == case.name]
     return Verdict.of_all(verdicts) if verdicts else None
 
 
 def tone_of(claim: ClaimResult, verdict: Verdict | None = None) -> str:
-    """Of the claim's verdict, or of its verdict on one case. An expected refutation is no alarm."""
+    """Return the tone of a claim's verdict, or of `verdict`, which is the claim's on one case."""
     verdict = verdict or claim.verdict
     if not claim.passed and verdict is claim.verdict:
         return "bad"
     if verdict is Verdict.SUPPORTED:
         return "good"
-    return "plain" if verdict is Verdict.NOT_APPLICABLE or verdict is claim.expected is Verdict.REFUTED else "warn"
+    refuted_as_expected = verdict is Verdict.REFUTED and claim.expected is Verdict.REFUTED
+    if refuted_as_expected or verdict is Verdict.NOT_APPLICABLE:
+        return "plain"
+    return "warn"
 
 
 def in_words(claim: ClaimResult) -> str:
-    if claim.passed and claim.verdict is Verdict.REFUTED is not claim.expected:
-        return "departs"
-    return claim.verdict + ", as expected" * (claim.passed and claim.verdict is claim.expected is not Verdict.SUPPORTED)
+    """Return a claim's verdict as the report shows it."""
+    as_expected = claim.verdict is claim.expected
+    if claim.passed and claim.verdict is Verdict.REFUTED and not as_expected:
+        return "departs"  # from the exact distribution, which is a failure only with --strict
+    if claim.passed and as_expected and claim.verdict is not Verdict.SUPPORTED:
+        return f"{claim.verdict}, as expected"
+    return str(claim.verdict)
 
 
-def green_verdict(results: Results) -> tuple[str, str]:
-    """The tone and the sentence for a run without a failure. What is undecided is never called a pass."""
+def headline_without_failures(results: Results) -> tuple[str, str]:
+    """Return the tone and the headline of a run in which nothing failed. What is undecided is never called a pass."""
     unexpected = Counter(each.verdict for each in results.claims if each.verdict is not each.expected)
     if unexpected[Verdict.NOT_APPLICABLE] == len(results.claims):
         return "warn", "Nothing failed, but no claim applies here."
@@ -57,24 +81,21 @@ def green_verdict(results: Results) -> tuple[str, str]:
     if undecided := unexpected[Verdict.INCONCLUSIVE]:
         run = "This quick run" if results.quick else "This run"
         return "warn", f"{run} refutes nothing that should hold, and leaves {counted(undecided, 'claim')} undecided."
-    return "good", f"Passed: every claim {'that applies ' * bool(unexpected)}has the verdict that it should."
+    which = "every claim that applies" if unexpected else "every claim"
+    return "good", f"Passed: {which} has the verdict that it should."
 
 
 def tally(results: Results) -> str:
-    """Every claim is counted once."""
+    """Count the claims by verdict, each once, and add what the baseline and the mutation tests showed."""
     counts = Counter(in_words(each) for each in results.claims)
-    labels = {
-        "refuted": "refuted",
-        "supported": "supported",
-        "refuted, as expected": "refuted as expected (where the paper needs care)",
-        "departs": "refuted on the law, which fails only with --strict",
-        "inconclusive": "inconclusive",
-        "inconclusive, as expected": "beyond the reach of any run",
-        "not-applicable": "not applicable",
-    }
-    parts = [f"{counts[key]} {labels.get(key, key)}" for key in dict.fromkeys([*labels, *counts]) if counts[key]]
-    caught = sum(bool(each.caught_by) for each in results.mutants)
-    worse = len(results.baseline.worse) if results.baseline else 0
-    moved = f" {counted(worse, 'measure is', 'measures are')} worse than the baseline's." * bool(worse)
-    gate = f" {caught} of {len(results.mutants)} wrong solvers are caught." * bool(results.mutants)
-    return f"{counted(len(results.claims), 'claim')}{': ' * bool(parts)}{', '.join(parts)}.{moved}{gate}"
+    in_order = dict.fromkeys([*_TALLY_LABELS, *counts])
+    parts = [f"{counts[words]} {_TALLY_LABELS.get(words, words)}" for words in in_order if counts[words]]
+    total = counted(len(results.claims), "claim")
+    sentences = [f"{total}: {', '.join(parts)}." if parts else f"{total}."]
+    if results.baseline and results.baseline.worse:
+        measures_are = counted(len(results.baseline.worse), "measure is", "measures are")
+        sentences.append(f"{measures_are} worse than the baseline's.")
+    if results.mutants:
+        caught = sum(bool(each.caught_by) for each in results.mutants)
+        sentences.append(f"{caught} of {len(results.mutants)} wrong solvers are caught.")
+    return " ".join(sentences)

@@ -1,56 +1,72 @@
-"""What the commands print."""
+"""This module prints the outcome of `verify` in the terminal."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..suite.results import Results
 from . import commands
-from .causes import Cause, Failure, causes_of, verdict_of
+from .causes import Cause, Failure, causes_of, headline_of
 from .numbers import counted, listed, printable, times
 from .outcome import in_words, tally, tone_of
 from .tables import console, plain_table
 
-MOST_LINES = 12
-_LINES_ON_FAILURE = 10
+MOST_LINES = 12  # of any one list
+_MOST_LINES_OF_CAUSES = 8  # with the tally and the path of the report, a failure then takes ten lines
 
 
 def print_verdicts(results: Results, out: Path, accepted: Path | None) -> None:
-    """A failure takes ten lines at most. Otherwise each claim has one."""
+    """Print the causes of a failure in at most ten lines, or else a line for each claim.
+
+    `out` is the folder of the report. `accepted` is the baseline that this run has become, if any.
+    """
     causes = causes_of(results)
+    _, headline = headline_of(results, causes)
     if causes:
-        lines = failure_lines(results, causes, out)
+        summary = " ".join([tally(results), *results.notices])
+        lines = [*_lines_of_causes(headline, causes, out), summary]
     else:
         _print_claims(results)
-        lines = [*_beside_the_claims(results), tally(results), verdict_of(results, causes)[1]]
-    lines += [f"This run is now the baseline: {accepted}"] * bool(accepted)
+        lines = [*_other_outcomes(results), tally(results), headline]
+    if accepted:
+        lines.append(f"This run is now the baseline: {accepted}")
     for line in lines:
         print(printable(line))
     print(f"Checked in {results.seconds:.0f} s. Report: {out / 'index.html'}")
 
 
-def failure_lines(results: Results, causes: list[Cause], out: Path) -> list[str]:
-    """Nine at most: the first cause in full, and then as many others as there is room for."""
-
-    def told(failure: Failure) -> list[str]:
-        saved = failure.claim is not None and failure.claim.counterexample is not None
-        again = commands.replay(out, failure.claim) if failure.claim and saved else failure.command
-        return [f"FAILED: {failure.words}", f"Replay: {again}"]
-
-    first, others = causes[0], causes[1:]
-    lines = [verdict_of(results, causes)[1], " ".join(first.reasons), first.guess or ""]
+def _lines_of_causes(headline: str, causes: list[Cause], out: Path) -> list[str]:
+    """Return the headline, the first cause in full, and then as many other causes as there is room for."""
+    first, *others = causes
+    lines = [line for line in (headline, " ".join(first.reasons), first.guess) if line]
     if first.advice:
         lines.append(f"Try: {first.advice}")
     else:
-        lines += told(first.failures[0])
+        lines += _lines_of_failure(first.failures[0], out)
         if rest := first.failures[1:]:
-            names = [each.claim.id for each in rest if each.claim]
-            names += [counted(len(rest) - len(names), "other check")] * (len(rest) > len(names))
-            lines.append(f"Failing with it: {listed(names)}.")
-    lines = [line for line in lines if line]
-    while others and len(lines) + 2 + (len(others) > 1) <= _LINES_ON_FAILURE - 2:
-        lines += told(others.pop(0).failures[0])
-    lines += [f"The report has {counted(len(others), 'more cause')}."] * bool(others)
-    return [*lines, " ".join([tally(results), *results.notices])]
+            lines.append(f"Failing with it: {listed(_names_of(rest))}.")
+    while others:
+        needed = 2 if len(others) == 1 else 3  # a third line may have to say how many are left out
+        if len(lines) + needed > _MOST_LINES_OF_CAUSES:
+            lines.append(f"The report has {counted(len(others), 'more cause')}.")
+            break
+        lines += _lines_of_failure(others.pop(0).failures[0], out)
+    return lines
+
+
+def _lines_of_failure(failure: Failure, out: Path) -> list[str]:
+    """Return two lines: what failed, and the command that tries it again."""
+    command = failure.command
+    if failure.claim and failure.claim.counterexample is not None:
+        command = commands.replay(out, failure.claim)
+    return [f"FAILED: {failure.description}", f"Replay: {command}"]
+
+
+def _names_of(failures: list[Failure]) -> list[str]:
+    """Return the ids of the failed claims, followed by a count of the failures that are not of a claim."""
+    names = [each.claim.id for each in failures if each.claim]
+    if unnamed := len(failures) - len(names):
+        names.append(counted(unnamed, "other check"))
+    return names
 
 
 def _print_claims(results: Results) -> None:
@@ -62,16 +78,17 @@ def _print_claims(results: Results) -> None:
     print()
 
 
-def _beside_the_claims(results: Results) -> Iterator[str]:
+def _other_outcomes(results: Results) -> Iterator[str]:
+    """Yield the lines on the notices, the harmless variants and the baseline."""
     yield from results.notices
     if results.harmless:
         yield f"Harmless variants passed: {sum(each.passed for each in results.harmless)} of {len(results.harmless)}."
-    if moved := results.baseline:
-        better = len(moved.better)
-        yield f"Against the baseline: {len(moved.worse)} of {moved.compared} measures worse, {better} better."
-        for each in moved.verdicts[:MOST_LINES]:
+    if baseline := results.baseline:
+        better = len(baseline.better)
+        yield f"Against the baseline: {len(baseline.worse)} of {baseline.compared} measures worse, {better} better."
+        for each in baseline.verdicts[:MOST_LINES]:
             yield f"{each.claim} was {each.before} and is {each.now}."
-        for row in moved.better[:MOST_LINES]:
+        for row in baseline.better[:MOST_LINES]:
             yield f"Better on {row.case}: the {row.measure.replace('_', ' ')} is {row.factor:.3g} times as large."
-        if moved.not_comparable:
-            yield f"Not in the baseline, or with other settings there: {', '.join(moved.not_comparable)}."
+        if baseline.not_comparable:
+            yield f"Not in the baseline, or with other settings there: {', '.join(baseline.not_comparable)}."

@@ -1,64 +1,102 @@
-"""The report of `verify`."""
+"""This module assembles the report of `verify` from its figures and tables."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..checking.evidence import Verdict
-from ..suite.results import Results
+from ..suite.results import ClaimResult, MutantResult, Results
 from . import claim_tables, commands, figures, outcome
-from .causes import LINES, causes_of, state_of, verdict_of
+from .causes import LINES, causes_of, headline_of, state_of_line
 from .document import TEMPLATES, Document, environment
-from .figure_choice import Sight, featured_case, hardest_case
+from .figure_choice import FigureChoice, featured_case, hardest_case
 from .tables import table_of
 
 _FEW_CASES = 2
 
 
 def document_of(results: Results, every_figure: bool = False) -> Document:
-    """Drawing is part of the wait, so a quick run of many cases leaves their own figures to `report`."""
-    causes, featured, hardest = causes_of(results), featured_case(results), hardest_case(results)
-    tone, headline = verdict_of(results, causes)
-    lead = featured and figures.picture_of(Sight(featured, "error"), "theory-and-practice")
-    support = hardest and figures.picture_of(Sight(hardest, "identified"), "identification")
-    shown = [each.sight and figures.picture_of_failure(results, each.sight, "failure") for each in causes]
-    of_cases = [figures.pictures_of_case(case) for case in results.cases]
-    of_claims = {each.id: picture for each in results.claims if (picture := figures.picture_of_growth(each))}
-    tables, questions = claim_tables.other_tables(results), outcome.by_section(results)
-    rows = {each.id: claim_tables.rows_table(each) for each in results.claims}
-    remarks = [table_of(f"finding-{each.place}", each.title, each.rows) for each in results.findings]
-    quantities = claim_tables.quantities_table(featured) if featured else None
+    """Return the report of a run of `verify`.
+
+    Drawing is part of the wait, so a quick run of many cases leaves out the figures of each case, unless
+    `every_figure` asks for them.
+    """
+    causes = causes_of(results)
+    tone, headline = headline_of(results, causes)
+    sections = outcome.by_section(results)
+    featured = featured_case(results)
+    hardest = hardest_case(results)
+
+    error_picture = featured and figures.picture_of(FigureChoice(featured, "error"), "theory-and-practice")
+    support_picture = hardest and figures.picture_of(FigureChoice(hardest, "identified"), "identification")
+    cause_pictures = [each.figure and figures.picture_of_failure(results, each.figure, "failure") for each in causes]
+    case_pictures = [figures.pictures_of_case(case) for case in results.cases]
+    growth_pictures = {each.id: figures.picture_of_growth(each) for each in results.claims if figures.growth_rows(each)}
+    all_pictures = [error_picture, support_picture, *cause_pictures, *growth_pictures.values()]
+    for pictures in case_pictures:
+        all_pictures += pictures
+
+    claims_table = claim_tables.claims_table([each for claims in sections.values() for each in claims])
+    quantities_table = claim_tables.quantities_table(featured) if featured else None
+    tables = claim_tables.other_tables(results)
+    evidence_tables = {each.id: claim_tables.evidence_table(each) for each in results.claims}
+    remark_tables = [table_of(f"finding-{each.place}", each.title, each.rows) for each in results.findings]
+    all_tables = [claims_table, quantities_table, *tables.values(), *evidence_tables.values(), *remark_tables]
+
+    undecided = (Verdict.INCONCLUSIVE, Verdict.NOT_APPLICABLE)
     fields = {
         "results": results,
         "tone": tone,
         "headline": headline,
         "tally": outcome.tally(results),
-        "causes": list(zip(causes, shown, strict=True)),
+        "causes": list(zip(causes, cause_pictures, strict=True)),
         "lines": LINES,
         "featured": featured,
         "hardest": hardest,
-        "quantities": quantities,
-        "lead": lead,
-        "support": support,
-        "questions": questions,
+        "quantities_table": quantities_table,
+        "error_picture": error_picture,
+        "support_picture": support_picture,
+        "sections": sections,
         "proved": [each for each in results.claims if each.proof and each.proof.steps],
-        "open": [each for each in results.claims if each.verdict in (Verdict.INCONCLUSIVE, Verdict.NOT_APPLICABLE)],
+        "undecided": [each for each in results.claims if each.verdict in undecided],
         "tables": tables,
-        "rows": rows,
-        "remarks": list(zip(results.findings, remarks, strict=True)),
-        "cases": list(zip(results.cases, of_cases, strict=True)),
-        "growth": of_claims,
+        "evidence_tables": evidence_tables,
+        "remarks": list(zip(results.findings, remark_tables, strict=True)),
+        "cases": list(zip(results.cases, case_pictures, strict=True)),
+        "growth_pictures": growth_pictures,
+        "step_bounds": [each for each in results.claims if _is_our_bound_on_steps(each)],
+        "distance_bounds": [each for each in results.claims if _is_our_bound_on_distance(each)],
         "every_figure": every_figure or not results.quick or len(results.cases) <= _FEW_CASES,
-        "state_of": state_of,
+        # The templates call the following.
         "claim_tables": claim_tables,
         "outcome": outcome,
+        "state_of_line": state_of_line,
+        "margin_symbol": figures.margin_symbol,
+        "refuting_cases": _refuting_cases,
         "replay": lambda claim: commands.replay(Path(), claim),
     }
-    pictures = [lead, support, *shown, *of_claims.values(), *(each for some in of_cases for each in some)]
-    in_full = claim_tables.claims_table([each for claims in questions.values() for each in claims])
-    every_table = [in_full, *filter(None, [quantities]), *tables.values(), *rows.values(), *remarks]
-    return Document(TEMPLATES / "verify", fields, [each for each in pictures if each], every_table)
+    return Document(
+        TEMPLATES / "verify",
+        fields,
+        pictures=[each for each in all_pictures if each],
+        tables=[each for each in all_tables if each],
+    )
 
 
 def notebook_html(results: Results) -> str:
-    """A fragment whose style stays inside it."""
+    """Return the report as a fragment of HTML for a notebook. Its style does not reach outside it."""
     fields = document_of(results).fields
     return environment().get_template("notebook.html").render(fields)
+
+
+def _is_our_bound_on_steps(claim: ClaimResult) -> bool:
+    """Return whether a claim is our bound on the length of a step. It has no figure, so only its title says so."""
+    return not claim.own and claim.place is None and "length of a step" in claim.title
+
+
+def _is_our_bound_on_distance(claim: ClaimResult) -> bool:
+    return not claim.own and claim.place is None and claim.figure == "distance"
+
+
+def _refuting_cases(mutant: MutantResult, claims: Iterable[ClaimResult]) -> list[str]:
+    """Return the names of the cases on which a wrong solver refutes any of these claims."""
+    return list(dict.fromkeys(name for claim in claims for name in mutant.where.get(claim.id, [])))
