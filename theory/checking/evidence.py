@@ -1,4 +1,7 @@
-"""What checking a claim yields: a verdict, and the rows of numbers behind it. The report gives them their labels."""
+"""These records hold what checking a claim yields: a verdict, and the rows of numbers behind it.
+
+The report gives them their labels. They are stored by field name and pickled by position, so neither may change.
+"""
 
 from collections.abc import Iterable, Sequence
 from enum import Enum, StrEnum, auto
@@ -11,6 +14,8 @@ Number = float | None  # stored as None where it is infinite or undefined
 
 
 class Verdict(StrEnum):
+    """A verdict is the outcome of checking a claim. It equals its value, a string."""
+
     SUPPORTED = "supported"
     REFUTED = "refuted"
     INCONCLUSIVE = "inconclusive"
@@ -21,18 +26,20 @@ class Verdict(StrEnum):
 
     @classmethod
     def of_all(cls, verdicts: Iterable["Verdict"]) -> "Verdict":
+        """Return the gravest of the verdicts. A claim is not applicable only if it applies nowhere."""
         found = set(verdicts)
-        return next(
-            (each for each in (cls.REFUTED, cls.INCONCLUSIVE, cls.SUPPORTED) if each in found), cls.NOT_APPLICABLE
-        )
+        for verdict in (cls.REFUTED, cls.INCONCLUSIVE, cls.SUPPORTED):
+            if verdict in found:
+                return verdict
+        return cls.NOT_APPLICABLE
 
 
 class Line(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="kind", tag=str.lower):
-    """A line of a table. Its class is stored beside its fields."""
+    """This is the base of all rows of a table. A row's class is stored beside its fields."""
 
 
 class Finding(Line, frozen=True, kw_only=True):
-    """One statistical test on runs. It fills in the fields that bear on it."""
+    """A finding is the outcome of one statistical test on runs. It fills in only the fields that bear on that test."""
 
     case: str | None = None
     verdict: Verdict
@@ -55,18 +62,19 @@ class Finding(Line, frozen=True, kw_only=True):
     note: str | None = None
 
     def but(self, **changes: object) -> "Finding":
+        """Return a copy with these fields changed."""
         return msgspec.structs.replace(self, **changes)
 
 
 class Share(Line, frozen=True):
-    """How close a search drove a quantity to its bound."""
+    """This row says how close a search drove a quantity to its bound."""
 
     quantity: str
     share: Number
 
 
 class Growth(Line, frozen=True):
-    """The time to identify at one margin: the runs' 10%, 50% and 90% quantiles and their latest, against each K."""
+    """This row gives the time to identify at one margin: the 10%, 50% and 90% quantiles, the latest, and each K."""
 
     margin: float
     early: float
@@ -78,7 +86,7 @@ class Growth(Line, frozen=True):
 
 
 class Decided(Line, frozen=True):
-    """The shares of zero and non-zero groups that a gap decides, without a ridge and with one."""
+    """This row gives the shares of zero and non-zero groups that a gap decides, without a ridge and with one."""
 
     gap: float
     zero: Number
@@ -88,6 +96,8 @@ class Decided(Line, frozen=True):
 
 
 class WorstCase(Line, frozen=True):
+    """This row compares the worst case of a quantity after one step with its bound, which it attains if `tight`."""
+
     verdict: Verdict
     quantity: str
     smoothness: float
@@ -109,6 +119,8 @@ def cases_that_refute(rows: Iterable[Row]) -> list[str]:
 
 
 class Answer(Enum):
+    """An answer says how an attempt to prove one step ended."""
+
     PROVED = auto()
     FALSE = auto()  # the conclusion does not follow: there is a counter-model
     EMPTY = auto()  # the hypotheses cannot all be met, or the twin was proved too
@@ -116,20 +128,22 @@ class Answer(Enum):
 
 
 class Attempt(NamedTuple):
-    """To prove one step. `detail` is the counter-model, or why there is no answer."""
+    """This is the outcome of trying to prove one step. `detail` is the counter-model, or why there is no answer."""
 
     answer: Answer
     detail: str = ""
 
 
 class Proof(msgspec.Struct, frozen=True):
-    """The steps of a claim that a machine proved, by name, and what stays on paper."""
+    """A proof names the steps of a claim that a machine proved, and what stays on paper."""
 
     steps: list[str]
     on_paper: list[str]
 
 
 class Evidence(msgspec.Struct, frozen=True):
+    """Evidence is the verdict on one claim, with a summary in words and whatever backs it."""
+
     verdict: Verdict
     summary: str
     rows: Sequence[Row] = ()

@@ -1,4 +1,4 @@
-"""Claims of the form "for all inputs": Hypothesis looks for a counterexample and shrinks it."""
+"""This module checks claims of the form "for all inputs": Hypothesis looks for a counterexample and shrinks it."""
 
 import json
 import tempfile
@@ -17,7 +17,7 @@ from .check import SHIPPED, Budget, Check, Subject
 from .evidence import Evidence, Inputs, Share, Verdict
 
 Size = float | np.floating
-Measures = dict[str, float]
+Measures = dict[str, float]  # the ratio of each named quantity to its bound
 Statement = Callable[..., Measures | None]
 
 _MOST_SHRINKS = 300
@@ -47,7 +47,10 @@ def require_at_most(name: str, value: Size, bound: Size, slack: Size = 0.0) -> M
 
 
 class Property(Check):
-    """A statement, and the inputs to try it on. It may return ratios to bounds; the search then drives them up."""
+    """A property is a statement with the inputs to try it on.
+
+    The statement may return ratios to bounds, which the search then drives up.
+    """
 
     def __init__(
         self, statement: Statement, inputs: st.SearchStrategy[Inputs] | None, examples: Sequence[Inputs], effort: float
@@ -59,6 +62,7 @@ class Property(Check):
         self._effort = effort
 
     def replay(self, inputs: Inputs) -> Evidence:
+        """Try the statement on the inputs of a stored counterexample."""
         try:
             self.statement(**inputs)
         except Violation as violation:
@@ -93,7 +97,7 @@ def for_all(
 
 
 class _Search:
-    """The search for a counterexample to one statement, with its counts."""
+    """This class searches for a counterexample to one statement, and counts the cases that it tries."""
 
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
@@ -105,6 +109,7 @@ class _Search:
         self.latest: Inputs | None = None
 
     def attempt(self, inputs: Inputs) -> Measures:
+        """Try the statement on these inputs, and return its ratios to bounds. A Violation passes through."""
         text = json.dumps(inputs)
         if self._failures:
             self._shrinks += 1
@@ -124,6 +129,8 @@ class _Search:
         return measures
 
     def generate(self, inputs: st.SearchStrategy[Inputs], count: int, seed: int) -> None:
+        """Try `count` generated inputs. If one fails, shrink it and raise its Violation."""
+
         @hypothesis.seed(seed_for(seed, self._statement.__name__))
         @hypothesis.settings(
             max_examples=count,
@@ -146,8 +153,10 @@ class _Search:
 
 @contextmanager
 def _isolated() -> Iterator[None]:
-    """Keep Hypothesis out of the user's folder. Also stop it from borrowing constants from whichever modules this
-    worker has loaded, which would make the cases depend on more than the seed."""
+    """Keep Hypothesis out of the user's folder, and make its cases depend on the seed alone.
+
+    Otherwise it would borrow constants from whichever modules this worker has loaded.
+    """
     with (
         tempfile.TemporaryDirectory() as home,
         mock.patch.object(providers, "is_local_module_file", return_value=False),

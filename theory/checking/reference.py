@@ -1,4 +1,4 @@
-"""cvxpy with Clarabel as the independent reference. Nothing here uses the solver's code."""
+"""This module uses cvxpy with Clarabel as the independent reference. Nothing here uses the solver's code."""
 
 import warnings
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ _LARGEST_GAP = 1e-8
 
 
 def _tolerances(size: float) -> dict[str, Any]:
+    """Return the settings for Clarabel with every tolerance at `size`."""
     return {"solver": cp.CLARABEL, "tol_gap_abs": size, "tol_gap_rel": size, "tol_feas": size}
 
 
@@ -30,6 +31,7 @@ _ATTEMPTS = (
 
 
 def _solved(problem: cp.Problem, settings: dict[str, Any]) -> bool:
+    """Solve the problem with these settings, and return whether that gave a point, however inaccurate."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
@@ -40,44 +42,53 @@ def _solved(problem: cp.Problem, settings: dict[str, Any]) -> bool:
 
 
 def solve(problem: cp.Problem) -> None:
-    """To 1e-9 if the status is then OPTIMAL. Otherwise callers judge the answer by its own objective."""
+    """Solve the problem in place, or raise Undecided.
+
+    The answer is accurate to 1e-9 if the status is then OPTIMAL. Otherwise callers judge it by its own objective.
+    """
     if not any(_solved(problem, settings) for settings in (_tolerances(1e-9), *_ATTEMPTS[2:])):
         raise Undecided
 
 
 def group_norms(labels: NDArray[np.intp], x: Array) -> Array:
+    """Return the Euclidean norm of each group of x, without overflow or underflow."""
     return np.array([np.hypot.reduce(x[labels == group], initial=0.0) for group in range(labels.max() + 1)])
 
 
 def group_penalty(labels: NDArray[np.intp], lambdas: Array, x: Any) -> Any:
+    """Return Σ λ_g ‖x_g‖ as a cvxpy expression."""
     # A norm of weight zero would leave the cone program a variable that nothing bounds.
     return sum(lambdas[group] * cp.norm(x[np.flatnonzero(labels == group)]) for group in np.flatnonzero(lambdas))
 
 
 @dataclass(frozen=True)
 class ProxAnswer:
+    """These are cvxpy's primal and dual solutions of a prox problem, with the duality gap between them."""
+
     x: Array
     omega: Array
     gap: float
 
     @property
     def radius(self) -> float:
-        """How far each point can be from the true one: both objectives have curvature one."""
+        """Return how far each point can be from the true one, given that both objectives have curvature one."""
         return float(np.sqrt(2 * self.gap))
 
 
 class UnitProx:
-    """A prox problem rescaled, group by group, to numbers of size one: min ½‖x − z‖² + Σ t_g ‖x_g‖.
+    """This is a prox problem rescaled, group by group, to numbers of size one: min ½‖x − z‖² + Σ t_g ‖x_g‖.
 
     The problem separates by groups, so this changes nothing but what cvxpy can resolve. Divide a point x by
     `unit` to get here, and a dual point ω by `unit`/step.
     """
 
     def __init__(self, labels: ArrayLike, lambdas: ArrayLike, z: ArrayLike, step: float) -> None:
-        self.labels, thresholds = np.array(labels), step * np.array(lambdas)
+        self.labels = np.array(labels)
+        thresholds = step * np.array(lambdas)
         scales = np.maximum(group_norms(self.labels, np.array(z)), thresholds)
         scales[scales == 0] = step
-        self.unit, self.thresholds = scales[self.labels], thresholds / scales
+        self.unit = scales[self.labels]
+        self.thresholds = thresholds / scales
         self.z = np.asarray(z) / self.unit
 
     def primal_value(self, x: Array) -> float:
@@ -87,14 +98,15 @@ class UnitProx:
         return float(-omega @ omega / 2 - omega @ self.z)
 
     def project(self, omega: Array) -> Array:
-        """Onto the dual's feasible set, a ball for each group."""
+        """Project ω onto the dual's feasible set, which is a ball for each group."""
         norms = group_norms(self.labels, omega)
         return omega * np.where(norms > self.thresholds, self.thresholds / np.maximum(norms, 1e-300), 1.0)[self.labels]
 
     @cached_property
     def answer(self) -> ProxAnswer:
-        """The primal and the dual, solved apart. Their gap certifies the accuracy of both."""
-        x, omega = cp.Variable(len(self.z)), cp.Variable(len(self.z))
+        """Solve the primal and the dual separately, or raise Undecided. Their gap certifies the accuracy of both."""
+        x = cp.Variable(len(self.z))
+        omega = cp.Variable(len(self.z))
         parts = [omega[np.flatnonzero(self.labels == group)] for group in range(len(self.thresholds))]
         balls = [cp.norm(part) <= t if t else part == 0 for part, t in zip(parts, self.thresholds, strict=True)]
         primal = cp.Problem(
@@ -103,7 +115,8 @@ class UnitProx:
         dual = cp.Problem(cp.Minimize(cp.sum_squares(omega) / 2 + omega @ self.z), balls)
         for settings in _ATTEMPTS:
             if _solved(primal, settings) and _solved(dual, settings):
-                point, feasible = np.asarray(x.value), self.project(np.asarray(omega.value))
+                point = np.asarray(x.value)
+                feasible = self.project(np.asarray(omega.value))
                 gap = max(self.primal_value(point) - self.dual_value(feasible), 0.0) + ROUNDING
                 if gap <= _LARGEST_GAP:
                     return ProxAnswer(point, feasible, gap)

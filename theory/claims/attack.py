@@ -1,4 +1,4 @@
-"""The claim that a search over problems, starts and schedules cannot break the sharp bounds."""
+"""This module claims that a search over problems, starts and schedules cannot break the sharp bounds."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,24 +25,28 @@ _ROUNDING = 1e-11  # of the problem's scale: bounds hold in exact arithmetic, an
 
 
 class Shares(NamedTuple):
-    """The share of each bound that runs reached, by iteration and run. Above one, the bound is broken."""
+    """These are the ratios of runs to each bound, by iteration and run. A ratio above one breaks the bound."""
 
     error: Array
     distance: Array
-    stride: Array
-    group_error: Array  # the largest over the zero groups, as is the next
-    group_norm: Array
+    prox_residual: Array  # ‖y_k − x_k‖
+    group_error: Array  # the largest ratio over the zero groups
+    group_norm: Array  # the largest ratio over the zero groups
 
 
 class Target:
-    """With `bare`, the bounds know the problem's constants alone."""
+    """A target is a problem with its sharp bounds, for runs from a given start.
+
+    With `bare`, the bounds know the problem's constants alone, and not the shape of its noise.
+    """
 
     def __init__(self, problem: Planted, parameters: Parameters, start: Array, bare: bool = False) -> None:
-        self.problem, profile = problem, None if bare else problem._noise()
-        self._zero = np.zeros(0, np.intp)
+        self.problem = problem
+        profile = None if bare else problem._noise()
+        self._zero_groups = np.zeros(0, np.intp)
         if profile and profile.zero_groups:
-            self._zero = profile.zero_groups.labels
-            starts = problem.penalty.norms(start)[self._zero]
+            self._zero_groups = profile.zero_groups.labels
+            starts = problem.penalty.norms(start)[self._zero_groups]
             profile = replace(profile, zero_groups=profile.zero_groups._replace(starts=starts))
         constants = msgspec.structs.replace(problem.constants, distance=float(np.linalg.norm(start - problem.solution)))
         self.bounds = SharpBounds(constants, parameters, profile)
@@ -50,23 +54,26 @@ class Target:
         self._rounding = _ROUNDING * sum(sizes)
 
     def shares(self, x: Array, d: Array, y: Array) -> Shares:
-        """For the first iterations of some runs, each array of shape (steps, runs, n)."""
-        problem, sharp = self.problem, self.bounds.at(np.arange(1, len(x) + 1)[:, None])
+        """Return the ratios to the bounds for the first iterations of runs, given in the shape (steps, runs, n)."""
+        problem = self.problem
+        sharp = self.bounds.at(np.arange(1, len(x) + 1)[:, None])
         errors = d - problem.gradient(x.reshape(-1, x.shape[-1])).reshape(x.shape)
-        whole = map(self._share, map(lengths, (errors, x - problem.solution, y - x)), sharp)
-        groups = (
-            self._share(problem.penalty.norms(points)[..., self._zero], limits[:, None]).max(axis=2, initial=0)
+        of_whole_vectors = map(self._share, map(lengths, (errors, x - problem.solution, y - x)), sharp)
+        of_zero_groups = (
+            self._share(problem.penalty.norms(points)[..., self._zero_groups], limits[:, None]).max(axis=2, initial=0)
             for points, limits in zip((errors, y), self.bounds.zero_groups_up_to(len(x)), strict=True)
         )
-        return Shares(*whole, *groups)
+        return Shares(*of_whole_vectors, *of_zero_groups)
 
     def _share(self, values: Array, limits: Array) -> Array:
-        """An infinite bound says nothing. Under a finite one, what is not a number breaks it."""
+        """Return values ÷ limits. It is zero under an infinite limit, and infinite for a NaN under a finite one."""
         with np.errstate(invalid="ignore"):
             return np.where(np.isinf(limits), 0.0, np.nan_to_num(values / (limits + self._rounding), nan=np.inf))
 
 
-_ATTACK_RUNS, _ATTACK_STEPS, _ATTACK_ETA_0 = 3, 300, 1e-8
+_ATTACK_RUNS = 3
+_ATTACK_STEPS = 300
+_ATTACK_ETA_0 = 1e-8
 _schedules = st.one_of(
     st.fixed_dictionaries({"c": magnitudes(0.125, 1.5), "zeta": between(0.05, 1.99)}),
     st.fixed_dictionaries({"c": st.just(1.0)}, optional={"zeta": between(1, 50)}),
@@ -85,6 +92,7 @@ _adversaries = st.fixed_dictionaries(
     }
 )
 _gaussian = recipes(["quadratic"]).map(lambda recipe: recipe | {"gaussian": True})
+# These name the fields of `Shares`, in order.
 _LABELS = "‖ε_k‖", "‖x_k − x*‖", "‖y_k − x_k‖", "a zero group's ‖ε_k‖", "a zero group's ‖y_k‖"
 
 
@@ -110,15 +118,25 @@ def attack(
     problem = adversary.problem() if adversary else plant(Recipe(**recipe))
     start = adversary.first_point if adversary else 0 * problem.solution
     step = share / problem.constants.smoothness
-    parameters = Parameters(step, batch_size, schedule["c"], schedule.get("zeta", np.inf), _ATTACK_ETA_0)
+    parameters = Parameters(step, batch_size, c=schedule["c"], zeta=schedule.get("zeta", np.inf), eta_0=_ATTACK_ETA_0)
     kernel = "lazy" if recipe.get("family") == "sparse" and seed % 2 else "plain"
-    parts = problem.loss, problem.penalty, parameters.method, _ATTACK_STEPS
-    runs = [
-        full_trace(*parts, batch_size=batch_size, seed=seed_for(seed, "attack", run), kernel=kernel, start=start)[1:]
-        for run in range(_ATTACK_RUNS)
-    ]
+    runs = []
+    for run in range(_ATTACK_RUNS):
+        trace = full_trace(
+            problem.loss,
+            problem.penalty,
+            parameters.method,
+            _ATTACK_STEPS,
+            batch_size=batch_size,
+            seed=seed_for(seed, "attack", run),
+            kernel=kernel,
+            start=start,
+        )
+        runs.append((trace.x, trace.d, trace.y))
+    x, d, y = np.stack(runs, axis=2)
     with np.errstate(all="ignore"):
-        shares, ratios = Target(problem, parameters, start, bare).shares(*np.stack(runs, axis=2)), Measures()
+        shares = Target(problem, parameters, start, bare).shares(x, d, y)
+    ratios: Measures = {}
     for label, reached in zip(_LABELS, shares, strict=True):
         ratios |= require_at_most(f"{label} ÷ bound, any k", reached.max(), 1.0, slack=1e-9)
     for label, reached in zip(_LABELS[:2], shares, strict=False):

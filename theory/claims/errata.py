@@ -1,4 +1,4 @@
-"""Statements of the paper that need care, each expected to be refuted, and their repairs."""
+"""These statements of the paper need care. Each is expected to be refuted, and names a repair that holds."""
 
 import math
 
@@ -28,7 +28,10 @@ from .lemmas import direction_within_lemma
 
 
 def _scalar_problem(margin: float, lipschitz: float) -> tuple[QuadraticStream, Constants]:
-    """f = ½(x − 1 + δ)² and r = |x|, without noise, from x₁ = 1. The solution is zero, with δ* = δ."""
+    """Return the loss f = ½(x − 1 + δ)², without noise, and its constants for r = |x| and x₁ = 1.
+
+    The solution is zero, and δ* is the given margin δ.
+    """
     constants = Constants(
         mu=1,
         lipschitz=lipschitz,
@@ -45,14 +48,21 @@ def _scalar_problem(margin: float, lipschitz: float) -> tuple[QuadraticStream, C
 
 
 def _measured_time(loss: QuadraticStream, parameters: Parameters, steps: int) -> float:
+    """Return the iteration from which the solver's y_k stays zero, or infinity if the run ends before that."""
     y = full_trace(loss, spstorm.GroupL1([0]), parameters.method, steps, batch_size=1, start=[1.0]).y
     time = int(identification_time(np.arange(1, steps + 1), y[:, 0] == 0))
     return time if time <= steps else math.inf
 
 
 def _predicted_time(margin: float, parameters: Parameters) -> float:
-    """Until y_k is zero, x_k + δ shrinks by the factor 1 − ατ_k. From k̲ on that product is a ratio of gammas."""
-    step, first, power = parameters.step, parameters.k_lower, parameters.step * parameters.zeta * parameters.c
+    """Return the closed form of the time to identify on the scalar problem.
+
+    Until y_k is zero, x_k + δ shrinks by the factor 1 − ατ_k in each step. From k̲ on, the product of these factors is
+    a ratio of gamma functions.
+    """
+    step = parameters.step
+    first = parameters.k_lower
+    power = step * parameters.zeta * parameters.c
     at_first = (1 + margin) * (1 - step * parameters.zeta / 2) ** (first - 1)
 
     def excess(log_k: float) -> float:
@@ -63,7 +73,7 @@ def _predicted_time(margin: float, parameters: Parameters) -> float:
 
 
 def _paper_time(constants: Constants, parameters: Parameters) -> float:
-    """The formula for K, even where the step is not the one that it was derived for."""
+    """Return the paper's K, even where the step is not the one that the formula was derived for."""
     return Bounds(constants, parameters.method, batch_size=1, form="paper")._paper.identification_time
 
 
@@ -84,13 +94,17 @@ def any_step(step: float, margin: float) -> None:
     form, which the solver must match at $\delta = 1/2$ and $1/4$. It grows like $\delta^{-8}$, and so overtakes
     $(C_{41}/\delta)^4$ for any $C_{41}$ free of $\delta$. That reading is refuted. The theorem asks only for
     constants free of $k$, so it is not false: the gap is in its proof."""
-    parameters, times = Parameters(step, 1, c=4.0, zeta=1.0), []
+    parameters = Parameters(step, 1, c=4.0, zeta=1.0)
+    times = []
     for reachable in (1 / 2, 1 / 4):
         times.append(_predicted_time(reachable, parameters))
-        measured = _measured_time(_scalar_problem(reachable, 1.0)[0], parameters, int(times[-1]) + 100)
+        loss, _ = _scalar_problem(reachable, 1.0)
+        measured = _measured_time(loss, parameters, int(times[-1]) + 100)
         if measured != times[-1]:
             raise RuntimeError(f"the solver identifies at k = {measured:,}, and the closed form at {times[-1]:,.0f}")
-    time, K = _predicted_time(margin, parameters), _paper_time(_scalar_problem(margin, 1.0)[1], parameters)
+    _, constants = _scalar_problem(margin, 1.0)
+    time = _predicted_time(margin, parameters)
+    K = _paper_time(constants, parameters)
     require(
         time <= K,
         f"it takes {times[0]:,.0f} steps at δ = 1/2, {times[1]:,.0f} at 1/4, "
@@ -138,7 +152,8 @@ def capped_zeta(mu: float, lipschitz: float, step: float, cap: float) -> None:
     uncovered = needs.first_failure(otherwise_right, (needs.TUNING,))
     require(not uncovered, f"no step and no c put ζ = {cap:g} under Theorems 3.6 and 3.9, which need ζ < 2")
     found = needs.of_method(constants, Parameters(step, 256, c=1.0, zeta=cap))
-    failure, asked = needs.first_failure(found, (needs.SCHEDULE, needs.TUNING)), Parameters.of_theorem(constants, 256)
+    failure = needs.first_failure(found, (needs.SCHEDULE, needs.TUNING))
+    asked = Parameters.of_theorem(constants, 256)
     require(
         not failure,
         f"ζ is covered, but not the rest of the setting. {failure}. At L/μ = {lipschitz / mu:,.0f} the theory asks for "
@@ -192,6 +207,7 @@ def subgradient_at_the_iterate(pull: float) -> None:
 
 
 def _root_of_log_below(k: float, exponent: float) -> Measures:
+    """Require √(log k / k) ≤ 1/k^exponent."""
     return require_at_most("√(log k / k)", math.sqrt(math.log(k) / k), k**-exponent)
 
 

@@ -1,4 +1,4 @@
-"""Remarks on the paper that have no verdict: they come from reading it, some with figures to illustrate them."""
+"""These remarks on the paper have no verdict. They come from reading it, and some have numbers to illustrate them."""
 
 from collections.abc import Sequence
 
@@ -13,12 +13,16 @@ from ..problems.quadratic import QuadraticStream
 
 
 class Drift(Line, frozen=True):
+    """This row gives the iterate and the size of the noise after a number of linear draws in a row."""
+
     draws: int
     x: float
     noise: float
 
 
 class Product(Line, frozen=True):
+    """This row gives the product ∏(1 − γ_j) up to k, beside its bound with the exponent θ and as printed."""
+
     k: int
     product: float
     with_theta: float
@@ -26,6 +30,8 @@ class Product(Line, frozen=True):
 
 
 class Remark(msgspec.Struct, frozen=True):
+    """A remark describes a fault at one place in the paper. `fault` is its kind, such as "typo"."""
+
     fault: str
     place: str
     title: str
@@ -34,28 +40,34 @@ class Remark(msgspec.Struct, frozen=True):
 
 
 def _drift_under_linear_draws() -> list[Drift]:
-    """While every draw is −2x, the run is one on that linear function."""
-    linear, counts = QuadraticStream(np.zeros((1, 1)), np.zeros(1), np.array([-2.0])), [10**2, 10**4, 10**6]
-    method, penalty = spstorm.SPStorm(0.25, c=16, zeta=1), spstorm.GroupL1([0], 0.5)
+    """Return how far x drifts while every draw is −2x. Such a run is a run on that linear function."""
+    linear = QuadraticStream(np.zeros((1, 1)), np.zeros(1), np.array([-2.0]))
+    penalty = spstorm.GroupL1([0], 0.5)
+    method = spstorm.SPStorm(0.25, c=16, zeta=1)
+    counts = [10**2, 10**4, 10**6]
     steps = [count + 1 for count in counts]
     trace = spstorm.solve(
         linear, penalty, method, iterations=steps[-1], batch_size=1, record=steps, history=False
     ).trace
     reached = trace.x[:, 0].tolist() if trace else []
-    return [Drift(n, x, x + 1) for n, x in zip(counts, reached, strict=False)]
+    return [Drift(draws=n, x=x, noise=x + 1) for n, x in zip(counts, reached, strict=False)]
 
 
 def _products_with_and_without_theta() -> list[Product]:
-    parameters, theta = Parameters(1.0, 1, c=4.0, zeta=1.0), 2
-    first, rows = parameters.k_lower, []
+    """Return the product in the proof of Theorem 3.6 and its two bounds, at three iterations."""
+    parameters = Parameters(1.0, 1, c=4.0, zeta=1.0)
+    theta = 2
+    first = parameters.k_lower
+    rows = []
     for k in (10, 100, 1000):
         product = np.prod(1 - theta / parameters.c * parameters.beta_at(np.arange(first, k + 1.0)))
         ratio = (first + 2) / (k + 1)
-        rows.append(Product(k, float(product), ratio**theta, ratio))
+        rows.append(Product(k=k, product=float(product), with_theta=ratio**theta, as_printed=ratio))
     return rows
 
 
 def findings() -> list[Remark]:
+    """Return all of the remarks, in the order of the report."""
     return [
         Remark(
             fault="not automatic",

@@ -1,4 +1,4 @@
-"""The lemmas of the paper's appendix."""
+"""These claims are the lemmas of the paper's appendix, apart from the one on RDA."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,7 +29,7 @@ _schedule: dict[str, Any] = {
     "zeta": between(0.1, 1.9),
 }
 _finite_sums = recipes(families=["logistic", "least-squares"])
-_tame_streams = recipes(families=["quadratic"], growth=0.12)  # slow enough growth that Assumption 3.2 is provable
+_slowly_growing_streams = recipes(families=["quadratic"], growth=0.12)  # so that Assumption 3.2 is provable
 _ROUNDING = 1e-11
 
 
@@ -44,7 +44,7 @@ _ROUNDING = 1e-11
 def product_of_momenta(c: float, later: int, place: float) -> Measures:
     r"""For $k \ge \underline{k}$ and $2 \le i \le k$, $\prod_{j=i}^k (1-\beta_j)$ is at most
     $\exp((\min\{\underline{k}, i\} - \underline{k})/2) ((\max\{\underline{k}, i\} + 1)/(k+2))^c$."""
-    parameters = Parameters(1.0, 1, c, 1.0)
+    parameters = Parameters(1.0, 1, c=c, zeta=1.0)
     k = parameters.k_lower + later
     i = 2 + round(place * (k - 2))
     product = np.prod(1 - parameters.beta_at(np.arange(i, k + 1.0)))
@@ -52,13 +52,14 @@ def product_of_momenta(c: float, later: int, place: float) -> Measures:
 
 
 def _row_gradient(problem: Planted, row: int, x: Array) -> Array:
+    """Return the gradient at x of one term of the finite sum."""
     loss = problem.loss
     assert isinstance(loss, LinearLoss)
     return loss._slopes(loss.X @ x)[row] * loss.X[row] + 2 * loss.ridge * x
 
 
 def _scripted(problem: Planted, rows: Sequence[int]) -> spstorm.Stream:
-    """The finite sum as a stream that draws these rows, one at each step."""
+    """Return the finite sum as a stream that draws these rows, one at each step."""
     script = iter(rows)
 
     def draw(rng: np.random.Generator, batch_size: int) -> Gradient:
@@ -69,15 +70,16 @@ def _scripted(problem: Planted, rows: Sequence[int]) -> spstorm.Stream:
 
 
 def _errors(problem: Planted, trace: Trace) -> Array:
+    """Return the gradient error ε_k = d_k − ∇f(x_k) at each iteration of the trace."""
     return trace.d - problem.gradient(trace.x)
 
 
 def _weights(parameters: Parameters, k: int) -> Array:
-    """∏_{j=i+1}^k (1 − β_j) for i = 1, …, k."""
+    """Return ∏_{j=i+1}^k (1 − β_j) for i = 1, …, k."""
     return np.append(np.cumprod(1 - parameters.beta_at(np.arange(k, 1.0, -1)))[::-1], 1.0)
 
 
-_scripts = st.lists(st.integers(0, 23), min_size=2, max_size=30)
+_row_sequences = st.lists(st.integers(0, 23), min_size=2, max_size=30)
 
 
 @claim(
@@ -87,11 +89,12 @@ _scripts = st.lists(st.integers(0, 23), min_size=2, max_size=30)
     section=sections.LEMMAS,
     depends_on=ALL_LINES,
 )
-@for_all(recipe=_finite_sums, rows=_scripts, **_schedule, effort=0.4)
+@for_all(recipe=_finite_sums, rows=_row_sequences, **_schedule, effort=0.4)
 def martingale(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     r"""Given the past, $\epsilon_k - (1-\beta_k)\epsilon_{k-1}$ has mean zero. The mean is exact: the solver takes its
     last step once for each term of a finite sum."""
-    problem, k = plant(Recipe(**recipe)), len(rows) + 1
+    problem = plant(Recipe(**recipe))
+    k = len(rows) + 1
     parameters = Parameters(1 / problem.constants.lipschitz, 1, c, zeta)
     method = parameters.method
     past = spstorm.solve(_scripted(problem, rows), problem.penalty, method, iterations=k - 1, record=[k - 1])
@@ -111,11 +114,12 @@ def martingale(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     section=sections.LEMMAS,
     depends_on=ALL_LINES,
 )
-@for_all(recipe=_finite_sums, rows=_scripts, **_schedule, effort=0.4)
+@for_all(recipe=_finite_sums, rows=_row_sequences, **_schedule, effort=0.4)
 def decomposition(recipe: Inputs, rows: list[int], c: float, zeta: float) -> None:
     r"""$\epsilon_k = \sum_i e_{ki}$, where $e_{ki} = (A_i + (1-\beta_i) B_i) \prod_{j=i+1}^k (1-\beta_j)$,
     $A_i = v_i - \nabla f(x_i)$, $B_i = \nabla f(x_{i-1}) - u_i$ and $B_1 = 0$."""
-    problem, k = plant(Recipe(**recipe)), len(rows)
+    problem = plant(Recipe(**recipe))
+    k = len(rows)
     parameters = Parameters(1 / problem.constants.lipschitz, 1, c, zeta)
     trace = full_trace(_scripted(problem, rows), problem.penalty, parameters.method, k)
 
@@ -124,18 +128,19 @@ def decomposition(recipe: Inputs, rows: list[int], c: float, zeta: float) -> Non
 
     terms = [noise(rows[0], trace.x[0])]
     for i in range(2, k + 1):
-        terms.append(
-            noise(rows[i - 1], trace.x[i - 1]) - (1 - parameters.beta_at(i)) * noise(rows[i - 1], trace.x[i - 2])
-        )
+        now = noise(rows[i - 1], trace.x[i - 1])
+        before = noise(rows[i - 1], trace.x[i - 2])
+        terms.append(now - (1 - parameters.beta_at(i)) * before)
     residual = _weights(parameters, k) @ np.array(terms) - _errors(problem, trace)[-1]
     require_at_most("‖Σ e_ki − ε_k‖", norm(residual), _ROUNDING * (1 + problem.constants.noise_size))
 
 
 def _increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> tuple[PaperBounds, int, Array]:
-    """‖e_ki‖ for i = 1, …, k, read off a run with single samples."""
+    """Return the paper's bounds, k = k̲ + `later`, and ‖e_ki‖ for i = 1, …, k from a run with single samples."""
     problem = plant(Recipe(**recipe))
     parameters = Parameters(1 / problem.constants.smoothness, 1, c, zeta)
-    path, k = path_bounds(problem.constants, parameters), parameters.k_lower + later
+    k = parameters.k_lower + later
+    path = path_bounds(problem.constants, parameters)
     assert path is not None
     errors = _errors(problem, full_trace(problem.loss, problem.penalty, parameters.method, k, batch_size=1, seed=seed))
     errors[1:] -= (1 - parameters.beta_at(np.arange(2.0, k + 1)))[:, None] * errors[:-1]
@@ -154,7 +159,7 @@ def _increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) ->
         proofs.LOGARITHMS,
     ),
 )
-@for_all(recipe=_tame_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
+@for_all(recipe=_slowly_growing_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
 def bounded_increments(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\|e_{ki}\| \le 2G (c/i) ((i+1)/(k+2))^c$ for $i > \underline{k}$, and
     $\|e_{ki}\| \le G e^{-(\underline{k}-i)/2} ((\underline{k}+1)/(k+2))^c$ for $2 \le i \le \underline{k}$. For
@@ -166,7 +171,7 @@ def bounded_increments(recipe: Inputs, c: float, zeta: float, later: int, seed: 
 
 
 @claim("lem-a.3", "The squared increments have a small sum", "Lemma A.3", section=sections.LEMMAS)
-@for_all(recipe=_tame_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
+@for_all(recipe=_slowly_growing_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
 def sum_of_squares(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\sum_i \|e_{ki}\|^2 \le C_1 G^2 \max\{ ((\underline{k}+1)/(k+2))^{2c}, c^2/(k+2) \}$ for
     $k \ge \underline{k}$. We take $C_1 = C^2/2$, with the $C$ of Theorem 3.4 for single samples."""
@@ -177,7 +182,7 @@ def sum_of_squares(recipe: Inputs, c: float, zeta: float, later: int, seed: int)
 def direction_within_lemma(
     gradient: Gradient, penalty: spstorm.Penalty, trace: Trace, step: float, subgradient_bound: float
 ) -> Measures:
-    """Lemma A.4's constant, G_d = G_r + c_α + c_e, along one run."""
+    """Require that every ‖d_k‖ of one run is at most Lemma A.4's constant, G_d = G_r + c_α + c_e."""
     residual = max(gradient_mapping(gradient, penalty, x, step) for x in trace.x)
     error = norm(trace.d - gradient(trace.x), axis=1).max()
     bound = subgradient_bound + residual + error

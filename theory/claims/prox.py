@@ -1,4 +1,4 @@
-"""Claims about the prox and its dual, against cvxpy."""
+"""These claims check the solver's prox and its dual against cvxpy."""
 
 import cvxpy as cp
 import numpy as np
@@ -21,9 +21,15 @@ from . import sections
 norm = np.linalg.norm
 
 
-def _ours(labels: list[int], lambdas: list[float], z: list[float], step: float) -> tuple[UnitProx, Array, Array]:
-    """The problem at unit scale, and the solver's x and ω, found at the given scale and then brought there."""
-    problem, penalty = UnitProx(labels, lambdas, z, step), spstorm.GroupL1(labels, weights=lambdas)
+def _solved_at_unit_scale(
+    labels: list[int], lambdas: list[float], z: list[float], step: float
+) -> tuple[UnitProx, Array, Array]:
+    """Return the prox problem at unit scale, with the solver's x and ω.
+
+    The solver works at the given scale, and its answers are then rescaled.
+    """
+    problem = UnitProx(labels, lambdas, z, step)
+    penalty = spstorm.GroupL1(labels, weights=lambdas)
     return problem, penalty.prox(z, step) / problem.unit, penalty.dual(z, step) / (problem.unit / step)
 
 
@@ -40,7 +46,7 @@ def prox_is_optimal(inputs: Inputs) -> None:
     r"""Shrinking each group of $z$ towards zero by $\alpha\lambda_g$ minimises $\|x - z\|^2/(2\alpha) + r(x)$, where
     $r(x) = \sum_g \lambda_g \|x_g\|$. The result must be within $\sqrt{2 \cdot \mathrm{gap}}$ of cvxpy's, where the
     gap is that between cvxpy's own primal and dual values, and its objective no worse."""
-    problem, x, _ = _ours(**inputs)
+    problem, x, _ = _solved_at_unit_scale(**inputs)
     require_at_most("the distance to cvxpy's minimiser", norm(x - problem.answer.x), problem.answer.radius)
     require_at_most("the objective", problem.primal_value(x), problem.primal_value(problem.answer.x), ROUNDING)
     value = spstorm.GroupL1(inputs["labels"], weights=inputs["lambdas"]).value(inputs["z"])
@@ -60,7 +66,7 @@ def prox_is_optimal(inputs: Inputs) -> None:
 def dual_is_optimal(inputs: Inputs) -> None:
     r"""The dual maximises $-\alpha\|\omega\|^2/2 - \omega^T z$ subject to $\|\omega_g\| \le \lambda_g$. Its solution
     is $\omega_g = -\min\{ 1/\alpha, \lambda_g/\|z_g\| \} z_g$, and its value equals the prox problem's."""
-    problem, x, omega = _ours(**inputs)
+    problem, x, omega = _solved_at_unit_scale(**inputs)
     require_at_most("the distance of ω from the feasible set", norm(omega - problem.project(omega)), ROUNDING)
     require_at_most("the distance to cvxpy's dual solution", norm(omega - problem.answer.omega), problem.answer.radius)
     require_at_most("the duality gap", abs(problem.primal_value(x) - problem.dual_value(omega)), ROUNDING)
@@ -80,11 +86,12 @@ def dual_is_optimal(inputs: Inputs) -> None:
 def linking_equation(inputs: Inputs, recipe: Inputs, step: float) -> None:
     r"""The two solutions satisfy $x = \alpha\omega + z$. At $z^* = x^* - \alpha\nabla f(x^*)$ they are $x^*$ and
     $\omega^* = \nabla f(x^*)$."""
-    problem, x, omega = _ours(**inputs)
+    problem, x, omega = _solved_at_unit_scale(**inputs)
     require_at_most("‖x − αω − z‖", norm(x - omega - problem.z), ROUNDING)
     require_at_most("‖x − αω − z‖ with cvxpy's ω", norm(x - problem.answer.omega - problem.z), problem.answer.radius)
     planted = plant(Recipe(**recipe))
-    z, gradient = planted.forward_point(step), planted.gradient(planted.solution)
+    z = planted.forward_point(step)
+    gradient = planted.gradient(planted.solution)
     rounding = 100 * ROUNDING * (norm(z) + step * (planted.constants.noise_size + planted.subgradient_bound))
     require_at_most("‖prox(z*) − x*‖", norm(planted.penalty.prox(z, step) - planted.solution), rounding)
     require_at_most("‖ω* − ∇f(x*)‖", norm(planted.penalty.dual(z, step) - gradient), rounding / step)
@@ -102,8 +109,9 @@ def linking_equation(inputs: Inputs, recipe: Inputs, step: float) -> None:
 def support_from_dual(inputs: Inputs) -> None:
     r"""A group with $\|\omega_g\| < \lambda_g$ is exactly zero in $\mathrm{prox}(z)$. A group with
     $\|z_g\| > \alpha\lambda_g$ is not, however small the excess."""
-    problem, x, omega = _ours(**inputs)
-    kept, limits = group_norms(problem.labels, x) > 0, problem.thresholds
+    problem, x, omega = _solved_at_unit_scale(**inputs)
+    kept = group_norms(problem.labels, x) > 0
+    limits = problem.thresholds
     require(np.isfinite([x, omega]).all(), "the prox or its dual is not finite")
     inside = group_norms(problem.labels, omega) < limits - ROUNDING
     inside |= group_norms(problem.labels, problem.answer.omega) < limits - problem.answer.radius
@@ -125,7 +133,7 @@ def support_from_dual(inputs: Inputs) -> None:
 def moreau(inputs: Inputs) -> None:
     r"""$z = \mathrm{prox}_{\alpha r}(z) + \alpha P(z/\alpha)$, where $P$ projects each group onto the ball of radius
     $\lambda_g$."""
-    problem, x, _ = _ours(**inputs)
+    problem, x, _ = _solved_at_unit_scale(**inputs)
     require_at_most("‖prox(z) + αP(z/α) − z‖", norm(x + problem.project(problem.z) - problem.z), ROUNDING)
 
 
@@ -140,7 +148,7 @@ def moreau(inputs: Inputs) -> None:
 @for_all(inputs=prox_inputs(), apart=magnitudes(-6, 0.5), seed=seeds)
 def firmly_nonexpansive(inputs: Inputs, apart: float, seed: int) -> None:
     r"""If $x$ and $x'$ are the prox of $z$ and $z'$, then $\|x - x'\|^2 \le (x - x')^T (z - z')$."""
-    problem, x, _ = _ours(**inputs)
+    problem, x, _ = _solved_at_unit_scale(**inputs)
     shift = apart * np.random.default_rng(seed).standard_normal(len(x))
     penalty = spstorm.GroupL1(inputs["labels"], weights=inputs["lambdas"])
     change = penalty.prox((problem.z + shift) * problem.unit, inputs["step"]) / problem.unit - x
@@ -148,7 +156,7 @@ def firmly_nonexpansive(inputs: Inputs, apart: float, seed: int) -> None:
 
 
 def gradient_mapping(gradient: Gradient, penalty: spstorm.Penalty, x: Array, step: float) -> float:
-    """χ(x; α), which is zero at solutions and nowhere else."""
+    """Return χ(x; α), the norm of the gradient mapping, which is zero at solutions and nowhere else."""
     return float(norm(penalty.prox(x - step * gradient(x), step) - x)) / step
 
 
@@ -164,7 +172,9 @@ def gradient_mapping_measures_optimality(recipe: Inputs, share: float, apart: fl
     r"""$\chi(x; \alpha) = \|\mathrm{prox}_{\alpha r}(x - \alpha\nabla f(x)) - x\| / \alpha$ agrees with cvxpy's step.
     It vanishes at $x^*$ and nowhere else: $\alpha\chi \ge (1-q) \|x - x^*\|$."""
     planted = plant(Recipe(**recipe))
-    gradient, penalty, step = planted.gradient, planted.penalty, share / planted.constants.smoothness
+    gradient = planted.gradient
+    penalty = planted.penalty
+    step = share / planted.constants.smoothness
     x = planted.solution + apart * np.random.default_rng(seed).standard_normal(penalty.n_features)
     length = step * gradient_mapping(gradient, penalty, x, step)
     problem = UnitProx(penalty._partition.labels, penalty.lambdas, x - step * gradient(x), step)
@@ -197,11 +207,14 @@ def smallest_penalty_with_zero_solution(sizes: list[int], logistic: bool, weight
     rng = np.random.default_rng(seed)
     labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
     X = rng.standard_normal((12, len(labels)))
-    y, weights = np.sign(X[:, 0]), rng.uniform(0.5, 2, len(sizes)) if weighted else None
+    y = np.sign(X[:, 0])
+    weights = rng.uniform(0.5, 2, len(sizes)) if weighted else None
     loss = (spstorm.Logistic if logistic else spstorm.LeastSquares)(X, y, ridge=0.01)
-    top, zero = spstorm.lambda_max(loss, labels, weights), np.zeros(len(labels))
+    top = spstorm.lambda_max(loss, labels, weights)
+    zero = np.zeros(len(labels))
 
-    x, alpha = cp.Variable(len(labels)), cp.Parameter(nonneg=True)
+    x = cp.Variable(len(labels))
+    alpha = cp.Parameter(nonneg=True)
     fit = cp.sum(cp.logistic(-cp.multiply(y, X @ x))) if logistic else cp.sum_squares(X @ x - y) / 2
     penalty = group_penalty(labels, np.sqrt(sizes) if weights is None else weights, x)
     problem = cp.Problem(cp.Minimize(fit / len(y) + 0.01 * cp.sum_squares(x) + alpha * penalty))

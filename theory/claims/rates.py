@@ -1,4 +1,4 @@
-"""Claims about rates: how fast the error and the distance fall, and how the time to identify grows."""
+"""These claims are about rates: how fast the error and the distance fall, and how the time to identify grows."""
 
 from dataclasses import replace
 
@@ -82,13 +82,26 @@ def _identification_times(case: Case, seed: int, runs: int) -> Array:
 
 
 def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int) -> Evidence:
-    rows, times = [], np.empty((len(recipes), 12 if budget.quick else 64))
+    """Judge how the time to identify grows as a margin shrinks. There is one recipe for each of `_MARGINS`."""
+    runs = 12 if budget.quick else 64
+    times = np.empty((len(recipes), runs))
+    rows = []
     for place, problem in enumerate(map(plant, recipes)):
         method = Parameters.of_theorem(problem.constants, batch_size).method
         case = Case(f"{symbol} {place}", problem, method, batch_size, iterations=_SWEEP_STEPS)
-        times[place] = _identification_times(case, budget.seed, times.shape[1])
+        times[place] = _identification_times(case, budget.seed, runs)
         early, median, late, latest = np.quantile(times[place], [0.1, 0.5, 0.9, 1]).tolist()
-        rows.append(Growth(_MARGINS[place], early, median, late, latest, case.bounds.K, case.paper.K))
+        rows.append(
+            Growth(
+                margin=_MARGINS[place],
+                early=early,
+                median=median,
+                late=late,
+                latest=latest,
+                sharp_K=case.bounds.K,
+                paper_K=case.paper.K,
+            )
+        )
     if np.quantile(times, 0.9, axis=1).max() > _SWEEP_STEPS / 2:
         return Evidence(Verdict.INCONCLUSIVE, f"runs have not settled on the support by k = {_SWEEP_STEPS:,}", rows)
     fit = judge_exponent(_slopes(1 / np.array(_MARGINS), times.T), PAPER_EXPONENT)

@@ -1,4 +1,4 @@
-"""The paper's lemma on regularised dual averaging (RDA)."""
+"""These claims are the parts of the paper's lemma on regularised dual averaging (RDA)."""
 
 import functools
 import math
@@ -65,45 +65,49 @@ def update_repaired(inputs: Inputs, k: int, alpha: float) -> None:
     _update_is_the_argmin(inputs, k, alpha, quadratic=0.5)
 
 
-class _Setting:
-    """A planted stream with the penalty r + ½‖x‖², and the lemma's constants for it."""
+class _StronglyConvexProblem:
+    """This is a planted stream with the penalty r + ½‖x‖², and the lemma's constants for it."""
 
     convexity = 1.0
 
     def __init__(self) -> None:
         self.planted = plant(Recipe(active=1, weight=0.15, dual_margin=0.15, mu=0.004, noise=0.3, noise_lipschitz=0.0))
-        stream, constants = self.planted.loss, self.planted.constants
+        stream = self.planted.loss
+        constants = self.planted.constants
         assert isinstance(stream, QuadraticStream)
         slope = stream.slope - self.convexity * stream.centre
-        self.loss, self.D = QuadraticStream(stream.hessian, stream.centre, slope, stream.noise), constants.distance
+        self.loss = QuadraticStream(stream.hessian, stream.centre, slope, stream.noise)
+        self.D = constants.distance
         # ‖x_k‖ ≤ G/μ_r, since d_k is a mean of gradients; so G ≤ ‖∇f(x*)‖ + σ + L(G/μ_r + D).
         at_zero = float(np.linalg.norm(slope)) + constants.noise_size + constants.lipschitz * self.D
         self.G = at_zero / (1 - constants.lipschitz / self.convexity)
         self.alpha = self.G / self.D  # which makes the bound smallest
 
 
-_setting = functools.cache(_Setting)
+_problem = functools.cache(_StronglyConvexProblem)
 
 
 def mean_square_bound(k: int) -> float:
-    setting = _setting()
-    return float(2 * (setting.alpha * setting.D**2 + setting.G**2 / setting.alpha) / (setting.convexity * math.sqrt(k)))
+    """Return the bound of part 2 on E‖x_k − x*‖²."""
+    problem = _problem()
+    return float(2 * (problem.alpha * problem.D**2 + problem.G**2 / problem.alpha) / (problem.convexity * math.sqrt(k)))
 
 
 def wrong_support_bound(k: int) -> float:
-    constants, spread = _setting().planted.constants, math.sqrt(mean_square_bound(k))
+    """Return the bound of part 3 on the probability that x_{k+1} has a wrong support."""
+    constants = _problem().planted.constants
+    spread = math.sqrt(mean_square_bound(k))
     mean_error = constants.noise_size / math.sqrt(k) + 4 / 3 * constants.lipschitz * spread
     return mean_error / constants.dual_margin + spread / constants.primal_margin
 
 
 def _final_points(budget: Budget, steps: int, runs: int) -> Array:
-    """x_{steps + 1} in each run. The lemma's quadratic has no factor ½, which doubles γ."""
-    penalty, method = (
-        ElasticGroupL1(_setting().planted.penalty, _setting().convexity),
-        spstorm.RDA(2 * _setting().alpha),
-    )
+    """Return x_{steps + 1} of each run of RDA."""
+    problem = _problem()
+    penalty = ElasticGroupL1(problem.planted.penalty, problem.convexity)
+    method = spstorm.RDA(2 * problem.alpha)  # the lemma's quadratic has no factor ½, which doubles γ
     solve = functools.partial(
-        spstorm.solve, _setting().loss, penalty, method, iterations=steps, batch_size=1, history=False
+        spstorm.solve, problem.loss, penalty, method, iterations=steps, batch_size=1, history=False
     )
     return np.array([solve(seed=seed_for(budget.seed, "rda", steps, run)).x for run in range(runs)])
 
@@ -114,24 +118,28 @@ def rda_distance(budget: Budget) -> Evidence:
     $E\|x_k - x^*\|^2 \le 2(\alpha D^2 + G^2/\alpha) / (\mu_r \sqrt{k})$; the lemma's tail bound follows by Markov's
     inequality. The mean is bounded by Hoeffding's inequality, at an iteration late enough that a method which stayed
     at its start would fail."""
-    k, runs = 1024, 1000 if budget.quick else 4000
-    squares = np.sum((_final_points(budget, k - 1, runs) - _setting().planted.solution) ** 2, axis=1)
-    span, bound = (_setting().G / _setting().convexity + _setting().D) ** 2, mean_square_bound(k)
+    k = 1024
+    runs = 1000 if budget.quick else 4000
+    problem = _problem()
+    squares = np.sum((_final_points(budget, k - 1, runs) - problem.planted.solution) ** 2, axis=1)
+    span = (problem.G / problem.convexity + problem.D) ** 2  # no squared distance can be larger
+    bound = mean_square_bound(k)
     mean = float(np.minimum(squares, span).mean())
-    upper, lower = (
-        mean + sign * span * math.sqrt(-math.log(level) / (2 * runs))
-        for sign, level in ((1, 1 - CONFIDENCE), (-1, TEST_LEVEL))
-    )
-    verdict = (
-        Verdict.REFUTED
-        if lower > bound or squares.max() > span
-        else Verdict.SUPPORTED
-        if upper <= bound
-        else Verdict.INCONCLUSIVE
-    )
+
+    def hoeffding_radius(level: float) -> float:
+        return span * math.sqrt(-math.log(level) / (2 * runs))
+
+    upper = mean + hoeffding_radius(1 - CONFIDENCE)
+    lower = mean - hoeffding_radius(TEST_LEVEL)
+    if lower > bound or squares.max() > span:
+        verdict = Verdict.REFUTED
+    elif upper <= bound:
+        verdict = Verdict.SUPPORTED
+    else:
+        verdict = Verdict.INCONCLUSIVE
     row = Finding(verdict=verdict, at_k=k, runs=runs, mean=mean, upper_bound=upper, allowed=bound)
     summary = f"mean {mean:.2g} in {runs:,} runs at k = {k:,}, against a bound of {bound:.2g}"
-    return Evidence(verdict, summary, [row], (bound / mean, bound / mean))
+    return Evidence(verdict, summary, [row], looseness=(bound / mean, bound / mean))
 
 
 @claim(
@@ -144,8 +152,9 @@ def rda_support(budget: Budget) -> Evidence:
     r"""If $f$ is strongly convex too, $x_{k+1}$ has a wrong support with probability
     $O(k^{-1/4} / \min\{ \delta^*, \Delta^* \})$. With $A_k$ the root of the bound in part 2, Markov's inequality makes
     that $(\sigma/\sqrt{k} + \frac{4}{3} L A_k)/\delta^* + A_k/\Delta^*$."""
-    k, runs, planted = 16384, 40 if budget.quick else 200, _setting().planted
-    wrong = planted._has_wrong_support(_final_points(budget, k, runs))
+    k = 16384
+    runs = 40 if budget.quick else 200
+    wrong = _problem().planted._has_wrong_support(_final_points(budget, k, runs))
     row = judge_rate(int(wrong.sum()), runs, wrong_support_bound(k)).but(at_k=k)
     summary = f"{row.failed} of {runs} runs wrong at k = {k:,}, where {row.allowed:.0%} may be"
     return Evidence(row.verdict, summary, [row])

@@ -1,4 +1,4 @@
-"""The paper's theorems, with the constants that it leaves open made explicit."""
+"""These claims are the paper's theorems, with the constants that it leaves open made explicit."""
 
 import numpy as np
 from hypothesis import strategies as st
@@ -100,18 +100,24 @@ def sufficient_condition(recipe: Inputs, step: float, reach: float, tilt: float,
     r"""Let $y = \mathrm{prox}_{\alpha r}(z)$ and $z^* = x^* - \alpha \nabla f(x^*)$. If $z$ is closer than
     $\alpha \delta^*$ to $z^*$ on every zero group of $x^*$, then $y$ is zero there. If also $\|y - x^*\| < \Delta^*$,
     then $y$ has the support of $x^*$. Cases come within a millionth of both limits, in the worst direction."""
-    problem, rng = plant(Recipe(**recipe)), np.random.default_rng(seed)
-    penalty, solution, labels = problem.penalty, problem.solution, problem.penalty._partition.labels
-    found, active = margins(problem.loss, penalty, solution), problem._active[labels]
+    problem = plant(Recipe(**recipe))
+    rng = np.random.default_rng(seed)
+    penalty = problem.penalty
+    solution = problem.solution
+    labels = penalty._partition.labels
+    active = problem._active[labels]
+    found = margins(problem.loss, penalty, solution)
     planted = problem.constants.primal_margin, problem.constants.dual_margin
     require(
         np.allclose(found, planted, rtol=1e-8, atol=0), f"Δ* and δ* came out as {found[:]}, not the planted {planted}"
     )
 
     def unit(vector: Array) -> Array:
+        """Scale each group of the vector to length one."""
         return vector / np.maximum(penalty.norms(vector), 1e-300)[labels]
 
-    centre, scatter = problem.forward_point(step), rng.standard_normal(len(labels))
+    centre = problem.forward_point(step)
+    scatter = rng.standard_normal(len(labels))
     z = centre + reach * step * found.dual * unit(unit(centre) + tilt * scatter)
     extra = penalty.support(penalty.prox(np.where(active, scatter, z), step)) - problem.support
     require(not extra, f"groups {sorted(extra)} are zero in x* but not in y")

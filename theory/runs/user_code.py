@@ -1,5 +1,6 @@
-"""Loads what FILE.py:NAME names, and says plainly where a user's own code goes wrong."""
+"""This module loads what FILE.py:NAME names, and says plainly where a user's own code goes wrong."""
 
+import os
 import re
 import runpy
 import sys
@@ -16,8 +17,9 @@ import numpy
 import spstorm
 from spstorm import InputError
 
-_HOMES = Path(__file__).parents[1], Path(spstorm.__file__).parent, Path(numpy.__file__).parents[1]
-_NOT_THE_USERS = ("<frozen", sysconfig.get_path("stdlib"), *(str(home / "_")[:-1] for home in _HOMES))
+_PACKAGE_FOLDERS = Path(__file__).parents[1], Path(spstorm.__file__).parent, Path(numpy.__file__).parents[1]
+# A file whose name begins with one of these is a library's, and not the user's.
+_LIBRARY_PREFIXES = ("<frozen", sysconfig.get_path("stdlib"), *(os.path.join(each, "") for each in _PACKAGE_FOLDERS))
 
 
 class UserError(InputError):
@@ -26,13 +28,14 @@ class UserError(InputError):
 
 @dataclass(frozen=True)
 class CodeReference:
-    """A name in a user's file. It can be sent to a worker, which loads the file for itself."""
+    """This refers to a name in a user's file. It can be sent to a worker, which loads the file for itself."""
 
     path: Path
     name: str
 
     @classmethod
     def parse(cls, spec: str, option: str) -> "CodeReference":
+        """Read FILE.py:NAME. `option` is the flag that gave it, for the error message."""
         file, _, name = spec.rpartition(":")
         if not file or not name.isidentifier():
             raise UserError(f"{option} must look like FILE.py:NAME, such as mine.py:storm, not {spec!r}.")
@@ -44,12 +47,13 @@ class CodeReference:
         return f"{self.path}:{self.name}"
 
     def load(self) -> object:
-        """None if the file has no such name."""
+        """Return the object with this name, or None if the file defines none."""
         return _names_in(self.path, self._source()).get(self.name)
 
     def is_not(self, kind: str, fix: str) -> UserError:
-        """The error for a name that is missing, or of another kind."""
-        if (found := self.load()) is None:
+        """Return the error for a name that is missing or is not a `kind`. It ends with the advice `fix`."""
+        found = self.load()
+        if found is None:
             return UserError(f"{self.path.name} defines no {kind} {self.name}. {fix}")
         lines = self._source().decode(errors="replace").splitlines()
         defining = re.compile(
@@ -57,8 +61,8 @@ class CodeReference:
         )
         line = max((number for number, text in enumerate(lines, 1) if defining.match(text)), default=1)
         what = "class" if isinstance(found, type) else type(found).__name__
-        what = f"{'an' if what[0].lower() in 'aeio' else 'a'} {what}"
-        return UserError(f"{self.name}, at line {line} of {self.path.name}, is {what} and no {kind}. {fix}")
+        article = "an" if what[0].lower() in "aeio" else "a"
+        return UserError(f"{self.name}, at line {line} of {self.path.name}, is {article} {what} and no {kind}. {fix}")
 
     def _source(self) -> bytes:
         try:
@@ -69,10 +73,10 @@ class CodeReference:
 
 @cache
 def _names_in(path: Path, source: bytes) -> dict[str, object]:
+    """Run the file and return its names. `source` is only a key of the cache, so that an edited file runs again."""
     if str(path.parent) not in sys.path:
-        sys.path.append(
-            str(path.parent)
-        )  # last: its neighbours can be imported, and a theory.py among them hides nothing
+        # The folder goes last, so that the file's neighbours can be imported and a theory.py among them hides nothing.
+        sys.path.append(str(path.parent))
     with blame(f"{path.name} does not import", otherwise=f"{path.name} does not import"):
         return runpy.run_path(str(path))
 
@@ -81,7 +85,8 @@ def _names_in(path: Path, source: bytes) -> dict[str, object]:
 def blame(what: str, otherwise: str | None = None) -> Iterator[None]:
     """Turn an exception that passed through a user's code into one message, with the file and the line.
 
-    Any other is left alone, unless `otherwise` gives it words. The code's prints must not spoil --json.
+    The message begins with `what`. Any other exception is left alone, unless `otherwise` gives it words. What the code
+    prints goes to stderr, so that it cannot spoil --json.
     """
     try:
         with redirect_stdout(sys.stderr):
@@ -90,11 +95,13 @@ def blame(what: str, otherwise: str | None = None) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-        places += [(error.filename, error.lineno)] if isinstance(error, SyntaxError) and error.filename else []
-        own = [f"at line {line} of {Path(file).name}" for file, line in places if not file.startswith(_NOT_THE_USERS)]
+        if isinstance(error, SyntaxError) and error.filename:
+            places.append((error.filename, error.lineno))
+        own = [
+            f"at line {line} of {Path(file).name}" for file, line in places if not file.startswith(_LIBRARY_PREFIXES)
+        ]
         if not own and otherwise is None:
             raise
         words = f"{what} {own[-1]}" if own else otherwise
-        raise UserError(
-            f"{words}: {type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"
-        ) from None
+        message = error.msg if isinstance(error, SyntaxError) else error
+        raise UserError(f"{words}: {type(error).__name__}: {message}") from None

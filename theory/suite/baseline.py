@@ -1,4 +1,4 @@
-"""What moved since a stored run."""
+"""This module finds what has changed since a stored run, the baseline."""
 
 import math
 
@@ -15,13 +15,16 @@ _SMALLEST_CHANGE = math.log(1.05)  # where runs hardly vary, this keeps rounding
 
 
 def compare(baseline: Results, now: Results, file: str | None = None) -> AgainstBaseline:
+    """Return the verdicts that differ from the baseline's, and the measures that moved by more than noise allows."""
     verdicts = {each.id: each.verdict for each in baseline.claims}
     moved = [
         MovedVerdict(each.id, verdicts.get(each.id, "absent"), each.verdict)
         for each in now.claims
         if verdicts.get(each.id) != each.verdict and not (now.quick and each.verdict is Verdict.INCONCLUSIVE)
     ]
-    cases, rows, skipped = {case.name: case for case in baseline.cases}, [], []
+    cases = {case.name: case for case in baseline.cases}
+    rows = []
+    skipped = []
     for case in now.cases:
         before = cases.get(case.name)
         if before is None or not _same_setting(before, case):
@@ -34,33 +37,64 @@ def compare(baseline: Results, now: Results, file: str | None = None) -> Against
     better = [row for row in rows if row.factor < 1 / row.noise_allows]
     compared = [cases[case.name] for case in now.cases if case.name not in skipped]
     curves = [
-        EarlierCurves(each.name, each.grid, each.error.p50, each.distance.p50, each.identified) for each in compared
+        EarlierCurves(
+            case=each.name, grid=each.grid, error=each.error.p50, distance=each.distance.p50, identified=each.identified
+        )
+        for each in compared
     ]
-    drawn = curves if worse or now.failures else []  # only a failure's figure shows them
-    return AgainstBaseline(baseline.seed, baseline.commit, moved, len(rows), worse, better, skipped, drawn, file)
+    is_failure = bool(worse or now.failures)
+    return AgainstBaseline(
+        seed=baseline.seed,
+        commit=baseline.commit,
+        verdicts=moved,
+        compared=len(rows),
+        worse=worse,
+        better=better,
+        not_comparable=skipped,
+        curves=curves if is_failure else [],  # only a failure's figure shows them
+        file=file,
+    )
 
 
 def _same_setting(before: CaseResult, now: CaseResult) -> bool:
+    """Return whether the two cases have the same parameters, horizon and constants."""
+
     def numbers(case: CaseResult) -> list[float]:
-        known, used = case.theory.constants, case.theory.parameters
-        problem = (known.mu, known.lipschitz, known.distance, known.dual_margin, known.primal_margin) if known else ()
-        noise = (known.noise_size, known.noise_lipschitz) if known else ()
-        return [used.step, used.batch_size, used.c, used.zeta or 0.0, case.horizon, *problem, *noise]
+        used = case.theory.parameters
+        found = [used.step, used.batch_size, used.c, used.zeta or 0.0, case.horizon]
+        if known := case.theory.constants:
+            found += [known.mu, known.lipschitz, known.distance, known.dual_margin, known.primal_margin]
+            found += [known.noise_size, known.noise_lipschitz]
+        return found
 
     return all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(numbers(before), numbers(now), strict=False))
 
 
 def _same_bound(before: CaseResult, now: CaseResult) -> bool:
+    """Return whether the two cases have the same sharp bound U_k on the error."""
     pairs = zip(before.error.sharp, now.error.sharp, strict=False)
     return all(math.isclose(old or 0.0, new or 0.0, rel_tol=2e-3) for old, new in pairs)
 
 
 def _change(name: str, before: CaseResult, now: CaseResult) -> Change:
-    """A t-test on logarithms. It takes the larger deviation for both sides, which is safe for skewed measures."""
+    """Return how far one measure moved, and how far a t-test on its logarithms lets noise move it.
+
+    The test takes the larger deviation for both sides, which is safe for skewed measures.
+    """
     old: Level = msgspec.structs.asdict(before.levels)[name]
     new: Level = msgspec.structs.asdict(now.levels)[name]
     noise = max(old.deviation, new.deviation) * math.sqrt(1 / before.runs + 1 / now.runs)
     limit = max(_SMALLEST_CHANGE, -noise * special.stdtrit(min(before.runs, now.runs) - 1, _LEVEL))
     return Change(
-        now.name, name, *(math.exp(min(log, 700)) for log in (old.mean, new.mean, new.mean - old.mean, limit))
+        case=now.name,
+        measure=name,
+        before=_capped_exp(old.mean),
+        now=_capped_exp(new.mean),
+        factor=_capped_exp(new.mean - old.mean),
+        noise_allows=_capped_exp(limit),
     )
+
+
+def _capped_exp(logarithm: float) -> float:
+    """Return the exponential, capped where it would soon overflow."""
+    return math.exp(min(logarithm, 700))

@@ -1,4 +1,4 @@
-"""The problems and parameters on which the probability bounds are held against runs."""
+"""These are the built-in cases: the problems and parameters on which runs are compared with the bounds."""
 
 from dataclasses import replace
 from functools import cache
@@ -28,63 +28,70 @@ _HORIZONS = {
 
 
 def theorem_method(problem: Problem, theta: float = 2.0, zeta: float = 1.0) -> SPStorm:
+    """Return S-PStorm with the step and schedule that Theorem 3.6 prescribes for this problem."""
     assert problem.constants is not None
     return Parameters.of_theorem(problem.constants, 1, theta, zeta).method
 
 
-def _by_theorem(name: str, problem: Problem, batch_size: int, about: str) -> Case:
+def _theorem_case(name: str, problem: Problem, batch_size: int, about: str) -> Case:
+    """Return a case that runs the problem with the parameters of Theorem 3.6."""
     return Case(name, problem, theorem_method(problem), batch_size, about=about, iterations=_HORIZONS.get(name))
 
 
-def _twin(case: Case) -> Case:
-    """The same step on the schedule of the paper's experiments."""
-    name, method = f"{case.name}-experiments", SPStorm(case.method.step)
-    twin = replace(case, name=name, method=method, about=f"As {case.name}, on the schedule of the paper's experiments.")
-    return replace(twin, iterations=_HORIZONS.get(name), featured=False)
+def _on_experiments_schedule(case: Case) -> Case:
+    """Return a copy of the case with the same step, on the schedule of the paper's experiments."""
+    name = f"{case.name}-experiments"
+    about = f"As {case.name}, on the schedule of the paper's experiments."
+    method = SPStorm(case.method.step)
+    return replace(case, name=name, method=method, about=about, iterations=_HORIZONS.get(name), featured=False)
 
 
 def _easy_cases() -> list[Case]:
+    """Return the cases with wide margins. Each one with noise comes on both schedules."""
     about = "A stream in 8 dimensions. One batch's noise is well above δ*, so only averaging finds the support."
-    quadratic = _by_theorem("quadratic", plant(Recipe()), 16, about)
+    quadratic = _theorem_case("quadratic", plant(Recipe()), 16, about)
     quadratic = replace(quadratic, judges_rates=True, featured=True)
     about = "Little noise at the solution and more away from it, so an error in the correction term stands out."
-    quiet = _by_theorem("quiet", plant(Recipe(noise=0.001, noise_lipschitz=0.05)), 16, about)
+    quiet = _theorem_case("quiet", plant(Recipe(noise=0.001, noise_lipschitz=0.05)), 16, about)
     about = "Exact gradients: the gradient error must be zero to rounding."
-    noiseless = _by_theorem("noiseless", plant(Recipe(noise=0.0, noise_lipschitz=0.0)), 16, about)
+    noiseless = _theorem_case("noiseless", plant(Recipe(noise=0.0, noise_lipschitz=0.0)), 16, about)
     about = "A finite sum of 24 dense logistic terms, with groups of unequal size."
-    logistic = _by_theorem("logistic", plant(LOGISTIC), 16, about)
+    logistic = _theorem_case("logistic", plant(LOGISTIC), 16, about)
     about = "A finite sum of 48 sparse least-squares terms. A batch touches few of the zero groups."
-    sparse = _by_theorem("sparse", plant(SPARSE), 4, about)
-    return [*(each for case in (quadratic, quiet, logistic, sparse) for each in (case, _twin(case))), noiseless]
+    sparse = _theorem_case("sparse", plant(SPARSE), 4, about)
+    cases = []
+    for case in (quadratic, quiet, logistic, sparse):
+        cases += [case, _on_experiments_schedule(case)]
+    return [*cases, noiseless]
 
 
 def _stabilisation_cases() -> list[Case]:
+    """Return the cases that fail without the stabilisation step."""
     about = "A step that suits f but is too long for single samples. Only the stabilisation keeps runs bounded."
     problem = plant(Recipe(condition=1.0, noise=0.1, noise_lipschitz=1.5, dual_margin=0.5))
     long_step = Case("long-step", problem, SPStorm(1.0, c=4.0, zeta=0.5), 1, about=about)
     about = "A solution close to the start, and single samples. Unstabilised, the first steps throw x_k too far."
-    faint = _by_theorem("faint", plant(Recipe(signal=0.01, primal_margin=0.01)), 1, about)
+    faint = _theorem_case("faint", plant(Recipe(signal=0.01, primal_margin=0.01)), 1, about)
     return [replace(case, iterations=SHORTEST_HORIZON, judges_K=False) for case in (long_step, faint)]
 
 
 def _hard_cases() -> list[Case]:
-    """All on the schedule of the paper's experiments."""
+    """Return the cases where identification is hard. All are on the schedule of the paper's experiments."""
 
     def case(name: str, recipe: Recipe, step: float, batch_size: int, about: str) -> Case:
         return Case(name, plant(recipe), SPStorm(step), batch_size, about=about, hard=True)
 
     about = "A stream of 12 single features. Its zero ones are so close to entering that a run needs 1,000 iterations."
-    narrow = case(
-        "narrow", Recipe(sizes=(1,) * 12, dual_margin=0.004, condition=1.2, noise_lipschitz=0.05), 0.5, 16, about
-    )
+    recipe = Recipe(sizes=(1,) * 12, dual_margin=0.004, condition=1.2, noise_lipschitz=0.05)
+    narrow = case("narrow", recipe, step=0.5, batch_size=16, about=about)
     about = "The sparse finite sum with a δ* that is 30 times smaller."
-    narrow_sparse = case("narrow-sparse", replace(SPARSE, dual_margin=0.002), 0.5, 4, about)
+    narrow_sparse = case("narrow-sparse", replace(SPARSE, dual_margin=0.002), step=0.5, batch_size=4, about=about)
     about = "The stream in 8 dimensions with Gaussian noise, which is unbounded."
-    gaussian = case("gaussian", Recipe(gaussian=True, dual_margin=0.05), 0.5, 16, about)
+    gaussian = case("gaussian", Recipe(gaussian=True, dual_margin=0.05), step=0.5, batch_size=16, about=about)
     about = "The stream in 8 dimensions with L/μ = 50."
-    ill_conditioned = case("ill-conditioned", Recipe(condition=50), 0.038, 16, about)
+    ill_conditioned = case("ill-conditioned", Recipe(condition=50), step=0.038, batch_size=16, about=about)
     about = "A sparse finite sum of 200 features in 50 groups, of which 48 are close to entering."
-    wide = case("wide", replace(SPARSE, sizes=(4,) * 50, dual_margin=0.0015), 0.5, 4, about)
+    wide = case("wide", replace(SPARSE, sizes=(4,) * 50, dual_margin=0.0015), step=0.5, batch_size=4, about=about)
     return [
         replace(narrow, featured=True),
         narrow_sparse,
@@ -96,14 +103,15 @@ def _hard_cases() -> list[Case]:
 
 @cache
 def planted_cases() -> dict[str, Case]:
-    """Each planted problem once: a method written as a generator has no kernels to choose from."""
+    """Return the planted cases by name, without those for the lazy kernel, which a generator cannot use."""
     return {case.name: case for case in (*_easy_cases(), *_stabilisation_cases(), *_hard_cases())}
 
 
 @cache
 def all_cases() -> dict[str, Case]:
+    """Return every built-in case by name: the planted ones, those for the lazy kernel, and one on real data."""
     about = "The sparse problem again, through the lazy kernel."
     lazy = replace(planted_cases()["sparse"], name="sparse-lazy", about=about, kernel="lazy")
     about = "Real data: 569 rows of the Wisconsin diagnostic set, logistic loss with ridge 0.5, ten groups."
-    real = _by_theorem("breast-cancer", breast_cancer(), 256, about)
-    return planted_cases() | {case.name: case for case in (lazy, _twin(lazy), real)}
+    real = _theorem_case("breast-cancer", breast_cancer(), 256, about)
+    return planted_cases() | {case.name: case for case in (lazy, _on_experiments_schedule(lazy), real)}

@@ -1,4 +1,4 @@
-"""Runs methods on the same problems and seeds, and says which is better where. It holds none to a theorem."""
+"""This module runs methods on the same problems and seeds, and says which is better where. It checks no theorem."""
 
 import itertools
 import math
@@ -29,7 +29,7 @@ _LEVEL = 0.05  # of the intervals, and of the three tests together that tell two
 
 
 class _Performance(NamedTuple):
-    """How one method did on one case."""
+    """This records how one method did on one case."""
 
     times: Array  # from which the support stays right; infinite unless it is right throughout the second half
     distances: Array  # by run and grid point
@@ -40,16 +40,21 @@ class _Performance(NamedTuple):
 def compare(
     methods: Sequence[str], cases: Sequence[Case], seed: int, runs: int, jobs: int | None, progress: bool = False
 ) -> Comparison:
-    began, given = time.perf_counter(), {name: _method(name) for name in methods}
-    tasks, notices = {}, []
+    """Run each method on each case, and return the comparison. A method is a built-in name, or FILE.py:NAME."""
+    began = time.perf_counter()
+    given = {name: _method(name) for name in methods}
+    tasks = {}
+    notices = []
     for case, (name, method) in itertools.product(cases, given.items()):
         if isinstance(method, str) and METHODS[method].full_passes and case.problem.loss.n_samples is None:
             notices.append(f"{name} needs stored rows, and did not run on the stream {case.name}.")
         else:
             tasks[case, name] = Task(f"{name} on {case.name}", partial(_run, method, case, seed, runs))
-    dearest_first = sorted(tasks, key=lambda key: (isinstance(given[key[1]], str), -key[0].horizon))
-    for task in finish([tasks[key] for key in dearest_first], jobs, progress, __name__):
-        notices += [f"Could not run {task.label}: {task.crash}"] if task.crash else []
+    # The most expensive tasks start first: those of a user's code, and then those with the longest horizon.
+    order = sorted(tasks, key=lambda key: (isinstance(given[key[1]], str), -key[0].horizon))
+    for task in finish([tasks[key] for key in order], jobs, progress, __name__):
+        if task.crash:
+            notices.append(f"Could not run {task.label}: {task.crash}")
     found = {key: task.outcome for key, task in tasks.items() if task.outcome is not None}
     if not found:
         raise InputError(" ".join(["No method could run.", *notices]))
@@ -64,7 +69,14 @@ def compare(
         versions=provenance.versions(),
         methods=list(given),
         problems=[
-            ComparedProblem(case.name, case.about, case.hard, case.horizon, case.batch_size, case.grid.tolist())
+            ComparedProblem(
+                name=case.name,
+                about=case.about,
+                hard=case.hard,
+                horizon=case.horizon,
+                batch_size=case.batch_size,
+                grid=case.grid.tolist(),
+            )
             for case in cases
         ],
         rows=[_row(case, name, each) for (case, name), each in found.items()],
@@ -76,9 +88,11 @@ def compare(
 
 
 def _method(name: str) -> str | CodeReference:
+    """Return the key in `METHODS` or the reference to a user's code that this name stands for."""
     if ":" in name:
-        simulator_for(named := CodeReference.parse(name, "METHOD"))
-        return named
+        reference = CodeReference.parse(name, "METHOD")
+        simulator_for(reference)  # so that a broken file fails before any worker starts
+        return reference
     word = name.lower().replace("-", "").removeprefix("prox")
     if word not in METHODS:
         raise InputError(f"No method is called {name!r}. Give one of {', '.join(METHODS)}, or FILE.py:NAME.")
@@ -97,6 +111,7 @@ def _simulator(method: str | CodeReference, case: Case) -> Simulator:
 
 
 def _run(method: str | CodeReference, case: Case, seed: int, runs: int) -> _Performance:
+    """Run one method on one case."""
     request = {"distance": case.grid, "gradients": np.arange(1, case.horizon + 1)}
     times = np.empty(runs)
     distances = np.empty((runs, len(case.grid)))
@@ -112,18 +127,26 @@ def _run(method: str | CodeReference, case: Case, seed: int, runs: int) -> _Perf
 
 
 def _median(values: Array) -> tuple[Array, Array, Array]:
-    """Along the first axis, between two order statistics that hold the true one whatever the law."""
-    ordered, low = np.sort(values, axis=0), max(int(stats.binom.ppf(_LEVEL / 2, len(values), 0.5)) - 1, 0)
+    """Return the median along the first axis, and the two ends of its confidence interval.
+
+    The ends are order statistics, so the interval is valid whatever the distribution.
+    """
+    ordered = np.sort(values, axis=0)
+    low = max(int(stats.binom.ppf(_LEVEL / 2, len(values), 0.5)) - 1, 0)
     return ordered[len(values) // 2], ordered[low], ordered[-1 - low]
 
 
 def _row(case: Case, name: str, runs: _Performance) -> ComparedRow:
+    """Summarise the runs of one method on one case."""
+
     def gradients_by(k: float) -> float:
         return float(runs.gradients[int(k) - 1]) if math.isfinite(k) else math.inf
 
-    count, kept = len(runs.times), int(np.isfinite(runs.times).sum())
+    count = len(runs.times)
+    kept = int(np.isfinite(runs.times).sum())
     share: Interval = tuple(stats.binomtest(kept, count).proportion_ci(1 - _LEVEL))
-    (time, early, late), (distance, near, far) = map(float, _median(runs.times)), _median(runs.distances)
+    time, early, late = map(float, _median(runs.times))
+    distance, near, far = _median(runs.distances)
     return ComparedRow(
         problem=case.name,
         method=name,
@@ -146,10 +169,10 @@ def _row(case: Case, name: str, runs: _Performance) -> ComparedRow:
 
 
 def _alike(first: _Performance, second: _Performance) -> bool:
-    """Whether no test finds a difference: in the share that keeps the support, in the time, or in the last distance."""
+    """Return whether no test finds a difference in the share that keeps the support, the time or the last distance."""
     counts = [[np.isfinite(each.times).sum(), np.isinf(each.times).sum()] for each in (first, second)]
-    chances = [stats.fisher_exact(counts).pvalue]
+    p_values = [stats.fisher_exact(counts).pvalue]
     for ours, theirs in (first.times, second.times), (first.distances[:, -1], second.distances[:, -1]):
         ranks = stats.rankdata(np.concatenate([ours, theirs]))
-        chances.append(stats.mannwhitneyu(*np.split(ranks, [len(ours)])).pvalue if np.ptp(ranks) else 1.0)
-    return bool(min(chances) > _LEVEL / len(chances))
+        p_values.append(stats.mannwhitneyu(*np.split(ranks, [len(ours)])).pvalue if np.ptp(ranks) else 1.0)
+    return bool(min(p_values) > _LEVEL / len(p_values))

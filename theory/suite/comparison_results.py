@@ -1,4 +1,4 @@
-"""The records that `compare` stores. docs/results.md describes them."""
+"""These are the records that `compare` stores. docs/results.md describes them."""
 
 from ..checking.evidence import Number
 from .results import Curve, Record, check_curves
@@ -8,6 +8,8 @@ Interval = tuple[Number, Number]  # at 95% confidence
 
 
 class ComparedProblem(Record, frozen=True):
+    """This describes one problem of a comparison. `grid` holds the iterations at which curves have their values."""
+
     name: str
     about: str
     hard: bool
@@ -17,7 +19,7 @@ class ComparedProblem(Record, frozen=True):
 
 
 class ComparedRow(Record, frozen=True):
-    """One method on one problem. A median is None where half of the runs never got there."""
+    """This row says how one method did on one problem. A median is None where half of the runs never got there."""
 
     problem: str
     method: str
@@ -39,7 +41,7 @@ class ComparedRow(Record, frozen=True):
 
 
 class Tie(Record, frozen=True):
-    """Two methods that these runs cannot tell apart on a problem."""
+    """A tie names two methods that these runs cannot tell apart on a problem."""
 
     problem: str
     first: str
@@ -47,6 +49,8 @@ class Tie(Record, frozen=True):
 
 
 class Comparison(Record, frozen=True, kw_only=True):
+    """This is the whole result of `compare`."""
+
     format: int = FORMAT
     kind: str = "comparison"
     seed: int

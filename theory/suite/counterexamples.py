@@ -1,4 +1,4 @@
-"""Saving a shrunk counterexample, and replaying it."""
+"""This module saves shrunk counterexamples, and replays them."""
 
 from pathlib import Path
 
@@ -20,12 +20,16 @@ FORMAT = 1
 
 
 class Counterexample(msgspec.Struct, frozen=True):
+    """This is the content of a counterexample's file: the id of a claim, and the inputs that refute it."""
+
     format: int
     claim: str
     inputs: Inputs
 
 
 class Replay(msgspec.Struct, frozen=True):
+    """This is the outcome of trying a stored counterexample again."""
+
     claim: str
     inputs: Inputs
     verdict: Verdict
@@ -33,11 +37,12 @@ class Replay(msgspec.Struct, frozen=True):
 
 
 def counterexample_path(folder: Path, id: str) -> Path:
+    """Return where a report's folder keeps the counterexample to the claim with this id."""
     return folder / "counterexamples" / f"{id}.json"
 
 
 def save_all(results: Results, folder: Path) -> None:
-    """Files of earlier failures stay, so that a fix can be tried against them."""
+    """Save each counterexample in the results. Files of earlier failures stay, so that a fix can be tried on them."""
     for each in results.claims:
         if each.counterexample is not None:
             content = as_text(Counterexample(FORMAT, each.id, each.counterexample))
@@ -45,6 +50,7 @@ def save_all(results: Results, folder: Path) -> None:
 
 
 def replay(path: Path, conjecture: str | None = None, method: str | None = None) -> Replay:
+    """Try a stored counterexample again. `conjecture` and `method` say where a user's code is, if it has moved."""
     stored = read(path, Counterexample, "a file from verify's counterexamples folder", FORMAT)
     claim = CLAIMS.get(stored.claim)
     if claim is None and "planted" in stored.inputs:
@@ -61,15 +67,17 @@ def replay(path: Path, conjecture: str | None = None, method: str | None = None)
 
 
 def _replay_conjecture(path: Path, stored: Counterexample, conjecture: str | None, method: str | None) -> Replay:
+    """Judge a user's conjecture again, on the planted problem where a search refuted it."""
     try:
         settings = msgspec.convert(stored.inputs, SearchSettings)
     except msgspec.ValidationError as error:
         raise InputError(f"The inputs in {path} are damaged: {error}.") from None
-    conjecture, method = conjecture or settings.conjecture, method or settings.method
-    for flag, source in ("--conjecture", conjecture or ""), ("--method", method):
+    conjecture = conjecture or settings.conjecture or ""
+    method = method or settings.method
+    for flag, source in ("--conjecture", conjecture), ("--method", method):
         if source is not None and not Path(source.rpartition(":")[0]).is_file():
             raise InputError(f"The code that {path} refutes is not at hand. Say where it is: {flag} FILE.py:NAME.")
-    claim = load_conjecture(CodeReference.parse(conjecture or "", "--conjecture"))
+    claim = load_conjecture(CodeReference.parse(conjecture, "--conjecture"))
     simulator = simulator_for(method and CodeReference.parse(method, "--method"))
     found = try_conjecture(claim, settings, simulator, MoreRuns.UNTIL_DECIDED)
     summary = f"{found.failed} of {found.runs} runs fail" if found.failed is not None else ""

@@ -1,4 +1,4 @@
-"""What the theory says about a user's own data."""
+"""This module works out what the theory says about a user's own data, for `inspect`."""
 
 import math
 
@@ -24,19 +24,23 @@ _REACHABLE_ROWS = 1e10  # row gradients: some minutes of one core
 
 
 class CloseGroup(msgspec.Struct, frozen=True):
+    """This names a group, its state ("active" or "zero"), and its margin from the other state."""
+
     group: str
     state: str
     margin: float
 
 
 class LateGroup(CloseGroup, frozen=True):
-    """The iteration from which the group is right: the forecast median, and each run's."""
+    """This adds the iteration from which the group is right: the forecast median, and that of each run."""
 
     forecast: Number
     observed: list[Number]
 
 
 class Inspection(msgspec.Struct, frozen=True):
+    """This is the whole result of `inspect`."""
+
     rows: int
     features: int
     groups: int
@@ -67,7 +71,10 @@ class Inspection(msgspec.Struct, frozen=True):
 def inspect(
     data: DataProblem, step: float | None, c: float | None, batch_size: int, sampling: str, steps: int | None, runs: int
 ) -> Inspection:
-    problem, loss, constants = data.problem, data.loss, data.problem.constants
+    """Bound, run and forecast the problem. `steps` is the number of iterations, or None for the default."""
+    problem = data.problem
+    loss = data.loss
+    constants = problem.constants
     assert constants is not None
     bounded = chosen_method(constants, step, c)  # the bounds are for this method, even where another is run
     sharp, paper = (Bounds(problem, bounded, batch_size=batch_size, form=form) for form in ("sharp", "paper"))
@@ -75,19 +82,23 @@ def inspect(
     method = default_method(constants, step, c, lambda prescribed: is_reachable)
     if step is not None or c is not None:
         words = "the given parameters"
+    elif is_reachable:
+        words = "the theorem's parameters"
     else:
-        words = "the theorem's parameters" if is_reachable else "the default step and the experiments' schedule"
-    epoch = -(-loss.n_samples // batch_size)
-    settings, notes = RunSettings(method, batch_size, sampling, steps or max(2000, 200 * epoch)), list(data.notes)
+        words = "the default step and the experiments' schedule"
+    epoch = -(-loss.n_samples // batch_size)  # rounded up
+    settings = RunSettings(method, batch_size, sampling, iterations=steps or max(2000, 200 * epoch))
+    notes = list(data.notes)
     if settings.iterations > LONGEST and settings.iterations * batch_size * max(runs, 1) > _REACHABLE_ROWS:
         raise InputError(f"--iterations {settings.iterations:,} is too large to forecast. The most is {LONGEST:,}.")
     with progress_bar("Running and forecasting", runs + 1) as report:
         observed, by_group = observe(problem, settings, words, runs, report)
         settings = msgspec.structs.replace(settings, iterations=observed.iterations)
         try:
-            ahead = summarise_forecast(problem, settings, observed.grid, data.group_names)
+            forecast = summarise_forecast(problem, settings, observed.grid, data.group_names)
         except InputError as error:
-            ahead, notes = None, [*notes, f"There is no forecast. {error}"]
+            forecast = None
+            notes.append(f"There is no forecast. {error}")
         report(runs + 1)
     conclusion = _conclusion(sharp, paper, batch_size)
     if sampling != "iid" and math.isfinite(sharp.K):
@@ -118,12 +129,13 @@ def inspect(
         bounds_step=sharp._parameters.step,
         bounds_c=sharp._parameters.c,
         sampling=sampling,
-        forecast=ahead,
-        late_groups=_late_groups(data, ahead, by_group),
+        forecast=forecast,
+        late_groups=_late_groups(data, forecast, by_group),
     )
 
 
 def _conclusion(sharp: Bounds, paper: Bounds, batch_size: int) -> str:
+    """Say in words whether the theory applies, and whether a run can reach its K."""
     if sharp._fails((needs.CONVEXITY,)):
         return "The theory does not apply: without a ridge this problem is not strongly convex. Give --ridge."
     if sharp._fails(needs.SHARP_SUPPORT):
@@ -137,28 +149,36 @@ def _conclusion(sharp: Bounds, paper: Bounds, batch_size: int) -> str:
 
 
 def _margins(data: DataProblem) -> Array:
-    penalty, solution = data.penalty, data.problem.solution
-    norms, pulls = penalty.norms(solution), penalty.norms(data.problem.gradient(solution))
-    return np.where(norms > 0, norms, np.maximum(penalty.lambdas - pulls, 0))
+    """Return each group's margin: its norm if it is active, and otherwise how far its gradient is below its λ."""
+    solution = data.problem.solution
+    norms = data.penalty.norms(solution)
+    gradient_norms = data.penalty.norms(data.problem.gradient(solution))
+    return np.where(norms > 0, norms, np.maximum(data.penalty.lambdas - gradient_norms, 0))
 
 
 def _nearly_degenerate(data: DataProblem) -> list[CloseGroup]:
-    """Zero groups on the edge of entering, against λ_i; and active ones on the edge of leaving, against the largest."""
-    margins, active = _margins(data), data.problem._active
+    """Return the groups that are about to enter or leave the support, the closest first.
+
+    A zero group's margin is measured against its λ, and an active group's against the largest norm.
+    """
+    margins = _margins(data)
+    active = data.problem._active
     shares = margins / np.maximum(np.where(active, margins[active].max(initial=0), data.penalty.lambdas), 1e-300)
     closest = np.argsort(shares)[: np.count_nonzero(shares < _NEARLY_DEGENERATE)]
     return [CloseGroup(data.group_names[i], "active" if active[i] else "zero", float(margins[i])) for i in closest]
 
 
-def _late_groups(data: DataProblem, ahead: ForecastSummary | None, observed: Array) -> list[LateGroup]:
-    margins, active = _margins(data), data.problem._active
+def _late_groups(data: DataProblem, forecast: ForecastSummary | None, observed: Array) -> list[LateGroup]:
+    """Return the groups that are forecast to be right last. `observed` holds the times by run and group."""
+    margins = _margins(data)
+    active = data.problem._active
     return [
         LateGroup(
-            data.group_names[i],
-            "active" if active[i] else "zero",
-            float(margins[i]),
-            time,
-            [finite_or_none(each) for each in observed[:, i].tolist()],
+            group=data.group_names[i],
+            state="active" if active[i] else "zero",
+            margin=float(margins[i]),
+            forecast=time,
+            observed=[finite_or_none(each) for each in observed[:, i].tolist()],
         )
-        for i, time in (ahead.late_groups if ahead else {}).items()
+        for i, time in (forecast.late_groups if forecast else {}).items()
     ]

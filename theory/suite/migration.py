@@ -1,4 +1,4 @@
-"""Brings the results of earlier releases up to date.
+"""This module brings the results of earlier releases up to date.
 
 Format 1 had the labels of its tables for keys. Whatever is missing there or of the wrong kind is passed on as it is, so
 that validation can name the field.
@@ -11,6 +11,7 @@ import msgspec
 from ..claims.registry import built_in
 from .results import ClaimResult, Results
 
+# Each label of format 1, with the field that it became.
 _NAMES = {
     "99% bound on the rate": "upper_bound",
     "99% bound on the mean": "upper_bound",
@@ -59,6 +60,7 @@ _NAMES = {
     "‖x_k − x*‖, late": "late_distance",
     "time to identify": "time_to_identify",
 }
+# Format 1 did not store the kind of a row. The first of these fields that a row has tells its kind.
 _KINDS = {
     "share": "share",
     "margin": "growth",
@@ -101,16 +103,21 @@ def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _records(owner: Any, key: str) -> list[dict[str, Any]]:
+    """Return the dicts in the list `owner[key]`, or none if there is no such list."""
     items = owner.get(key) if isinstance(owner, dict) else None
     return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
 
 
 def _rename(record: Any) -> None:
-    for label in _NAMES.keys() & record if isinstance(record, dict) else ():
+    """Replace the labels among the keys of a dict by their fields, in place."""
+    if not isinstance(record, dict):
+        return
+    for label in _NAMES.keys() & record:
         record[_NAMES[label]] = record.pop(label)
 
 
 def _as_number(text: Any) -> Any:
+    """Return the number in a text such as "95%". Return anything else as it is."""
     try:
         return float(text.replace("%", "e-2").replace("nane-2", "nan"))
     except (AttributeError, ValueError):

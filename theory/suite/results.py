@@ -1,4 +1,7 @@
-"""The records of results.json. docs/results.md describes them."""
+"""These are the records of results.json. docs/results.md describes them.
+
+They are stored by field name, and pickled by class name and position, so none of these may change.
+"""
 
 import msgspec
 
@@ -12,15 +15,18 @@ Curve = list[Number]  # a value for each iteration of the case's grid
 
 
 class Record(msgspec.Struct, frozen=True):
-    pass
+    """This is the base of the stored records."""
 
 
 def check_curves(grid: list[int], curves: list[Curve | None]) -> None:
+    """Raise ValueError unless the grid counts from 1 and each curve has a value for each of its iterations."""
     if min(grid, default=0) < 1 or any(each is not None and len(each) != len(grid) for each in curves):
         raise ValueError("a curve must have a value for each iteration of its grid, which counts from 1")
 
 
 class ClaimResult(Record, frozen=True):
+    """This is a claim with the evidence on it, and whether its verdict passes."""
+
     id: str
     title: str
     place: str | None
@@ -43,7 +49,7 @@ class ClaimResult(Record, frozen=True):
 
 
 class Bands(Record, frozen=True, rename={f"p{level}": f"{level}%" for level in (1, 25, 50, 75, 99)}):
-    """Percentiles over the runs, under each form of the bound."""
+    """These are percentiles of a quantity over the runs, with the sharp form and the paper's form of its bound."""
 
     p1: Curve
     p25: Curve
@@ -55,7 +61,7 @@ class Bands(Record, frozen=True, rename={f"p{level}": f"{level}%" for level in (
 
 
 class Identification(Record, frozen=True):
-    """The iteration from which a run's support stays right. `runs` counts those that end on the right one."""
+    """This summarises the iteration from which a run's support stays right. `runs` counts those that end right."""
 
     median: float
     latest: int
@@ -63,14 +69,14 @@ class Identification(Record, frozen=True):
 
 
 class Level(Record, frozen=True):
-    """The mean and the deviation over runs of a logarithm."""
+    """A level is the mean and the standard deviation, over runs, of the logarithm of a measure."""
 
     mean: float
     deviation: float
 
 
 class Levels(Record, frozen=True):
-    """What a baseline compares."""
+    """These are the measures that are compared with a baseline."""
 
     early_error: Level
     late_error: Level
@@ -80,7 +86,7 @@ class Levels(Record, frozen=True):
 
 
 class ForecastResult(Record, frozen=True):
-    """The forecast for a case. Its times are None where they lie past the horizon."""
+    """This is the forecast for a case. Its times are None where they lie past the horizon."""
 
     error_median: Curve
     error_99: Curve
@@ -92,6 +98,8 @@ class ForecastResult(Record, frozen=True):
 
 
 class CaseResult(Record, frozen=True):
+    """This summarises the runs on one case, beside its bounds and its forecast."""
+
     name: str
     about: str
     runs: int
@@ -112,23 +120,28 @@ class CaseResult(Record, frozen=True):
 
     def __post_init__(self) -> None:
         bands = [each for both in (self.error, self.distance) for each in msgspec.structs.astuple(both)]
-        law = self.forecast
-        forecast = [law.error_median, law.error_99, law.distance_median] if law else []
-        check_curves(self.grid, [*bands, *forecast, self.identified, *self.active])
+        curves = [*bands, self.identified, *self.active]
+        if self.forecast:
+            curves += [self.forecast.error_median, self.forecast.error_99, self.forecast.distance_median]
+        check_curves(self.grid, curves)
 
 
 class MutantResult(Record, frozen=True):
+    """This says which claims caught a mutant, a solver that is wrong on purpose."""
+
     name: str
     about: str
     caught_by: list[str]
     where: dict[str, list[str]]  # for each claim, the cases on which it is refuted
     runs: int
     diverged: dict[str, int]  # runs, for each case that was tried
-    subtle: bool = False  # then it was tried against the law alone, and otherwise against the `judges` alone
+    subtle: bool = False  # if so, it was tried against the exact distribution alone, and otherwise the `judges` alone
     seconds: float = 0.0
 
 
 class HarmlessResult(Record, frozen=True):
+    """This says whether a harmless variant of the solver passed the claims, as it should."""
+
     name: str
     about: str
     passed: bool
@@ -138,15 +151,18 @@ class HarmlessResult(Record, frozen=True):
 
 
 class Sensitivity(Record, frozen=True):
-    """The smallest change that was tried and caught: a share, or for a bias a multiple of σ₀. None if none was."""
+    """This is the smallest change to the solver that was tried and caught, or None if none was caught.
+
+    A change is a share of the right value, or for a bias a multiple of σ₀.
+    """
 
     kind: str  # beta, step, threshold or bias
     by_bounds: Number
-    with_law: Number
+    with_law: Number  # with the tests against the exact distribution too
 
 
 class BiasResult(Record, frozen=True):
-    """Only in results of format 1, which have no sensitivities."""
+    """This is the smallest bias that was caught on a case. Only format 1 has it, in the place of `Sensitivity`."""
 
     case: str
     noise: float
@@ -155,6 +171,8 @@ class BiasResult(Record, frozen=True):
 
 
 class TableOneRow(Record, frozen=True):
+    """This row of the paper's Table 1 says how one method did on one case."""
+
     case: str
     method: str
     verdict: Verdict
@@ -168,13 +186,15 @@ class TableOneRow(Record, frozen=True):
 
 
 class MovedVerdict(Record, frozen=True):
+    """This names a claim whose verdict differs from the baseline's. `before` is "absent" for a new claim."""
+
     claim: str
     before: str
     now: Verdict
 
 
 class Change(Record, frozen=True):
-    """A level against the baseline's, as geometric means."""
+    """A change compares a measure with the baseline's, as geometric means over the runs."""
 
     case: str
     measure: str
@@ -185,7 +205,7 @@ class Change(Record, frozen=True):
 
 
 class EarlierCurves(Record, frozen=True):
-    """A case in the baseline: the median run, and the share of runs whose support is right."""
+    """These are the baseline's curves for a case: the median run, and the share of runs whose support is right."""
 
     case: str
     grid: list[int]
@@ -195,6 +215,8 @@ class EarlierCurves(Record, frozen=True):
 
 
 class AgainstBaseline(Record, frozen=True):
+    """This is the comparison of a run with the baseline, whose seed and commit it gives."""
+
     seed: int
     commit: str | None
     verdicts: list[MovedVerdict]
@@ -207,6 +229,8 @@ class AgainstBaseline(Record, frozen=True):
 
 
 class Results(Record, frozen=True, kw_only=True):
+    """This is the whole content of results.json."""
+
     format: int = FORMAT
     seed: int
     quick: bool
@@ -232,13 +256,13 @@ class Results(Record, frozen=True, kw_only=True):
     failures: list[str] = []
 
     def but(self, **changes: object) -> "Results":
-        """A copy with these changes, and with the failures that follow from them."""
+        """Return a copy with these changes, and with the failures that follow from them."""
         changed = msgspec.structs.replace(self, **changes)
         return msgspec.structs.replace(changed, failures=_failures(changed))
 
 
 def _failures(results: Results) -> list[str]:
-    """Everything that makes the run fail, as sentences."""
+    """Return everything that makes the run fail, as sentences."""
     found = [
         f"{each.id} ({each.title}) is {each.verdict}: {each.summary}." for each in results.claims if not each.passed
     ]

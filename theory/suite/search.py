@@ -1,4 +1,4 @@
-"""Looks among planted problems for one on which a conjecture fails."""
+"""This module searches the planted problems for one on which a conjecture fails."""
 
 import inspect
 import itertools
@@ -24,10 +24,10 @@ from .own_problems import CONJECTURE_GRADIENT_BUDGET, own_case
 from .plan import RUNS_TO_REFUTE, MoreRuns, Plan, Search
 from .runner import run
 
-_EFFORT = 0.25
+_EFFORT = 0.25  # the share of the budget's cases that a search generates
 
 # The arguments of theory.planted, each from the easiest to the hardest, which is also how Hypothesis shrinks them.
-_LADDERS: dict[str, Sequence[float]] = {
+_CANDIDATES: dict[str, Sequence[float]] = {
     "groups": range(1, 7),
     "features": range(1, 13),
     "condition": (1.0, 1.5, 3.0, 10.0),
@@ -38,19 +38,33 @@ _LADDERS: dict[str, Sequence[float]] = {
 
 
 def _plantable(arguments: Inputs) -> Inputs:
-    return {name: arguments[name] for name in _LADDERS} | {"groups": min(arguments["groups"], arguments["features"])}
+    """Return the arguments in the order of `_CANDIDATES`, with no more groups than features."""
+    return {name: arguments[name] for name in _CANDIDATES} | {"groups": min(arguments["groups"], arguments["features"])}
 
 
-_problems = st.fixed_dictionaries({name: st.sampled_from(rungs) for name, rungs in _LADDERS.items()}).map(_plantable)
+_problems = st.fixed_dictionaries({name: st.sampled_from(candidates) for name, candidates in _CANDIDATES.items()}).map(
+    _plantable
+)
 # Hypothesis begins with simple inputs, and a short search may never leave them. So these come first.
 _CORNERS = [
-    dict(zip(_LADDERS, (*size, *rest, 0), strict=True))
-    for size, *rest in itertools.product([(6, 12), (2, 2)], (10.0, 1.0), (0.1, 1.0), (0.01, 1.0))
+    {
+        "groups": groups,
+        "features": features,
+        "condition": condition,
+        "primal_margin": primal_margin,
+        "dual_margin": dual_margin,
+        "seed": 0,
+    }
+    for groups, features in [(6, 12), (2, 2)]
+    for condition, primal_margin, dual_margin in itertools.product((10.0, 1.0), (0.1, 1.0), (0.01, 1.0))
 ]
 
 
 class SearchSettings(msgspec.Struct, frozen=True, kw_only=True):
-    """What a counterexample stores. `conjecture` and `method` are FILE.py:NAME, where they came from a file."""
+    """These settings define one trial of a conjecture, and are what its counterexample stores.
+
+    `conjecture` and `method` are FILE.py:NAME, where they came from a file.
+    """
 
     planted: dict[str, int | float] = {}  # the arguments of theory.planted
     step: float | None = None
@@ -66,6 +80,7 @@ class SearchSettings(msgspec.Struct, frozen=True, kw_only=True):
 
     @classmethod
     def of(cls, method: SPStorm, batch_size: int, iterations: int) -> "SearchSettings":
+        """Return the settings that run this method."""
         step = None if isinstance(method.step, str) else method.step  # on a stream, "auto" is the default step
         return cls(
             step=step,
@@ -127,34 +142,38 @@ def _search(conjecture: Claim, settings: SearchSettings, simulator: Simulator, b
     def refutes(arguments: Inputs) -> bool:
         return finding(arguments).verdict is Verdict.REFUTED
 
-    def holds(arguments: Inputs) -> Measures:
+    def holds(arguments: Inputs) -> Measures:  # its name seeds the search
         require(not refutes(arguments), "the conjecture fails")
         return {"closeness": _closeness(finding(arguments))}
 
     corners = [{"arguments": each} for each in _CORNERS]
     evidence = Property(holds, st.fixed_dictionaries({"arguments": _problems}), corners, _EFFORT)(budget)
     if evidence.counterexample:
-        arguments = _eased(evidence.counterexample["arguments"], refutes)
+        arguments = _shrunk(evidence.counterexample["arguments"], refutes)
     else:
         closest = max(tried, key=lambda key: _closeness(tried[key]))
-        arguments = dict(zip(_LADDERS, closest, strict=True))
+        arguments = dict(zip(_CANDIDATES, closest, strict=True))
     inputs = msgspec.structs.asdict(msgspec.structs.replace(settings, planted=arguments))
     return Search(inputs, len(tried), refutes=evidence.verdict is Verdict.REFUTED)
 
 
 def _closeness(found: Finding) -> float:
+    """Return a score that rises as a conjecture comes closer to failing, for the search to drive up."""
     return (found.failed or 0) / (found.runs or 1) + (found.closest or 0.0)
 
 
-def _eased(arguments: Inputs, refutes: Callable[[Inputs], bool]) -> Inputs:
-    """Each argument in turn as easy as it can be. Hypothesis does not shrink an example that it was given."""
-    for name, rungs in _LADDERS.items():
-        arguments = next(filter(refutes, (_plantable(arguments | {name: rung}) for rung in rungs)))
+def _shrunk(arguments: Inputs, refutes: Callable[[Inputs], bool]) -> Inputs:
+    """Make each argument in turn as easy as it can be while it still refutes the conjecture.
+
+    This is needed because Hypothesis does not shrink an example that it was given.
+    """
+    for name, candidates in _CANDIDATES.items():
+        arguments = next(filter(refutes, (_plantable(arguments | {name: candidate}) for candidate in candidates)))
     return arguments
 
 
 def _source(code: object) -> str:
-    """FILE.py:NAME, for a replay. It finds no such file for code from a notebook, and then asks."""
+    """Return FILE.py:NAME for a replay. For code from a notebook the replay finds no such file, and then asks."""
     return f"{code.__code__.co_filename}:{code.__name__}" if inspect.isfunction(code) else str(code)
 
 

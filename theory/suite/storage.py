@@ -1,4 +1,4 @@
-"""Records to and from JSON. A number that is infinite or undefined is stored as null."""
+"""This module converts records to and from JSON. A number that is infinite or undefined is stored as null."""
 
 import json
 from collections.abc import Callable
@@ -20,16 +20,17 @@ encode = msgspec.json.Encoder(enc_hook=lambda value: np.asarray(value).item()).e
 
 
 def as_text(record: msgspec.Struct) -> bytes:
+    """Return the record as indented JSON."""
     return msgspec.json.format(encode(record), indent=1) + b"\n"
 
 
 def as_stored(record: Stored) -> Stored:
-    """As it would be read back, so that a report is the same whether it is drawn now or later."""
+    """Return the record as it would be read back, so that a report is the same whether it is drawn now or later."""
     return msgspec.json.decode(encode(record), type=type(record))
 
 
 def content_of(path: Path, what: str) -> Json:
-    """`what` says what the file should be."""
+    """Return the JSON object in a file that has a format version. `what` tells the user what the file should be."""
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
@@ -44,12 +45,14 @@ def content_of(path: Path, what: str) -> Json:
 def read(
     path: Path, kind: type[Stored], what: str, newest: int, upgrade: Callable[[Json], Json] | None = None
 ) -> Stored:
-    """`upgrade` takes the content of an older format to the newest."""
+    """Read a record of this `kind`. `upgrade` converts the content of an older format to the `newest`."""
     content = content_of(path, what)
     if content["format"] > newest:
         raise InputError(f"{path} has format {content['format']}, from a newer spstorm. Upgrade to read it.")
     try:
-        return msgspec.convert(upgrade(content) if upgrade and content["format"] < newest else content, kind)
+        if upgrade and content["format"] < newest:
+            content = upgrade(content)
+        return msgspec.convert(content, kind)
     except msgspec.ValidationError as error:
         raise InputError(f"{path} is damaged: {error}. It should be {what}.") from None
 

@@ -1,4 +1,4 @@
-"""The paper's Table 1, as measured: five methods on the planted finite sums."""
+"""This module measures the paper's Table 1, with five methods on the planted finite sums."""
 
 import tracemalloc
 from dataclasses import replace
@@ -28,8 +28,9 @@ STEPS = 4000
 
 
 def _bytes_for_each_row(method: Method, case: Case, loss: LinearLoss) -> int:
-    """How peak memory grows when the case's rows are repeated."""
-    peaks, sizes = [], (1, 1000, 5000)  # the first run only loads the kernel
+    """Return the bytes of peak memory that each further row costs, found by repeating the case's rows."""
+    sizes = (1, 1000, 5000)  # the first run only loads the kernel
+    peaks = []
     for copies in sizes:
         rows = np.tile(np.arange(loss.n_samples), copies)
         larger = type(loss)(loss.X[rows], loss.y[rows], loss.ridge)
@@ -43,6 +44,7 @@ def _bytes_for_each_row(method: Method, case: Case, loss: LinearLoss) -> int:
 
 
 def measure(name: str, case_name: str, seed: int, runs: int) -> TableOneRow:
+    """Run the method with this name on one of `CASES`, and return its row of the table."""
     recipe, batch_size, kernel = CASES[case_name]
     case = Case(case_name, plant(recipe), spstorm.SPStorm(), batch_size, kernel=kernel, iterations=STEPS)
     loss = case.problem.loss

@@ -1,4 +1,4 @@
-"""Shares work among the cores."""
+"""This module shares work among the cores."""
 
 import gc
 import importlib
@@ -27,7 +27,10 @@ _SUITE = "theory.suite.runner"
 
 @dataclass(eq=False)
 class Task(Generic[Outcome]):
-    """An edit to the solver can make one `crash`, and the others still have something to say."""
+    """A task is a piece of work. Once it has run, it holds either its outcome or the description of its crash.
+
+    An edit to the solver can make one task crash while the others still have something to say.
+    """
 
     label: str
     work: Callable[[], Outcome]
@@ -37,10 +40,12 @@ class Task(Generic[Outcome]):
 
 
 def outcomes(tasks: Sequence[Task[Outcome]]) -> list[Outcome]:
+    """Return the outcomes of the tasks that have one."""
     return [task.outcome for task in tasks if task.outcome is not None]
 
 
 def _workers(cores: int, module: str) -> joblib.Parallel:
+    """Return a pool of workers that begin by importing `module`, and yield results in the order that they finish."""
     return joblib.Parallel(
         cores,
         return_as="generator_unordered",
@@ -53,7 +58,7 @@ def _workers(cores: int, module: str) -> joblib.Parallel:
 
 @contextmanager
 def workers_starting(jobs: int | None) -> Iterator[None]:
-    """The workers import the suite while this process does the same inside the block."""
+    """Start the workers, so that they import the suite while this process does the same inside the block."""
     cores = jobs or joblib.cpu_count()
     nothing = joblib.delayed(int)()  # workers start only when they are given a task
     loading = _workers(cores, _SUITE)([nothing] * cores) if cores > 1 else ()
@@ -66,6 +71,7 @@ def workers_starting(jobs: int | None) -> Iterator[None]:
 
 
 def _start_worker(module: str) -> None:
+    """Import `module` in a new worker, and keep what it loads out of later garbage collections."""
     gc.disable()
     with suppress(Exception):  # the main process meets the same fault, and reports it
         importlib.import_module(module)
@@ -84,14 +90,15 @@ def finish(
     if not tasks:
         return
     cores = min(jobs or joblib.cpu_count(), len(tasks))
-    cores = cores if cores == 1 or _can_be_sent(tasks[0].work) else 1
+    if cores != 1 and not _can_be_sent(tasks[0].work):
+        cores = 1
     workers = _workers(cores, module)
     with progress_bar("Checking", len(tasks), shown=progress) as report, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's, about those that were dropped
-        done = workers(joblib.delayed(_attempt)(place, task.work, catches_crashes) for place, task in enumerate(tasks))
+        done = workers(joblib.delayed(_attempt)(index, task.work, catches_crashes) for index, task in enumerate(tasks))
         try:
-            for count, (place, *ending) in enumerate(done, 1):
-                task = tasks[place]
+            for count, (index, *ending) in enumerate(done, 1):
+                task = tasks[index]
                 task.outcome, task.crash, task.seconds = ending
                 report(count)
                 yield task
@@ -105,7 +112,7 @@ def finish(
 
 
 def _can_be_sent(work: Callable[[], object]) -> bool:
-    """A user's problem may hold an open file or a lock. It then runs in this process."""
+    """Return whether the work can be pickled for a worker. A user's problem may hold an open file or a lock."""
     try:
         cloudpickle.dumps(work)
     except (pickle.PicklingError, TypeError):
@@ -114,15 +121,16 @@ def _can_be_sent(work: Callable[[], object]) -> bool:
 
 
 def _attempt(
-    place: int, work: Callable[[], Outcome], catches_crashes: bool
+    index: int, work: Callable[[], Outcome], catches_crashes: bool
 ) -> tuple[int, Outcome | None, str | None, float]:
+    """Do the work of one task, and return its index, its outcome, its crash and the seconds that it took."""
     began = time.perf_counter()
     try:
-        return place, work(), None, time.perf_counter() - began
+        return index, work(), None, time.perf_counter() - began
     except Exception as error:
         if isinstance(error, UserError) or not catches_crashes:
             raise
         frame = traceback.extract_tb(error.__traceback__)[-1]
         message = " ".join(str(error).split())[:300]
         crash = f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}: {message}"
-        return place, None, crash, time.perf_counter() - began
+        return index, None, crash, time.perf_counter() - began
