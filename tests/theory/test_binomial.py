@@ -1,4 +1,4 @@
-"""The sequential test's error rates, computed exactly."""
+"""These tests compute the error rates of the sequential test exactly."""
 
 import numpy as np
 import pytest
@@ -11,21 +11,33 @@ ETA = 0.01 * np.pi**2 / 6
 
 
 def chances(rate, eta, looks):
-    """Of each verdict, for a test that stops at the first of these numbers of runs at which it decides."""
-    undecided, seen, found = np.ones(1), 0, {"supported": 0.0, "refuted": 0.0}
+    """Return the probability of each verdict, for a test that stops at the first of `looks` at which it decides.
+
+    Each look is a number of runs, and a run fails with probability `rate`.
+    """
+    undecided = np.ones(1)  # the probability of being undecided, by the number of failures so far
+    seen = 0
+    found = {"supported": 0.0, "refuted": 0.0}
     for runs in looks:
-        undecided, seen = np.convolve(undecided, stats.binom.pmf(np.arange(runs - seen + 1), runs - seen, rate)), runs
+        undecided = np.convolve(undecided, stats.binom.pmf(np.arange(runs - seen + 1), runs - seen, rate))
+        seen = runs
         for failures in np.flatnonzero(undecided > 1e-30):
-            if (verdict := verdict_on(failures, runs, eta)) in found:
-                found[verdict], undecided[failures] = found[verdict] + undecided[failures], 0
+            verdict = verdict_on(failures, runs, eta)
+            if verdict in found:
+                found[verdict] += undecided[failures]
+                undecided[failures] = 0
     return found | {"inconclusive": undecided.sum()}
 
 
 def looks_of_verify(eta):
+    """Return the numbers of runs at which `verify` judges a claim that stays undecided."""
     looks = [Budget().runs]
-    while (wanted := runs_wanted(judge_rate(round(eta * looks[-1]), looks[-1], eta))) > looks[-1]:
+    while True:
+        runs = looks[-1]
+        wanted = runs_wanted(judge_rate(round(eta * runs), runs, eta))
+        if wanted <= runs:
+            return looks
         looks.append(wanted)
-    return looks
 
 
 def test_the_number_of_runs_follows_from_eta():

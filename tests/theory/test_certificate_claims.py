@@ -1,4 +1,4 @@
-"""The claims on the duality gap hold, and go red when one of its formulas is wrong."""
+"""The claims on the duality gap hold, and are refuted when one of its formulas is wrong."""
 
 import cvxpy as cp
 import numpy as np
@@ -11,11 +11,13 @@ from theory.checking.evidence import Verdict
 from theory.checking.reference import group_penalty, solve
 from theory.claims import certificates
 
-GAP, RIGHT, POWER = certificates.gap_is_a_bound, certificates.certificate_is_right, certificates.certificate_decides
+GAP = certificates.gap_is_a_bound
+RIGHT = certificates.certificate_is_right
+POWER = certificates.certificate_decides
 
 
 @pytest.mark.parametrize("claim", [GAP, RIGHT, POWER], ids=lambda claim: claim.id)
-def test_claim_holds(claim):
+def test_each_claim_holds(claim):
     assert claim.check(Budget(quick=True)).verdict is Verdict.SUPPORTED
 
 
@@ -23,7 +25,9 @@ def test_claim_holds(claim):
 def test_cvxpy_agrees_with_the_planted_solutions(quirk):
     rng = np.random.default_rng(0)
     for problem in (certificates.drawn(rng, quirk=quirk) for _ in range(6)):
-        allowed, w, offset = np.isfinite(problem.lambdas), cp.Variable(len(problem.labels)), cp.Variable()
+        allowed = np.isfinite(problem.lambdas)
+        w = cp.Variable(len(problem.labels))
+        offset = cp.Variable()
         predictions = (problem.X * allowed[problem.labels]) @ w + offset * problem.intercept
         costs = (
             cp.logistic(-cp.multiply(problem.y, predictions))
@@ -37,9 +41,11 @@ def test_cvxpy_agrees_with_the_planted_solutions(quirk):
 
 
 def times(factor):
+    """Return a function that wraps a formula so that its result is multiplied by `factor`."""
     return lambda formula: lambda *arguments: factor * formula(*arguments)
 
 
+# Each entry has the claim, the owner and the name of a formula, and a function from that formula to a wrong one.
 WRONG_FORMULAS = {
     "intercept not balanced": (GAP, Dual, "_balanced", lambda _: lambda self, slopes, free: slopes),
     "trivial dual point": (GAP, Dual, "_balanced", times(0.0)),

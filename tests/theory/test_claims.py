@@ -23,14 +23,14 @@ STANDALONE = [id for id, each in CLAIMS.items() if not each.check.takes_any_meth
 
 
 @pytest.mark.parametrize("id", STANDALONE)
-def test_expected_verdict(id):
+def test_each_claim_gets_its_expected_verdict(id):
     needs_many_runs = id == "lem-a.5-distance"
     evidence = CLAIMS[id].check(Budget(quick=not needs_many_runs))
     assert evidence.verdict is CLAIMS[id].expected, evidence.summary
 
 
 def wrong(owner, name, change):
-    """Replace owner.name by a function that calls change(the right one, *arguments)."""
+    """Return a patch that replaces owner.name by a function that calls change(the right one, *arguments)."""
 
     def apply(monkeypatch):
         right = getattr(owner, name)
@@ -43,6 +43,7 @@ def wrong(owner, name, change):
 
 
 def scaled(owner, name, factor):
+    """Return a patch that multiplies the result of owner.name by a factor."""
     return wrong(owner, name, lambda right, *args, **options: factor * right(*args, **options))
 
 
@@ -164,14 +165,14 @@ WRONG_FORMULAS = [
 
 
 @pytest.mark.parametrize(("id", "break_it"), WRONG_FORMULAS, ids=[id for id, _ in WRONG_FORMULAS])
-def test_a_wrong_formula_turns_the_claim_red(id, break_it, monkeypatch):
+def test_a_wrong_formula_reverses_the_verdict(id, break_it, monkeypatch):
     monkeypatch.setattr("theory.checking.properties._MOST_SHRINKS", 5)
     break_it(monkeypatch)
     assert CLAIMS[id].check(Budget()).verdict == {"supported": "refuted", "refuted": "supported"}[CLAIMS[id].expected]
 
 
 def stuck(value):
-    """A solver that stays at zero, or at NaN."""
+    """Return a patch that makes the solver stay at `value` in every entry."""
 
     def change(right, *args, **options):
         run = right(*args, **options)
@@ -186,7 +187,7 @@ def stuck(value):
 @pytest.mark.parametrize(
     "id", ["sharp-attack", "lem-a.2-sum", "lem-a.2-increments", "lem-a.3", "lem-a.4", "lem-a.5-repaired"]
 )
-def test_a_lemma_about_runs_is_refuted_by_a_solver_that(id, value, monkeypatch):
+def test_a_lemma_about_runs_is_refuted_by_a_stuck_solver(id, value, monkeypatch):
     monkeypatch.setattr("theory.checking.properties._MOST_SHRINKS", 0)
     stuck(value)(monkeypatch)
     assert CLAIMS[id].check(Budget(quick=True)).verdict == "refuted"
@@ -224,4 +225,5 @@ def test_a_reference_that_falls_short_is_no_pass(monkeypatch):
 
 def test_a_claim_is_not_applied_where_an_assumption_fails():
     (evidence,) = executed([planted_cases()["long-step"]], runs=1, claims=[CLAIMS["cor-3.5"]]).evidence.values()
-    assert (evidence.verdict, "Assumption 3.2" in evidence.summary) == ("not-applicable", True)
+    assert evidence.verdict == "not-applicable"
+    assert "Assumption 3.2" in evidence.summary

@@ -1,9 +1,12 @@
+"""These tests run the suite's commands as a user types them."""
+
 import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,6 +15,7 @@ from sklearn.datasets import dump_svmlight_file
 
 import spstorm
 import theory
+from theory.claims.registry import CLAIMS
 from theory.problems.real_data import breast_cancer_data
 from theory.suite.cases import all_cases
 from theory.suite.storage import read_results
@@ -25,7 +29,8 @@ CONSTANTS += " --dual-margin 0.1 --primal-margin 1 --batch-size 16"
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 @pytest.mark.parametrize("line", ["--help", "bounds --help", f"bounds {CONSTANTS}"], ids=["help", "flags", "bounds"])
 def test_output_survives_a_code_page_without_greek(line, encoding):
-    words, environment = [sys.executable, "-m", "theory", *line.split()], os.environ | {"PYTHONIOENCODING": encoding}
+    words = [sys.executable, "-m", "theory", *line.split()]
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
     done = subprocess.run(words, env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
 
@@ -36,12 +41,14 @@ def test_running_out_of_memory_is_an_error_with_advice(run, monkeypatch):
     assert (status, out, err) == (2, "", "Error: this does not fit in memory. Use less data, or fewer --jobs.\n")
 
 
-def test_bounds(run):
+def test_bounds_gives_K_and_the_papers_U_or_says_why_there_is_no_K(run):
     status, out, _ = run(f"bounds {CONSTANTS} --json")
     K = json.loads(out)["K"]
-    assert (status, json.loads(out)["k_lower"], 100 < K < 19_510 / 7) == (0, 23, True)  # a union bound gives 19,510
+    assert (status, json.loads(out)["k_lower"]) == (0, 23)
+    assert 100 < K < 19_510 / 7  # a union bound gives 19,510
     status, out, _ = run(f"bounds {CONSTANTS} --at 1000 --sigma 1 --subgradient-bound 2 --direction-bound 3 --json")
-    G, c = 1 + 5 / 1.7, 11.56
+    G = 1 + 5 / 1.7
+    c = 11.56
     assert json.loads(out)["paper"]["U"] == pytest.approx(G * np.sqrt((2 * c + 1) / 16 / 1002 * np.log(2e8)))
     assert f"{K:,}" in run(f"bounds {CONSTANTS}")[1]
     assert "No sharp K: Assumption 3.7" in run(f"bounds {CONSTANTS} --dual-margin 0")[1]
@@ -177,21 +184,40 @@ def test_a_check_that_crashes_fails_even_a_quick_run(run, monkeypatch):
     monkeypatch.setattr(spstorm, "solve", lambda *args, **options: 1 / 0)
     for claim in ("lem-a.5", "thm-3.4"):
         status, out, _ = run(f"verify --quick --claim {claim}")
-        assert (status, "ZeroDivisionError" in out) == (1, True)
+        assert status == 1
+        assert "ZeroDivisionError" in out
 
 
 def test_accept_rewrites_the_baseline_only_after_a_clean_run(run, monkeypatch):
-    stored = read_results(ROOT / "reports" / "baseline" / "results.json").but(seed=77, cases=[])
-    monkeypatch.setattr("theory.suite.verify._check", lambda *args: (None, copy))
-    copy = stored.but(errors=["case quiet"])
-    assert (run("verify --accept --baseline kept/results.json")[0], Path("kept/results.json").exists()) == (1, False)
-    copy = stored
-    assert run("verify --accept --baseline kept/results.json")[0] == 0
-    assert read_results(Path("kept/results.json")) == stored
+    """The run is real, but the suite is cut down to one claim and no mutation tests, so that it is quick."""
+    monkeypatch.setattr("theory.suite.verify.CLAIMS", {"prox-moreau": CLAIMS["prox-moreau"]})
+    no_mutation_tests = SimpleNamespace(tasks=[], added_to=lambda results: results)
+    monkeypatch.setattr("theory.suite.verify.MutationTests", lambda budget: no_mutation_tests)
+    kept = Path("kept/results.json")
+
+    def accept_with_a_broken_prox():
+        with monkeypatch.context() as patch:
+            patch.setattr(spstorm.GroupL1, "prox", lambda *arguments: 1 / 0)
+            return run(f"verify --accept --baseline {kept}")[0]
+
+    assert accept_with_a_broken_prox() == 1
+    assert not kept.exists()
+
+    assert run(f"verify --accept --baseline {kept} --seed 77")[0] == 0
+    stored = read_results(kept)
+    assert stored == read_results(Path("reports/latest/results.json"))
+    assert (stored.seed, [each.verdict for each in stored.claims]) == (77, ["supported"])
+
+    assert accept_with_a_broken_prox() == 1
+    assert read_results(kept) == stored
+
+    assert run(f"verify --accept --baseline {kept} --seed 78")[0] == 0
+    assert read_results(kept).seed == 78
 
 
-def verify_in(folder, *options):
-    command = [sys.executable, "-m", "theory", "verify", "--quick", "--json", *options]
+def verify_in(folder, *options, program=("-m", "theory")):
+    """Run a quick `verify` in a new process, on any copy of the code in `folder`. Return its status and results."""
+    command = [sys.executable, *program, "verify", "--quick", "--json", *options]
     done = subprocess.run(
         command, cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, capture_output=True, text=True
     )
@@ -207,12 +233,20 @@ def test_the_results_do_not_depend_on_the_number_of_workers(tmp_path):
     assert (one["claims"], one["cases"]) == (two["claims"], two["cases"])
 
 
+# This is the command line with one case alone, so that there is one kernel to compile.
+ON_ONE_CASE = """
+from theory import _cli
+from theory.suite import cases
+
+cases.all_cases = lambda: {"quiet": cases.planted_cases()["quiet"]}
+_cli.main()
+"""
+
+
 def test_an_edit_to_the_shipped_kernel_is_caught_and_named(tmp_path):
     """The same copy is edited again and again, so this also shows that no stale compiled code is run."""
     for package in ("spstorm", "theory"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
-    with (tmp_path / "theory" / "suite" / "cases.py").open("a") as file:  # one kernel to compile
-        file.write("\nall_cases = lambda: {'quiet': planted_cases()['quiet']}\n")
     for file, old, new, broken in [
         ("_storm.py", "", "", False),
         ("_state.py", "out[column] *= factor", "out[column] *= 0.9 * factor", True),  # a helper, in another file
@@ -223,9 +257,10 @@ def test_an_edit_to_the_shipped_kernel_is_caught_and_named(tmp_path):
         source = path.read_text()
         assert old in source
         path.write_text(source.replace(old, new))
-        status, results = verify_in(tmp_path, "--claim", "cor-3.5-sharp", "--jobs", "1")
+        status, results = verify_in(tmp_path, "--claim", "cor-3.5-sharp", "--jobs", "1", program=("-c", ON_ONE_CASE))
         path.write_text(source)
-        assert (status, [failure.split()[0] for failure in results["failures"]]) == (broken, ["cor-3.5-sharp"] * broken)
+        failed = [failure.split()[0] for failure in results["failures"]]
+        assert (status, failed) == ((1, ["cor-3.5-sharp"]) if broken else (0, []))
 
 
 def test_inspect_gives_the_K_that_verify_uses(run):
@@ -249,4 +284,5 @@ def test_inspect_names_a_nearly_degenerate_group(run):
 
 def test_inspect_says_that_a9a_is_not_strongly_convex(run, data_dir):
     status, out, _ = run(f"inspect {data_dir / 'a9a'} --runs 1")
-    assert (status, "without a ridge this problem is not strongly convex" in out) == (0, True)
+    assert status == 0
+    assert "without a ridge this problem is not strongly convex" in out

@@ -1,4 +1,4 @@
-"""Problem, Constants, planted, Bounds and check, as a user calls them."""
+"""These tests call Problem, Constants, planted, Bounds and check as a user does."""
 
 import json
 import math
@@ -21,7 +21,8 @@ KNOWN = {
     "dual_margin": 0.1,
     "primal_margin": 1,
 }
-CENTRE, PAIRS = np.array([2.0, 0.0, 0.3, 0.0]), spstorm.GroupL1([0, 0, 1, 1], 0.5, [1, 1])
+CENTRE = np.array([2.0, 0.0, 0.3, 0.0])
+PAIRS = spstorm.GroupL1([0, 0, 1, 1], 0.5, [1, 1])
 
 
 def draw(rng, batch_size):
@@ -29,7 +30,8 @@ def draw(rng, batch_size):
     return lambda x: x - CENTRE + noise
 
 
-STREAM, EYE = spstorm.Stream(draw, 4), spstorm.LeastSquares(np.eye(4), CENTRE)
+STREAM = spstorm.Stream(draw, 4)
+EYE = spstorm.LeastSquares(np.eye(4), CENTRE)
 
 
 def stream(**options):
@@ -51,12 +53,14 @@ def test_a_stream_gets_its_solution_and_margins_and_without_constants_no_bound()
     np.testing.assert_allclose(problem.solution, [1.5, 0, 0, 0], atol=1e-13)
     assert (problem.support, problem.margins, problem.constants) == ({0}, pytest.approx((1, 0.2)), None)
     bounds = theory.Bounds(problem, spstorm.SPStorm(0.5))
-    assert (bounds.K, bounds.U(10), "not known" in bounds.why_no_K) == (math.inf, math.inf, True)
+    assert (bounds.K, bounds.U(10)) == (math.inf, math.inf)
+    assert "not known" in bounds.why_no_K
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
 def test_a_streams_solution_does_not_depend_on_its_units(scale):
-    curvatures, penalty = scale * np.array([1, 1e-3, 30, 1]), spstorm.GroupL1(range(4), 0.5 * scale)
+    curvatures = scale * np.array([1, 1e-3, 30, 1])
+    penalty = spstorm.GroupL1(range(4), 0.5 * scale)
     problem = theory.Problem(STREAM, penalty, gradient=lambda x: curvatures * (x - [2, 900, 0.01, -1]))
     np.testing.assert_allclose(problem.solution, [1.5, 400, 0, -0.5], rtol=1e-7)
     assert "not exact" not in repr(problem)
@@ -93,7 +97,8 @@ def test_a_method_without_a_step_is_bounded_at_the_step_that_solve_takes():
 
 def test_each_object_prints_briefly_and_pickles():
     problem = theory.planted()
-    bounds, report = theory.Bounds(problem), theory.check(problem, iterations=50, quick=True)
+    bounds = theory.Bounds(problem)
+    report = theory.check(problem, iterations=50, quick=True)
     for shown, words in (
         (problem, "δ* = 0.1"),
         (problem.constants, "μ = 1"),

@@ -1,4 +1,4 @@
-"""`verify --problem`, with a user's data, stream, loss and penalty."""
+"""These tests run `verify --problem` and `check` on a user's data, stream, loss and penalty."""
 
 import json
 import runpy
@@ -31,6 +31,7 @@ problem = theory.Problem(stream, penalty, gradient=lambda x: curvatures * (x - c
 
 
 def loaded(tmp_path, source, old="", new=""):
+    """Write a user's file with the mistake `new` in the place of `old`, and return the problem that it defines."""
     assert old in source
     (tmp_path / "mine.py").write_text(source.replace(old, new))
     return runpy.run_path(str(tmp_path / "mine.py"))["problem"]
@@ -75,13 +76,17 @@ def test_each_false_statement_about_a_stream_is_named(tmp_path, old, new, named)
 @pytest.mark.parametrize("name", ["huber", "sparse_group"])
 def test_the_examples_agree_with_cvxpy_and_pass(name):
     path = EXAMPLES / f"{name}.py"
-    problem, x = runpy.run_path(str(path))["problem"], cp.Variable(6)
-    loss, penalty = problem.loss, problem.penalty
+    problem = runpy.run_path(str(path))["problem"]
+    loss = problem.loss
+    penalty = problem.penalty
+    x = cp.Variable(6)
     if name == "huber":
-        terms = cp.huber(loss.X @ x - loss.y), penalty.lambdas @ cp.norm(cp.reshape(x, (3, 2), "C"), axis=1)
+        costs = cp.huber(loss.X @ x - loss.y)
+        regulariser = penalty.lambdas @ cp.norm(cp.reshape(x, (3, 2), "C"), axis=1)
     else:
-        terms = (loss.X @ x - loss.y) ** 2, penalty.expression(x)
-    cp.Problem(cp.Minimize(cp.mean(terms[0]) / 2 + loss.ridge * cp.sum_squares(x) + terms[1])).solve(cp.CLARABEL)
+        costs = (loss.X @ x - loss.y) ** 2
+        regulariser = penalty.expression(x)
+    cp.Problem(cp.Minimize(cp.mean(costs) / 2 + loss.ridge * cp.sum_squares(x) + regulariser)).solve(cp.CLARABEL)
     np.testing.assert_allclose(problem.solution, x.value, atol=1e-4)
     run = spstorm.solve(loss, penalty, iterations=1000)
     np.testing.assert_allclose(run.x, x.value, atol=5e-3)
@@ -128,7 +133,7 @@ def test_data_with_a_ridge_is_held_to_the_bounds(run, data_dir):
     assert "forecast" in next(each["summary"] for each in json.loads(out)["claims"] if each["id"] == "thm-3.9-sharp")
 
 
-def test_data_without_one_is_told_why_nothing_applies(run, data_dir):
+def test_data_without_a_ridge_is_told_why_nothing_applies(run, data_dir):
     status, out, _ = run(f"verify --problem {data_dir / 'a9a'} --iterations 200 --json")
     assert (status, set(verdicts(out).values())) == (0, {"not-applicable"})
     assert all("not strongly convex" in each["summary"] for each in json.loads(out)["claims"])

@@ -1,4 +1,4 @@
-"""The sharp bounds against many runs: they hold on the worst noise that we can build, and they are tight.
+"""Over many runs, the sharp bounds hold on the worst noise that we can build, and they are tight.
 
 SHARP_RUNS=10000 gives the figures of docs/bounds.md. Add -s to see them.
 """
@@ -23,7 +23,9 @@ from theory.problems.adverse import Adversary
 from theory.problems.planting import Recipe, plant
 from theory.suite.cases import planted_cases
 
-RUNS, STEPS, AT_ONCE = int(os.environ.get("SHARP_RUNS", "500")), 1000, 100
+RUNS = int(os.environ.get("SHARP_RUNS", "500"))
+STEPS = 1000
+AT_ONCE = 100
 ALLOWED = failure_probability(ETA_0)
 GAUSSIAN = Recipe(sizes=(1,), active=0, condition=1, gaussian=True)
 WORST = {  # the problem, (step, batch size, c, ζ), and whether the bounds know the bare constants alone
@@ -44,46 +46,60 @@ WORST = {  # the problem, (step, batch size, c, ζ), and whether the bounds know
 
 
 def runs_of(problem, parameters, start, seeds, at):
-    """x, d and y by iteration and run, from the solver's kernel. `solve` would spend most of the time setting up."""
-    penalty, traces = ready(problem.penalty), []
+    """Return x, d and y at the iterations `at`, by iteration and run.
+
+    It calls the solver's kernel, because `solve` would spend most of the time setting up.
+    """
+    penalty = ready(problem.penalty)
+    traces = []
     for seed in seeds:
-        oracle, trace = problem.loss._oracle(Sampling(parameters.batch_size, False, seed)), Trace.empty(at, len(start))
+        oracle = problem.loss._oracle(Sampling(parameters.batch_size, False, seed))
+        trace = Trace.empty(at, len(start))
         parameters.method._start(problem.loss, penalty, oracle, State.at(start), False)(1, int(at[-1]), trace)
         traces.append(trace[1:])
     return np.stack(traces, axis=2)
 
 
-def failures(name):
-    """The share of the shipped solver's runs that cross any bound, have a wrong support past K or get a wrong mark."""
+def failure_rate(name):
+    """Return the share of runs that cross any bound, have a wrong support past K or certify a group wrongly."""
     recipe, settings, bare = WORST[name]
     problem = recipe.problem() if isinstance(recipe, Adversary) else plant(recipe)
     start = recipe.first_point if isinstance(recipe, Adversary) else 0 * problem.solution
     parameters = Parameters(*settings)
-    target, steps = Target(problem, parameters, start, bare), np.arange(1, STEPS + 1)
-    (K, until), sharp = target.bounds.certain, target.bounds.at(steps[:, None])
-    assert (K < 0.9 * STEPS, until) == (True, math.inf)
-    failed, late, last = [], [], []
+    target = Target(problem, parameters, start, bare)
+    steps = np.arange(1, STEPS + 1)
+    sharp = target.bounds.at(steps[:, None])
+    K, until = target.bounds.certain
+    assert K < 0.9 * STEPS
+    assert until == math.inf
+    failed = []
+    late = []
+    last = []
     for first in range(0, RUNS, AT_ONCE):
         x, d, y = runs_of(problem, parameters, start, range(first, first + AT_ONCE), steps)
         marks = certified_groups(problem.penalty, target.bounds.constants, parameters.step, sharp, x, d, y)
         wrong = problem._has_wrong_support(y)
         misjudged = (marks == np.where(problem._active, -1, 1)).any(axis=(0, 2))
-        late += [*wrong[K - 1 :].any(axis=0)]
-        failed += [*(np.max(target.shares(x, d, y), axis=(0, 1)) > 1) | misjudged | late[-AT_ONCE:]]
-        last += [*(wrong * np.arange(1, STEPS + 1)[:, None]).max(axis=0) + 1]
+        wrong_past_K = wrong[K - 1 :].any(axis=0)
+        crossed = np.max(target.shares(x, d, y), axis=(0, 1)) > 1
+        late.extend(wrong_past_K)
+        failed.extend(crossed | misjudged | wrong_past_K)
+        last.extend((wrong * steps[:, None]).max(axis=0) + 1)
     print(f"{name}: {sum(failed)} of {RUNS} failed, {sum(late)} past K = {K}; 99% by {np.quantile(last, 0.99):.0f}")
     return np.mean(failed)
 
 
 @pytest.mark.parametrize("name", WORST)
 def test_the_worst_noise_breaks_the_bounds_no_more_often_than_they_allow(name):
-    assert failures(name) <= ALLOWED
+    assert failure_rate(name) <= ALLOWED
 
 
 def test_long_runs_on_one_line_cross_U_no_more_often_than_it_allows():
     """Sign noise in large batches leaves the boundary least to spare, and crossings go on adding up."""
-    problem, parameters = plant(replace(GAUSSIAN, gaussian=False, noise_lipschitz=0.0)), Parameters(1.0, 64)
-    steps, crossed = np.arange(1, 40_001), 0
+    problem = plant(replace(GAUSSIAN, gaussian=False, noise_lipschitz=0.0))
+    parameters = Parameters(1.0, 64)
+    steps = np.arange(1, 40_001)
+    crossed = 0
     limits = SharpBounds(problem.constants, parameters).at(steps).error
     for seed in range(RUNS):
         x, d, _ = runs_of(problem, parameters, np.zeros(1), [seed], steps)[:, :, 0]
@@ -94,6 +110,8 @@ def test_long_runs_on_one_line_cross_U_no_more_often_than_it_allows():
 
 @pytest.fixture
 def with_errors_times(monkeypatch):
+    """Return a function that multiplies the sharp bound on the error by a factor, for the rest of the test."""
+
     def apply(factor):
         right = SharpBounds.at
         monkeypatch.setattr(SharpBounds, "at", lambda *args: right(*args)._replace(error=factor * right(*args).error))
@@ -103,7 +121,7 @@ def with_errors_times(monkeypatch):
 
 def test_the_worst_noise_breaks_a_bound_that_is_a_quarter_lower(with_errors_times):
     with_errors_times(0.75)
-    assert failures("one line, c = 9") > 2 * ALLOWED
+    assert failure_rate("one line, c = 9") > 2 * ALLOWED
 
 
 def test_with_U_halved_the_claim_is_refuted(with_errors_times):

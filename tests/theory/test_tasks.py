@@ -1,19 +1,34 @@
-"""What a worker pays for before and between its tasks."""
+"""Workers run tasks and free their garbage, and spend no time on imports that they do not need."""
 
 import gc
 import subprocess
 import sys
+import weakref
 
 import pytest
 
 from theory.suite.tasks import Task, finish, workers_starting
 
 
-def test_workers_collect_garbage_but_not_among_their_imports():
-    tasks = [Task("frozen", gc.get_freeze_count), Task("collecting", gc.isenabled)]
+def test_a_worker_frees_a_tasks_garbage_and_does_not_search_its_imports_for_more():
+    def frees_a_cycle():
+        class Cycle:
+            pass
+
+        cycle = Cycle()
+        cycle.itself = cycle
+        reference = weakref.ref(cycle)
+        del cycle
+        _ = [[] for _ in range(200_000)]  # enough allocations to set off a collection
+        return reference() is None
+
+    def searches_the_suite():
+        names = vars(sys.modules["theory.suite.runner"])
+        return any(each is names for each in gc.get_objects())  # these are what a collection visits
+
+    tasks = [Task("frees", frees_a_cycle), Task("searches", searches_the_suite)]
     assert len(list(finish(tasks, jobs=2, progress=False))) == 2
-    assert tasks[0].outcome > 10_000
-    assert tasks[1].outcome is True
+    assert [task.outcome for task in tasks] == [True, False]
 
 
 def test_the_collector_is_back_on_after_a_failed_start():

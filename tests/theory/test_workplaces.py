@@ -1,4 +1,4 @@
-"""`check` where researchers work: in a notebook, in their own tests, and beside their own files."""
+"""`check` works where researchers do: in a notebook, in their own tests, and beside their own files."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""The law under `verify --method`, and in the gate."""
+"""`verify --method` and the mutation tests compare runs with the exact distribution."""
 
 import json
 from pathlib import Path
@@ -10,35 +10,37 @@ from theory.suite import small_mutants
 from theory.suite.mutation_tests import EQUIVALENT, MutationTests
 
 EXAMPLE = (Path(__file__).parents[3] / "examples" / "storm.py").read_text()
-LAW = "verify --method mine.py:storm --claim law-*"
+VERIFY = "verify --method mine.py:storm --claim law-*"
 
 
 def test_a_departure_is_told_and_fails_only_when_strict(run):
     Path("mine.py").write_text(EXAMPLE.replace("(1 - beta)", "(1 - 1.005 * beta)"))
-    status, out, _ = run(f"{LAW} --json")
+    status, out, _ = run(f"{VERIFY} --json")
     found = json.loads(out)
     assert (status, found["claims"][0]["verdict"], found["failures"]) == (0, "refuted", [])
     assert all(words in found["notices"][0] for words in ("mine.py:storm departs", "too high", "look at β", "--strict"))
-    status, out, _ = run(f"{LAW} --strict")
-    assert (status, "FAILED: law-innovations" in out) == (1, True)
+    status, out, _ = run(f"{VERIFY} --strict")
+    assert status == 1
+    assert "FAILED: law-innovations" in out
 
 
 def test_another_random_stream_passes_when_strict(run):
     Path("mine.py").write_text(EXAMPLE.replace("gradient = draw()", "gradient = draw() and draw()"))
-    status, out, _ = run(f"{LAW} --strict --json")
+    status, out, _ = run(f"{VERIFY} --strict --json")
     found = json.loads(out)
     assert (status, [each["verdict"] for each in found["claims"]], found["notices"]) == (0, ["supported"] * 2, [])
 
 
-def test_a_method_without_a_law_is_told_so_and_cannot_be_strict(run):
+def test_a_method_without_an_exact_distribution_is_told_so_and_cannot_be_strict(run):
     Path("mine.py").write_text("import spstorm\nstorm = spstorm.PStorm(2.0)")
-    status, out, _ = run(f"{LAW} --json")
+    status, out, _ = run(f"{VERIFY} --json")
     assert status == 0
     assert {(each["verdict"], "has no law" in each["summary"]) for each in json.loads(out)["claims"]} == {
         ("not-applicable", True)
     }
-    status, _, errors = run(f"{LAW} --strict")
-    assert (status, "has no law" in " ".join(errors.split())) == (2, True)
+    status, _, errors = run(f"{VERIFY} --strict")
+    assert status == 2
+    assert "has no law" in " ".join(errors.split())
 
 
 @pytest.mark.parametrize("quick", [False, True])

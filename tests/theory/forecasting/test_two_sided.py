@@ -1,4 +1,4 @@
-"""The claims that hold runs to their exact distribution: what they catch, what they say, and what they let pass."""
+"""These tests show what the claims on the exact distribution catch, what they say, and what they let pass."""
 
 import itertools
 import re
@@ -23,7 +23,8 @@ SIMULATORS = {each.name: each.simulator for each in SMALL_MUTANTS}
 
 @pytest.mark.parametrize("additive", additive_cases(True), ids=lambda additive: additive.case.name)
 def test_the_cases_are_additive_and_far_from_any_kink(additive):
-    problem, points = additive.case.problem, np.random.default_rng(0).standard_normal((2, 4000, 16))
+    problem = additive.case.problem
+    points = np.random.default_rng(0).standard_normal((2, 4000, 16))
     batch = problem._batches(np.random.default_rng(1), 4000, 1)()
     here, there = (batch(each) - problem.gradient(each) for each in points)
     np.testing.assert_allclose(here, there, atol=1e-12)
@@ -68,10 +69,8 @@ def test_a_change_to_the_lazy_kernels_runs_is_caught():
 @pytest.mark.parametrize("id", CHECKS)
 @pytest.mark.parametrize("value", [0.0, np.nan])
 def test_a_solver_that_does_nothing_or_gives_nan_is_refuted(id, value):
-    assert (
-        CHECKS[id](QUICK, Subject(GeneratorSimulator(lambda x, *_: itertools.repeat((x + value,) * 3)))).verdict
-        == "refuted"
-    )
+    stuck = GeneratorSimulator(lambda x, *_: itertools.repeat((x + value,) * 3))
+    assert CHECKS[id](QUICK, Subject(stuck)).verdict == "refuted"
 
 
 @pytest.mark.parametrize("id", CHECKS)
@@ -82,8 +81,8 @@ def test_too_little_noise_departs_too(id):
     assert "100% too low" in CHECKS[id].finding(STREAM, QUICK, GeneratorSimulator(exact_gradients)).note
 
 
-def test_the_tests_chances_are_not_too_small_under_the_exact_distribution():
-    chances = np.array(
+def test_the_p_values_are_not_too_small_under_the_exact_distribution():
+    p_values = np.array(
         [
             test.p_value
             for additive, claim, seed in itertools.product(additive_cases(True), CHECKS.values(), range(4))
@@ -91,8 +90,8 @@ def test_the_tests_chances_are_not_too_small_under_the_exact_distribution():
             for test in family
         ]
     )
-    assert 0.05 < np.mean(chances < 0.1) < 0.13
-    assert np.mean(chances < 0.01) < 0.02
+    assert 0.05 < np.mean(p_values < 0.1) < 0.13
+    assert np.mean(p_values < 0.01) < 0.02
 
 
 def test_the_smallest_change_is_found_by_bisection():
@@ -101,4 +100,5 @@ def test_the_smallest_change_is_found_by_bisection():
         CHECKS["law-iterates"].finding(STREAM, QUICK, SmallChange(threshold=each).simulator).verdict
         for each in (size, size / 5)
     ]
-    assert (size < 1e-4, verdicts) == (True, ["refuted", "inconclusive"])
+    assert size < 1e-4
+    assert verdicts == ["refuted", "inconclusive"]
