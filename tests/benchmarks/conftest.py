@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks.release import current, release, side_by_side  # noqa: F401  they are fixtures
+from tests.benchmarks.release import current, release, second_release, side_by_side  # noqa: F401  they are fixtures
 
 _ROWS = pytest.StashKey[list]()
 
@@ -46,7 +46,7 @@ def ratio(request):
 
     def add(what, value, against, reference, at_most=None, faster=None, unit="ms"):
         share = value / reference
-        measured = f"{1 / share:.1f}× faster" if share < 1 else f"{share:.1f}×"
+        measured = f"{1 / share:.1f}× faster" if faster else f"{share:.2f}×"
         assert at_most or faster, "every benchmark has a target"
         target = f"≥ {faster}× faster" if faster else f"≤ {at_most}×"
         met = share <= (at_most or 1 / faster)

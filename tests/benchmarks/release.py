@@ -1,4 +1,4 @@
-"""Fixtures that time a command here and in release 0.1.0. conftest.py makes them available to every benchmark."""
+"""Fixtures that measure a command here and in a release. conftest.py makes them available to every benchmark."""
 
 import compileall
 import io
@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pytest
 
-RELEASE = "33c0c1f"
+FIRST_RELEASE = "33c0c1f"
+SECOND_RELEASE = "3e81c2c"
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("spstorm", "theory")
 
@@ -28,22 +29,28 @@ class Checkout:
         compileall.compile_dir(folder, quiet=2)  # as an install does
 
     def seconds(self, program, *words, status=0):
-        """The time of one command, such as seconds("spstorm", "fit", path), from the start of Python to its exit."""
+        """Return the time of one command, such as seconds("spstorm", "fit", path), from Python's start to its exit."""
+        return self.measure(program, *words, status=status)[0]
+
+    def measure(self, program, *words, status=0):
+        """Return the time of one command, and the peak resident bytes of its largest process."""
         module, function = self._scripts[program].split(":")
         command = [sys.executable, "-c", f"from {module} import {function}; {function}()", *map(str, words)]
+        log = self.folder / "output.txt"
         start = time.perf_counter()
-        done = subprocess.run(command, cwd=self.folder, env=self._environment, capture_output=True)
+        with log.open("w") as output:
+            process = subprocess.Popen(command, cwd=self.folder, env=self._environment, stdout=output, stderr=output)
+            _, ending, usage = os.wait4(process.pid, 0)
         elapsed = time.perf_counter() - start
-        assert done.returncode == status, done.stderr.decode()
-        return elapsed
+        process.returncode = os.waitstatus_to_exitcode(ending)
+        assert process.returncode == status, log.read_text()
+        return elapsed, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+def checked_out(commit, folder):
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this clone does not have the commit {RELEASE}")
-    folder = tmp_path_factory.mktemp("release")
+        pytest.skip(f"this clone does not have the commit {commit}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extraction_filter = lambda member, _: member  # it is our own history
         files.extractall(folder)
@@ -51,8 +58,19 @@ def release(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """Return a checkout of the first release."""
+    return checked_out(FIRST_RELEASE, tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module")
+def second_release(tmp_path_factory):
+    return checked_out(SECOND_RELEASE, tmp_path_factory.mktemp("second-release"))
+
+
+@pytest.fixture(scope="module")
 def current(tmp_path_factory):
-    """The working tree, with its uncommitted edits."""
+    """Return a copy of the working tree, with its uncommitted edits."""
     folder = tmp_path_factory.mktemp("current")
     for name in (*PACKAGES, "reports/baseline"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -62,7 +80,10 @@ def current(tmp_path_factory):
 
 @pytest.fixture
 def side_by_side(current, release):
-    """The least time of a command here and in the release. They take turns, after a first round that compiles."""
+    """Return a function that gives the least time of a command here and in the release.
+
+    They take turns, after a first round that compiles.
+    """
 
     def measure(*command, rounds=5):
         timings = [[each.seconds(*command) for each in (current, release)] for _ in range(rounds + 1)]

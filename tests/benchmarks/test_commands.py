@@ -1,18 +1,18 @@
-"""`spstorm fit` and `spstorm predict` on a small file, against release 0.1.0; and `spstorm-theory bounds`."""
+"""`spstorm fit` and `spstorm predict` on a small file, against release 33c0c1f; and `spstorm-theory bounds`."""
 
 import pytest
 
 
 def test_fit(side_by_side, ratio, data_dir):
     now, before = side_by_side("spstorm", "fit", data_dir / "insurance.csv")
-    ratio("spstorm fit insurance.csv", now, "release 0.1.0", before, at_most=0.5)
+    ratio("spstorm fit insurance.csv", now, "release 33c0c1f", before, at_most=0.5)
 
 
 def test_predict(release, side_by_side, ratio, data_dir, tmp_path):
     data, model = data_dir / "insurance.csv", tmp_path / "model.json"
     release.seconds("spstorm", "fit", data, "--out", model)
     now, before = side_by_side("spstorm", "predict", model, data)
-    ratio("spstorm predict insurance.csv", now, "release 0.1.0", before, at_most=0.5)
+    ratio("spstorm predict insurance.csv", now, "release 33c0c1f", before, at_most=0.5)
 
 
 @pytest.mark.parametrize(

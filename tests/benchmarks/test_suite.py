@@ -1,7 +1,8 @@
-"""The wait for a verdict, against release 0.1.0. These use all cores."""
+"""The wait for a verdict, against the releases. These use all cores."""
 
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 QUICK = "spstorm-theory", "verify", "--quick"
@@ -27,7 +28,7 @@ def both(current, release):
 
 def test_a_quick_verify(both, ratio):
     now, before = (min(each.seconds(*QUICK) for _ in range(2)) for each in both)
-    ratio("a quick verify", now, "release 0.1.0", before, at_most=1, unit="s")
+    ratio("a quick verify", now, "release 33c0c1f", before, at_most=1, unit="s")
 
 
 def test_a_quick_verify_after_an_edit(both, ratio):
@@ -37,13 +38,13 @@ def test_a_quick_verify_after_an_edit(both, ratio):
 
     rounds = [[seconds(each, weight) for each in both] for weight in ("-(beta - 1.0)", "-beta + 1.0")]
     now, before = map(min, zip(*rounds, strict=True))
-    ratio("after an edit to Algorithm 1", now, "release 0.1.0", before, at_most=0.5, unit="s")
+    ratio("after an edit to Algorithm 1", now, "release 33c0c1f", before, at_most=0.5, unit="s")
 
 
 def test_failing_fast(both, ratio):
     with edited(both[0], "keep = 0.0") as current, edited(both[1], "keep = 0.0") as release:
         now, before = current.seconds(*QUICK, "--fail-fast", status=1), release.seconds(*QUICK, status=1)
-    ratio("--fail-fast without the correction term", now, "release 0.1.0", before, at_most=0.25, unit="s")
+    ratio("--fail-fast without the correction term", now, "release 33c0c1f", before, at_most=0.25, unit="s")
 
 
 def test_a_comparison(both, ratio, request):
@@ -54,4 +55,15 @@ def test_a_comparison(both, ratio, request):
 
 def test_a_full_verify(both, ratio):
     now, before = (each.seconds("spstorm-theory", "verify") for each in both)
-    ratio("a full verify", now, "release 0.1.0", before, at_most=2, unit="s")
+    ratio("a full verify", now, "release 33c0c1f", before, at_most=2, unit="s")
+
+
+@pytest.mark.parametrize(("flags", "rounds"), [(["--quick"], 3), ([], 1)], ids=["quick", "full"])
+def test_time_and_memory_against_the_second_release(current, second_release, ratio, flags, rounds):
+    """The two take turns, after a first round that compiles."""
+    command = "spstorm-theory", "verify", *flags
+    measured = [[each.measure(*command) for each in (current, second_release)] for _ in range(rounds + 1)]
+    (seconds, peak), (seconds_before, peak_before) = np.min(measured[1:], axis=0)
+    what = " ".join(command[1:])
+    ratio(what, seconds, "release 3e81c2c", seconds_before, at_most=1.1, unit="s")
+    ratio(f"{what}, largest process", peak, "release 3e81c2c", peak_before, at_most=1.1, unit="MB")
