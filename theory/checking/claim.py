@@ -60,7 +60,7 @@ def claim(
     expected: Verdict = Verdict.SUPPORTED,
     fault: str | None = None,
     repair: str | None = None,
-    needs: Needs | None = None,
+    needs: Needs = (),
     probability: float | None = None,
     criterion: Criterion | None = None,
     iterations: IterationChoice = every_iteration,
@@ -68,9 +68,9 @@ def claim(
 ) -> Callable[[Callable[..., object]], Claim]:
     """Make a function into a claim. Its docstring is the statement, with mathematics between dollar signs.
 
-    With `needs`, `probability` or `criterion`, the claim is about runs: the function takes one `Trajectory`, and
-    returns `at_most(...)` or a tuple of those. Otherwise it is a `Check` such as `for_all` makes, or a function from a
-    `Budget` to `Evidence`.
+    A function of `run` is a claim about runs: it takes one `Trajectory`, and returns `at_most(...)` or a tuple of
+    those. The arguments from `needs` on are for this kind alone. Otherwise the decorator stands above a `Check` such as
+    `for_all` makes, or above a function from a `budget` to `Evidence`.
 
     Parameters
     ----------
@@ -98,18 +98,23 @@ def claim(
     criterion : Criterion, optional
         How the runs' inequalities become a verdict. By default a run must meet them at all iterations at once.
     iterations : callable
-        The iterations that `run.k` holds on a case. The default is all of them.
+        The iterations that `run.k` holds on a case. The default is all of them. Where full gradients are expensive,
+        a claim that reads the error, the gap or the stationarity gets only those that are on the case's grid.
     cases : callable
         Whether it is checked on a case. The default is every case.
     """
 
     def make(function: Callable[..., object]) -> Claim:
         check: Check
-        if needs is not None or probability is not None or criterion is not None:
+        if isinstance(function, Check):
+            check = function
+        elif "run" in inspect.signature(function).parameters:
             eta = None if probability is None else failure_rate(probability)
-            check = OnRuns(id, function, criterion or AtAllIterations(), needs or (), eta, iterations, cases)
+            check = OnRuns(id, function, criterion or AtAllIterations(), needs, eta, iterations, cases)
+        elif needs or probability or criterion:
+            raise TypeError(f"{id} is a claim about runs, so the argument of its function must be called run.")
         else:
-            check = function if isinstance(function, Check) else _OwnWork(function)
+            check = _OwnWork(function)
         return Claim(
             id=id,
             title=title,
@@ -146,5 +151,5 @@ class _OwnWork(Check):
 
     def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
         evidence = self._function(budget)
-        assert isinstance(evidence, Evidence), "a claim about runs must be given `needs` or `probability`"
+        assert isinstance(evidence, Evidence)
         return evidence

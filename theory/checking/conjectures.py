@@ -196,14 +196,10 @@ def _traced(name: str, values: Values) -> Values:
 
 
 def _of_inequality(inequality: Inequality, run: Trajectory, place: str) -> _Evaluation:
-    measure = inequality.measure
-    if measure.ndim and len(measure) > len(run._k):
-        raise UserError(
-            f"{place} gave at_most a measure of shape {measure.shape}. Its first axis must follow run.k, which has "
-            f"{len(run._k)} iterations."
-        )
+    if misfit := inequality._misfit(run._k):
+        raise UserError(f"{place} {misfit}")
     rounding = run.case.rounding
-    return _Evaluation(inequality._holds(rounding), [(measure, inequality.bound + rounding)])
+    return _Evaluation(inequality._holds(rounding), [(inequality.measure, inequality.bound + rounding)])
 
 
 def _of_truth(answer: Values, made: list[Comparison], run: Trajectory, place: str) -> _Evaluation:

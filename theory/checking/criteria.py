@@ -127,6 +127,9 @@ def inequalities_of(statement: Statement, run: Trajectory) -> tuple[Inequality, 
         raise TypeError(
             "a claim about runs must return at_most(measure, bound) of some iterations, or several of those"
         )
+    for each in inequalities:
+        if misfit := each._misfit(run._k):
+            raise ValueError(f"the claim {misfit}")
     return inequalities
 
 

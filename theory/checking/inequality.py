@@ -28,6 +28,7 @@ class Inequality:
 
     measure: Array
     bound: Array
+    _longest: int = 0  # the iterations that the longer side had, before the two were cut to the same ones
 
     __array_ufunc__ = None  # so that `truth_values | inequality` comes to __ror__
 
@@ -38,12 +39,19 @@ class Inequality:
             raise InputError("| joins at_most(...) to one truth value for each k, as in (run.k < 100) | at_most(...).")
         if flags.ndim:
             flags = flags[len(flags) - len(self.measure) :].reshape(-1, *[1] * (self.measure.ndim - 1))
-        return Inequality(self.measure, np.where(flags, np.inf, self.bound))
+        return Inequality(self.measure, np.where(flags, np.inf, self.bound), self._longest)
 
     __ror__ = __or__
 
     def __bool__(self) -> bool:
         raise InputError("at_most(...) has no truth value. Return it, or a tuple of several that must all hold.")
+
+    def _misfit(self, k: Iterations) -> str | None:
+        """Say what is wrong if a side is longer than `k`, since its entries would then meet the wrong iterations."""
+        longest = max(self._longest, len(self.measure) if self.measure.ndim else 0)
+        if longest <= len(k):
+            return None
+        return f"gave at_most an array of {longest:,} iterations. It must follow run.k, which has {len(k):,}."
 
     def _holds(self, rounding: float) -> Flags:
         """Return whether each entry holds. NaN breaks any finite bound."""
@@ -91,17 +99,19 @@ def at_most(measure: ArrayLike, bound: ArrayLike) -> Inequality:
     right = floats("bound", bound)
     if left.shape == right.shape:
         return Inequality(left, right)
+    longest = 0
     if left.ndim == right.ndim > 0 and len(right) != 1:  # a bound of one entry serves all iterations
-        shared = min(len(left), len(right))
+        shared, longest = sorted([len(left), len(right)])
         left = left[len(left) - shared :]
         right = right[len(right) - shared :]
     try:
-        return Inequality(*np.broadcast_arrays(left, right))
+        left, right = np.broadcast_arrays(left, right)
     except ValueError:
         raise InputError(
             f"at_most cannot compare a measure of shape {left.shape} with a bound of shape {right.shape}. "
             "The first axis of each must follow run.k."
         ) from None
+    return Inequality(left, right, longest)
 
 
 def first_failure(k: Iterations, holds: Flags) -> int:

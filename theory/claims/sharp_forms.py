@@ -32,6 +32,7 @@ def sharp_error_at_one_iteration(run: Trajectory) -> Inequality:
     return at_most(run.error, run.bounds._sharp.error_at_one_iteration(run.k, ETA))
 
 
+# A baseline compares how close runs come to this bound: see `_closest_approach` in suite/description.py.
 @claim(
     "cor-3.5-sharp",
     "The gradient error at all iterations",
@@ -70,10 +71,10 @@ def sharp_step(run: Trajectory) -> tuple[Inequality, ...]:
     case = run.case
     step = case.parameters.step
     q = contraction(run.bounds._known, step)
-    furthest = distance_from_prox_residual(q, step, run.prox_residual + case.rounding, case.sharp.error)
+    furthest = distance_from_prox_residual(q, step, run.prox_residual + case.rounding, run.bounds.U(run.k))
     return (
-        at_most(run.prox_residual, case.sharp.prox_residual),
-        at_most(run.move, case.move_bounds),
+        at_most(run.prox_residual, case.sharp.prox_residual[run.k - 1]),
+        at_most(run.move, case.move_bounds[run.k - 1]),
         at_most(run.distance, furthest),
     )
 
