@@ -11,6 +11,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)  # so that -m sees these markers
+def pytest_collection_modifyitems(items):
+    """Mark the tests that use the browser, and count every test that needs another program as slow."""
+    for item in items:
+        if "browser_page" in item.fixturenames:
+            item.add_marker("browser")
+        if any(item.get_closest_marker(name) for name in ("browser", "latex", "cluster")):
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     if not os.environ.get("SPSTORM_DATA"):

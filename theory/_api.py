@@ -16,7 +16,6 @@ from .report.causes import causes_of
 from .report.outcome import first_failure
 from .runs.case import SHORTEST_HORIZON
 from .runs.simulation import AnyMethod, schedule_for
-from .suite.migration import with_claim_details
 from .suite.own_problems import chosen_claims, own_case, own_plan, step_cost
 from .suite.results import Results
 from .suite.runner import run
@@ -52,11 +51,6 @@ class Report:
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """Open a pickle, which may come from an earlier release."""
-        vars(self).update(state)
-        self._results = with_claim_details(self._results)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write what `verify` writes: index.html, report.md, results.json and junit.xml.

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from spstorm import GroupLassoClassifier, GroupLassoRegressor
-from theory.claims.certificates import drawn
+from theory.claims.certificates import random_regression
 
 PROBLEMS = int(os.environ.get("SPSTORM_CERTIFICATE_PROBLEMS", "300"))
 
@@ -23,7 +23,7 @@ def planted(count, seed, **fixed):
     """Yield `count` problems whose solutions are known."""
     rng = np.random.default_rng(seed)
     while count:
-        problem = drawn(rng, **fixed)
+        problem = random_regression(rng, **fixed)
         if np.ptp(problem.y):  # a classifier needs both classes
             count -= 1
             yield problem

@@ -18,9 +18,9 @@ CONFIDENCE = 0.99
 # A right solver fails a run with probability 0.001 at most. That is shared among the tests on claims, the baseline,
 # the tests against the exact distribution, and claims that stay undecided.
 FALSE_ALARMS = 0.001
-SHARE = FALSE_ALARMS / 4
+FALSE_ALARM_SHARE = FALSE_ALARMS / 4
 MOST_TESTS = 1000
-TEST_LEVEL = SHARE / MOST_TESTS
+TEST_LEVEL = FALSE_ALARM_SHARE / MOST_TESTS
 MOST_DOUBLINGS = 5  # of the runs that a claim needs if none fails
 
 _LOWER_RATES = np.array([0, 0.1, 0.25, 0.5])  # as shares of η

@@ -22,7 +22,7 @@ class Budget:
     quick: bool = False
 
     @property
-    def cases(self) -> int:
+    def inputs(self) -> int:
         """The number of generated inputs for each property."""
         return 25 if self.quick else 200
 

@@ -12,7 +12,7 @@ from .criteria import AtAllIterations, Criterion
 from .evidence import Evidence, Verdict
 from .on_runs import IterationChoice, OnRuns, every_iteration
 
-Curve = Literal["error", "distance", "identified"]  # of a case, in the report
+Figure = Literal["error", "distance", "identified", "step", "dual-margin", "primal-margin"]
 Line = Literal["batch", "estimate", "prox", "move"]  # of Algorithm 1
 ALL_LINES: tuple[Line, ...] = ("batch", "estimate", "prox", "move")
 
@@ -39,7 +39,7 @@ class Claim:
     statement: str = ""
     place: str | None = None
     section: str = "Other claims"
-    figure: Curve | None = None
+    figure: Figure | None = None
     depends_on: Sequence[Line] = ()
     proof: Argument | None = None
     expected: Verdict = Verdict.SUPPORTED
@@ -54,7 +54,7 @@ def claim(
     place: str | None = None,
     *,
     section: str = Claim.section,
-    figure: Curve | None = None,
+    figure: Figure | None = None,
     depends_on: Sequence[Line] = (),
     proof: Argument | None = None,
     expected: Verdict = Verdict.SUPPORTED,
@@ -80,8 +80,9 @@ def claim(
         Where the paper states it. A statement of our own has none.
     section : str
         The part of the report that lists it; see `claims/sections.py`.
-    figure : {"error", "distance", "identified"}, optional
-        The curve that it bounds, which the report draws when it fails.
+    figure : str, optional
+        What it bounds. The report draws a case's "error", "distance" or "identified" when the claim fails, and always
+        the time to identify against the "dual-margin" or the "primal-margin". The length of a "step" has no curve.
     depends_on : sequence of str
         The lines of Algorithm 1 that are the likely cause if it fails while they are changed. A claim that is refuted
         on a case is put down to any changed line in any case.

@@ -77,7 +77,7 @@ class Property(Check):
             for example in self._examples:
                 search.attempt(example)
             if self._inputs is not None:
-                search.generate(self._inputs, round(budget.cases * self._effort), budget.seed)
+                search.generate(self._inputs, round(budget.inputs * self._effort), budget.seed)
         except Violation as violation:
             return Evidence(Verdict.REFUTED, f"{violation}", counterexample=search.latest)
         rows = [Share(name, ratio) for name, ratio in sorted(search.largest.items())]

@@ -34,7 +34,7 @@ class Shares(NamedTuple):
     group_norm: Array  # the largest ratio over the zero groups
 
 
-class Target:
+class BoundedProblem:
     """A target is a problem with its sharp bounds, for runs from a given start.
 
     With `bare`, the bounds know the problem's constants alone, and not the shape of its noise.
@@ -135,7 +135,7 @@ def attack(
         runs.append((trace.x, trace.d, trace.y))
     x, d, y = np.stack(runs, axis=2)
     with np.errstate(all="ignore"):
-        shares = Target(problem, parameters, start, bare).shares(x, d, y)
+        shares = BoundedProblem(problem, parameters, start, bare).shares(x, d, y)
     ratios: Measures = {}
     for label, reached in zip(_LABELS, shares, strict=True):
         ratios |= require_at_most(f"{label} ÷ bound, any k", reached.max(), 1.0, slack=1e-9)

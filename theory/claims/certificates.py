@@ -152,7 +152,7 @@ def plant(seed: int, logistic: bool, rows: int, groups: int, ridge: float, inter
     )
 
 
-def drawn(rng: np.random.Generator, **fixed: Any) -> Regression:
+def random_regression(rng: np.random.Generator, **fixed: Any) -> Regression:
     """Return a planted regression with random options, apart from those that are `fixed`."""
     options = {name: values[rng.integers(len(values))] for name, values in OPTIONS.items()}
     return plant(int(rng.integers(2**20)), **options | fixed)
@@ -250,8 +250,8 @@ def certificate_decides(budget: Budget) -> Evidence:
     for ridges in ([0.0], [1e-5, 0.1, 1.0]):
         decided = np.zeros((len(_GAP_LEVELS), 2))
         totals = np.zeros(2)
-        for case in range(max(budget.cases // 2, 24)):
-            problem = drawn(rng, ridge=ridges[case % len(ridges)])
+        for case in range(max(budget.inputs // 2, 24)):
+            problem = random_regression(rng, ridge=ridges[case % len(ridges)])
             counts = _decided_by_level(problem, rng)
             if counts is None:
                 return Evidence(Verdict.REFUTED, f"the gap stayed above {_GAP_LEVELS[-1]:g} at a planted solution")

@@ -113,6 +113,7 @@ def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int)
     "The time to identify grows no faster than 1/δ*⁴",
     "Theorem 3.9",
     section=sections.SUPPORT,
+    figure="dual-margin",
     depends_on=ALL_LINES,
 )
 def dual_margin_rate(budget: Budget) -> Evidence:
@@ -126,6 +127,7 @@ def dual_margin_rate(budget: Budget) -> Evidence:
     "The time to identify grows no faster than 1/Δ*⁴",
     "Theorem 3.9",
     section=sections.SUPPORT,
+    figure="primal-margin",
     depends_on=ALL_LINES,
 )
 def primal_margin_rate(budget: Budget) -> Evidence:

@@ -63,7 +63,14 @@ def sharp_distance(run: Trajectory) -> Inequality:
     return at_most(run.distance, run.bounds.distance(run.k))
 
 
-@claim("step-sharp", "The length of a step", section=sections.DISTANCE, proof=proofs.SHARP, needs=needs.SHARP)
+@claim(
+    "step-sharp",
+    "The length of a step",
+    section=sections.DISTANCE,
+    figure="step",
+    proof=proofs.SHARP,
+    needs=needs.SHARP,
+)
 def sharp_step(run: Trajectory) -> tuple[Inequality, ...]:
     r"""On the same event, every $k$ has $\|y_k - x_k\| \le D_k$ and $\|x_{k+1} - x_k\| \le \tau_k D_k$, where $D_k$ is
     at most $(1+q) B_k + \alpha U_k$. Short steps are what keep the correction $v_k - u_k$ quiet. Nor may a run

@@ -22,8 +22,8 @@ def forecast_warnings(
     problem: Problem, plan: ForecastPlan, model: LossModel, paths: Paths, times: Array
 ) -> Iterator[str]:
     """Yield each reason to distrust the forecast. `times` has each path's identification time."""
-    if problem._doubt:
-        yield f"The solution is not exact, so its support is in doubt. {problem._doubt}"
+    if problem._solution_warning:
+        yield f"The solution is not exact, so its support is in doubt. {problem._solution_warning}"
     if paths.diverged_at is not None:
         yield f"Runs are forecast to diverge by iteration {paths.diverged_at:,}. Use a shorter step, or scale the data."
         return

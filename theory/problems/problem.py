@@ -116,7 +116,7 @@ class Problem:
         self.penalty = penalty
         self._source = source
         self.solution = best.x
-        self._doubt = best.warning  # why the solution may not be exact
+        self._solution_warning = best.warning  # why the solution may not be exact
         self.solution.flags.writeable = False
         groups = penalty if isinstance(penalty, GroupL1) and is_built_in(penalty) else None
         self.groups = groups
@@ -139,6 +139,10 @@ class Problem:
             )
         self.assumptions = needs.of_problem(self.constants, groups is not None)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Open a pickle, in which release 3e81c2c had another name for the warning."""
+        vars(self).update({"_solution_warning" if name == "_doubt" else name: value for name, value in state.items()})
+
     def gradient(self, x: Array) -> Array:
         """Return the full gradient ∇f at a point, or at several.
 
@@ -159,8 +163,8 @@ class Problem:
         if self.groups and self.margins:
             kept = f"{len(self.support):,} of {self.groups.n_groups:,} groups"
             lines.append(f"The solution keeps {kept}: Δ* = {self.margins.primal:.4g}, δ* = {self.margins.dual:.4g}.")
-        if self._doubt:
-            lines.append(f"The solution is not exact. {self._doubt}")
+        if self._solution_warning:
+            lines.append(f"The solution is not exact. {self._solution_warning}")
         if self.constants:
             lines.append(repr(self.constants))
         lines += [f"{each.name} fails: {each.detail}." for each in self.assumptions if not each.holds]

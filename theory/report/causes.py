@@ -7,6 +7,7 @@ from ..checking.evidence import cases_that_refute
 from ..diagnosis.diagnose import Diagnosis
 from ..diagnosis.fitting import Departure, Part
 from ..suite.description import CLOSEST_APPROACH
+from ..suite.migration import with_claim_details
 from ..suite.results import Change, ClaimResult, Results
 from . import commands
 from .figure_choice import FigureChoice, choose_for_change, choose_for_claims
@@ -69,6 +70,7 @@ def causes_of(results: Results) -> list[Cause]:
     """Return the causes of a run's failures, the likeliest first. Every failure is under exactly one."""
     if not results.failures:
         return []
+    results = with_claim_details(results)
     changed_lines = _changed_lines(results)
     by_runs = []  # the built-in claims that fail because of what the method does
     other_groups: dict[str, list[ClaimResult]] = {}  # each conjecture alone, and the other claims by section

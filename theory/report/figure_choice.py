@@ -50,7 +50,7 @@ def choose_for_claims(results: Results, claims: Sequence[ClaimResult], preferred
     """
     cases = {case.name: case for case in results.cases}
     choices = [
-        FigureChoice(cases[row.case], claim.figure or preferred_curve, claim=claim, first_failure=row.first_failure)
+        FigureChoice(cases[row.case], _curve_of(claim) or preferred_curve, claim=claim, first_failure=row.first_failure)
         for claim in claims
         for row in findings_of(claim)
         if row.verdict is Verdict.REFUTED and row.case in cases
@@ -116,3 +116,8 @@ def _mismatch_with_forecast(case: CaseResult) -> float:
     pairs = zip(case.error.p50, case.forecast.error_median, strict=True)
     factors = [max(observed / forecast, forecast / observed) for observed, forecast in pairs if observed and forecast]
     return sum(factors) / len(case.grid)
+
+
+def _curve_of(claim: ClaimResult) -> str | None:
+    """Return the curve of a case that the claim bounds, if it bounds one."""
+    return claim.figure if claim.figure in ("error", "distance", "identified") else None

@@ -70,8 +70,8 @@ def growth_rows(claim: ClaimResult) -> list[Growth]:
 
 
 def margin_symbol(claim: ClaimResult) -> str:
-    """Return the symbol of the margin that a claim's growth rows vary. Only the claim's title says which it is."""
-    return "δ*" if "δ*" in claim.title else "Δ*"
+    """Return the symbol of the margin that a claim's growth rows vary."""
+    return "δ*" if claim.figure == "dual-margin" else "Δ*"
 
 
 def picture_of_growth(claim: ClaimResult) -> Picture:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..checking.evidence import Verdict
+from ..suite.migration import with_claim_details
 from ..suite.results import ClaimResult, MutantResult, Results
 from . import claim_tables, commands, figures, outcome
 from .causes import LINES, causes_of, headline_of, state_of_line
@@ -20,6 +21,7 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     Drawing is part of the wait, so a quick run of many cases leaves out the figures of each case, unless
     `every_figure` asks for them.
     """
+    results = with_claim_details(results)
     causes = causes_of(results)
     tone, headline = headline_of(results, causes)
     sections = outcome.by_section(results)
@@ -63,14 +65,13 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         "remarks": list(zip(results.findings, remark_tables, strict=True)),
         "cases": list(zip(results.cases, case_pictures, strict=True)),
         "growth_pictures": growth_pictures,
-        "step_bounds": [each for each in results.claims if _is_our_bound_on_steps(each)],
-        "distance_bounds": [each for each in results.claims if _is_our_bound_on_distance(each)],
+        "step_bounds": _our_bounds_on("step", results),
+        "distance_bounds": _our_bounds_on("distance", results),
         "every_figure": every_figure or not results.quick or len(results.cases) <= _FEW_CASES,
         # The templates call the following.
         "claim_tables": claim_tables,
         "outcome": outcome,
         "state_of_line": state_of_line,
-        "margin_symbol": figures.margin_symbol,
         "refuting_cases": _refuting_cases,
         "replay": lambda claim: commands.replay(Path(), claim),
     }
@@ -88,13 +89,9 @@ def notebook_html(results: Results) -> str:
     return environment().get_template("notebook.html").render(fields)
 
 
-def _is_our_bound_on_steps(claim: ClaimResult) -> bool:
-    """Return whether a claim is our bound on the length of a step. It has no figure, so only its title says so."""
-    return not claim.own and claim.place is None and "length of a step" in claim.title
-
-
-def _is_our_bound_on_distance(claim: ClaimResult) -> bool:
-    return not claim.own and claim.place is None and claim.figure == "distance"
+def _our_bounds_on(figure: str, results: Results) -> list[ClaimResult]:
+    """Return the claims that bound this quantity and are ours, and not the paper's."""
+    return [each for each in results.claims if each.figure == figure and each.place is None]
 
 
 def _refuting_cases(mutant: MutantResult, claims: Iterable[ClaimResult]) -> list[str]:

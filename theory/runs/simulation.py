@@ -59,7 +59,7 @@ def simulator_for(method: object) -> Simulator:
         return SolverSimulator(found)
     if isinstance(found, type) or not callable(found):
         if isinstance(method, CodeReference):
-            raise method.is_not("function", f"Write def {method.name}(x, draw, prox, schedule).")
+            raise method.wrong_kind_error("function", f"Write def {method.name}(x, draw, prox, schedule).")
         raise InputError(f"method must be a method object, such as SPStorm(0.5), or a generator, not {method!r}.")
     if isinstance(method, CodeReference):
         return GeneratorSimulator(UserGenerator(method.name, method))

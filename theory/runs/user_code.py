@@ -50,7 +50,7 @@ class CodeReference:
         """Return the object with this name, or None if the file defines none."""
         return _names_in(self.path, self._source()).get(self.name)
 
-    def is_not(self, kind: str, fix: str) -> UserError:
+    def wrong_kind_error(self, kind: str, fix: str) -> UserError:
         """Return the error for a name that is missing or is not a `kind`. It ends with the advice `fix`."""
         found = self.load()
         if found is None:

@@ -5,12 +5,12 @@ import math
 import msgspec
 from scipy import special
 
-from ..checking.binomial import SHARE
+from ..checking.binomial import FALSE_ALARM_SHARE
 from ..checking.evidence import Verdict
 from .results import AgainstBaseline, CaseResult, Change, EarlierCurves, Level, Levels, MovedVerdict, Results
 
 MOST_COMPARISONS = 125
-_LEVEL = SHARE / MOST_COMPARISONS
+_LEVEL = FALSE_ALARM_SHARE / MOST_COMPARISONS
 _SMALLEST_CHANGE = math.log(1.05)  # where runs hardly vary, this keeps rounding from raising an alarm
 
 

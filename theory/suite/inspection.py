@@ -103,8 +103,8 @@ def inspect(
     conclusion = _conclusion(sharp, paper, batch_size)
     if sampling != "iid" and math.isfinite(sharp.K):
         conclusion += " The bounds are for i.i.d. batches."
-    if problem._doubt:
-        conclusion += f" The solution is not exact, so the margins are in doubt. {problem._doubt}"
+    if problem._solution_warning:
+        conclusion += f" The solution is not exact, so the margins are in doubt. {problem._solution_warning}"
     return Inspection(
         rows=loss.n_samples,
         features=loss.n_features,

@@ -72,7 +72,10 @@ _KINDS = {
 
 
 def with_claim_details(results: Results) -> Results:
-    """Give each claim the section, the figure and the lines of Algorithm 1 that older results did not store."""
+    """Give each claim the section, the figure and the lines of Algorithm 1 that older results did not store.
+
+    The report calls this as it draws. Reading a file does not, so that what was stored stays as it is.
+    """
 
     def completed(stored: ClaimResult) -> ClaimResult:
         claim = built_in(stored.id)

@@ -147,5 +147,5 @@ def _load_problem(flags: ProblemFlags) -> tuple[Problem, str, list[str]]:
     reference = CodeReference.parse(flags.problem, "--problem")
     found = reference.load()
     if not isinstance(found, Problem):
-        raise reference.is_not("Problem", f"Write {reference.name} = theory.Problem(loss, penalty).")
+        raise reference.wrong_kind_error("Problem", f"Write {reference.name} = theory.Problem(loss, penalty).")
     return found, reference.name, []

@@ -44,7 +44,7 @@ class ClaimResult(Record, frozen=True):
     proof: Proof | None = None
     seconds: float = 0.0
     own: bool = False  # a user's conjecture, whose statement is not our text
-    figure: str | None = None  # the curve that it bounds: error, distance or identified
+    figure: str | None = None  # what it bounds, as on the claim's decorator
     depends_on: list[str] | None = None  # lines of Algorithm 1; None in older results, until `with_claim_details`
 
 

@@ -147,9 +147,9 @@ class _Runner:
             if evidence.verdict is Verdict.REFUTED
         ]
         reasons += [
-            f"its solution is not exact. {case.problem._doubt.removesuffix('.')}"
+            f"its solution is not exact. {case.problem._solution_warning.removesuffix('.')}"
             for case in self._plan.cases
-            if case.problem._doubt
+            if case.problem._solution_warning
         ]
         if not reasons:
             return {}

@@ -108,7 +108,7 @@ def load_conjecture(reference: CodeReference) -> Claim:
     """Return the conjecture that FILE.py:NAME names."""
     found = reference.load()
     if not isinstance(found, Claim) or not found.is_conjecture:
-        raise reference.is_not("conjecture", "Write @theory.conjecture('its-id') above a function of run.")
+        raise reference.wrong_kind_error("conjecture", "Write @theory.conjecture('its-id') above a function of run.")
     return found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from spstorm import InputError
 
-from .migration import from_format_1, with_claim_details
+from .migration import from_format_1
 from .results import FORMAT, Results
 
 Stored = TypeVar("Stored", bound=msgspec.Struct)
@@ -59,4 +59,4 @@ def read(
 
 def read_results(path: Path) -> Results:
     """Read the results of `verify`, from this release or any earlier one."""
-    return with_claim_details(read(path, Results, "a results.json from verify", FORMAT, from_format_1))
+    return read(path, Results, "a results.json from verify", FORMAT, from_format_1)

@@ -78,6 +78,7 @@ def test_a_stopped_sweep_resumes_to_the_same_rows(reproduce, toy, tmp_path, seri
     assert results["rows"] == serial_rows
 
 
+@pytest.mark.cluster
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(reproduce, toy, tmp_path, serial_rows):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -108,6 +109,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(reproduce, toy, tmp_p
     assert call.results["rows"] == serial_rows
 
 
+@pytest.mark.cluster
 @pytest.mark.parametrize("loss", [signal.SIGKILL, signal.SIGSTOP], ids=["dead", "silent"])
 def test_a_lost_scheduler_is_named_and_the_sweep_resumes(reproduce, toy, tmp_path, serial_rows, monkeypatch, loss):
     distributed = pytest.importorskip("distributed")
@@ -151,6 +153,7 @@ def test_a_lost_scheduler_is_named_and_the_sweep_resumes(reproduce, toy, tmp_pat
     assert (results["sweep"]["reused"], results["rows"]) == (kept, serial_rows)
 
 
+@pytest.mark.cluster
 def test_an_absent_scheduler_is_named(reproduce, toy, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)

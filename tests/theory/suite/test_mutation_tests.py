@@ -26,7 +26,7 @@ from theory.suite.results import MovedVerdict
 from theory.suite.runner import run
 from theory.suite.storage import read_results
 
-BASELINE = Path(__file__).parents[2] / "reports" / "baseline" / "results.json"
+BASELINE = Path(__file__).parents[3] / "reports" / "baseline" / "results.json"
 CASES = planted_cases()
 QUADRATIC, EXPERIMENTS, QUIET, LOGISTIC = map(CASES.get, ["quadratic", "quadratic-experiments", "quiet", "logistic"])
 

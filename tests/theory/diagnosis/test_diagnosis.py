@@ -15,7 +15,7 @@ from theory.runs.simulation import simulator_for
 from theory.runs.solver_runs import SolverSimulator
 from theory.suite.cases import all_cases, planted_cases
 
-STORM = (Path(__file__).parents[2] / "examples" / "storm.py").read_text()
+STORM = (Path(__file__).parents[3] / "examples" / "storm.py").read_text()
 ESTIMATE = "v + (1 - beta) * (d - gradient(previous))"
 EDITS = [
     ("step", "schedule.step", "schedule.step / k**0.5"),

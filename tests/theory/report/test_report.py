@@ -21,10 +21,11 @@ from theory.report.files import write_report
 from theory.report.junit import junit_xml
 from theory.report.typeset import prose, with_mathml
 from theory.report.verification import document_of
+from theory.suite.migration import with_claim_details
 from theory.suite.results import Sensitivity
 from theory.suite.storage import read_results
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 BASELINE = ROOT / "reports" / "baseline"
 HOSTILE = r"<img src=x onerror=alert(1)> | *bold* [a](b) $\text{<script>}\href{//a.b}{c}$"
 replace = msgspec.structs.replace
@@ -186,14 +187,16 @@ def test_proofs_and_the_smallest_change_caught_are_shown(stored, tmp_path):
 def test_the_page_names_the_cases_on_which_the_stabilisation_matters_whatever_the_claims_ids(stored, tmp_path):
     mutant = next(each for each in stored.mutants if each.name == "no-stabilisation")
     where = {"new-step-sharp": ["one", "two"], "new-thm-3.6-sharp": ["three"], "new-thm-3.6": ["four"]}
-    claims = [replace(each, id=f"new-{each.id}") for each in stored.claims]
+    claims = [replace(each, id=f"new-{each.id}") for each in with_claim_details(stored).claims]
     document_of(stored.but(claims=claims, cases=[], mutants=[replace(mutant, where=where)])).write(tmp_path)
     page = (tmp_path / "index.html").read_text()
     assert "a step's length is refuted on one and two,\nand the bound on the distance on three.\n" in page
 
 
 def test_each_figure_of_the_time_to_identify_names_its_margin_whatever_the_claims_ids(stored):
-    rates = [each for each in stored.claims if each.id in ("rate-dual-margin", "rate-primal-margin")]
+    rates = [
+        each for each in with_claim_details(stored).claims if each.id in ("rate-dual-margin", "rate-primal-margin")
+    ]
     claims = [replace(each, id=id) for each, id in zip(rates, ["first", "second"], strict=True)]
     document = document_of(stored.but(claims=claims, cases=[]))
     assert [(each.name, each.title[-2:]) for each in document.pictures] == [("first", "δ*"), ("second", "Δ*")]

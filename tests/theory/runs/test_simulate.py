@@ -14,7 +14,7 @@ import spstorm
 import theory
 from theory.runs.case import seed_for
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 storm = runpy.run_path(str(EXAMPLES / "storm.py"))["storm"]
 PLANTED = theory.planted(dual_margin=0.05)
 MEASURES = ("error", "distance", "gap", "identified", "gradients")

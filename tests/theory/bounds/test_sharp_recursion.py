@@ -15,7 +15,7 @@ from theory.bounds.boundary import Mixture, boundary, invert_log_psi
 from theory.bounds.constants import Constants, Parameters, failure_probability
 from theory.bounds.envelope import lasting_error
 from theory.bounds.sharp import SharpBounds
-from theory.claims.attack import Target
+from theory.claims.attack import BoundedProblem
 from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import between, magnitudes, recipes
 
@@ -92,7 +92,7 @@ def test_single_iterations_are_the_recursion_of_the_docs(schedule):
 def bounds_and_their_values(recipe, schedule, share, horizon, start=0.0):
     problem = plant(Recipe(**recipe))
     parameters = Parameters(share / problem.constants.smoothness, 8, *schedule)
-    bounds = Target(problem, parameters, np.full(len(problem.solution), start)).bounds
+    bounds = BoundedProblem(problem, parameters, np.full(len(problem.solution), start)).bounds
     return bounds, [*bounds.at(np.arange(1, horizon + 1)), *bounds.zero_groups_up_to(horizon)]
 
 

@@ -16,7 +16,7 @@ from theory.report.tables import Table
 from theory.report.verification import document_of
 from theory.suite.storage import read_results
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 AWKWARD_TEXTS = [
     "=1+1",
     " +SUM(A1)",
@@ -50,6 +50,7 @@ def compile_latex(folder, tables):
     return log
 
 
+@pytest.mark.latex
 def test_the_baseline_of_the_release_redraws_and_its_tables_compile(run, tmp_path):
     Path("old.json").write_text(json.dumps(release_baseline(cases=1)))
     status, out, _ = run("report old.json --out paper --figures pdf --json")
@@ -65,6 +66,7 @@ def test_the_baseline_of_the_release_redraws_and_its_tables_compile(run, tmp_pat
     compile_latex(tmp_path, [rf"\input{{{each.as_posix()}}}" for each in tables])
 
 
+@pytest.mark.latex
 def test_the_tables_of_the_committed_baseline_lose_no_symbol(tmp_path):
     tables = document_of(read_results(ROOT / "reports/baseline/results.json")).tables
     texts = [as_latex(table) for table in tables if table.lines]
@@ -72,6 +74,7 @@ def test_the_tables_of_the_committed_baseline_lose_no_symbol(tmp_path):
     assert "Missing character" not in compile_latex(tmp_path, texts)
 
 
+@pytest.mark.latex
 def test_users_text_stays_text_in_latex(tmp_path):
     log = compile_latex(
         tmp_path, [as_latex(Table("t", "a\n\\bad", AWKWARD_TEXTS[:2], [[text, text] for text in AWKWARD_TEXTS]))]

@@ -12,7 +12,7 @@ import spstorm
 import theory
 from theory import at_most
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 storm = runpy.run_path(str(EXAMPLES / "storm.py"))["storm"]
 PLANTED = theory.planted()
 

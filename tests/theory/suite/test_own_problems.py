@@ -11,7 +11,7 @@ import pytest
 import spstorm
 import theory
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 PARTS = ["loss-*", "penalty-*", "stream-gradient", "stated-constants"]
 STREAM = """import numpy as np
 import spstorm, theory

@@ -18,7 +18,7 @@ from tests.theory.plans import executed
 from theory.bounds.certificate import certified_groups
 from theory.bounds.constants import ETA_0, Parameters, failure_probability
 from theory.bounds.sharp import SharpBounds
-from theory.claims.attack import Target
+from theory.claims.attack import BoundedProblem
 from theory.problems.adverse import Adversary
 from theory.problems.planting import Recipe, plant
 from theory.suite.cases import planted_cases
@@ -66,7 +66,7 @@ def failure_rate(name):
     problem = recipe.problem() if isinstance(recipe, Adversary) else plant(recipe)
     start = recipe.first_point if isinstance(recipe, Adversary) else 0 * problem.solution
     parameters = Parameters(*settings)
-    target = Target(problem, parameters, start, bare)
+    target = BoundedProblem(problem, parameters, start, bare)
     steps = np.arange(1, STEPS + 1)
     sharp = target.bounds.at(steps[:, None])
     K, until = target.bounds.certain

@@ -24,7 +24,7 @@ def test_each_claim_holds(claim):
 @pytest.mark.parametrize("quirk", certificates.OPTIONS["quirk"])
 def test_cvxpy_agrees_with_the_planted_solutions(quirk):
     rng = np.random.default_rng(0)
-    for problem in (certificates.drawn(rng, quirk=quirk) for _ in range(6)):
+    for problem in (certificates.random_regression(rng, quirk=quirk) for _ in range(6)):
         allowed = np.isfinite(problem.lambdas)
         w = cp.Variable(len(problem.labels))
         offset = cp.Variable()
