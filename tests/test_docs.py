@@ -36,6 +36,7 @@ def pages_with(language):
     )
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -43,6 +44,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
 
 
+@pytest.mark.slow
 @pages_with("console")
 def test_console_examples_succeed(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -52,6 +54,7 @@ def test_console_examples_succeed(page, tmp_path):
         assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_a_new_claim_about_runs_takes_one_file(tmp_path):
     """The example goes into a copy of the package, where it is checked, reported, and catches a wrong solver."""
     (example,) = (block for block in blocks(ROOT / "docs" / "architecture.md", "python") if "run.gap" in block)
@@ -82,6 +85,7 @@ def test_the_files_and_names_on_the_way_from_the_command_to_the_page_exist():
         assert re.search(rf"^(def|class) {name}\b", (ROOT / "theory" / path).read_text(), re.MULTILINE), name
 
 
+@pytest.mark.slow
 def test_the_wrong_edit_in_the_walk_through_fails_as_the_manual_says(tmp_path):
     removed, added = (line[1:] for line in blocks(ROOT / "docs" / "changing.md", "diff")[0].splitlines())
     (tmp_path / "mine.py").write_text((ROOT / "examples" / "storm.py").read_text().replace(removed, added))

@@ -92,6 +92,7 @@ def test_a_public_name_has_a_whole_docstring_of_its_own(name):
     assert faults_of(PUBLIC[name], needs_example=is_exported) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PUBLIC if examples_of(PUBLIC[name]).examples])
 def test_the_examples_in_a_docstring_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -57,6 +58,7 @@ def test_a_run_stays_below_the_papers_bounds_from_k_lower_on(problem, batch_size
     assert (distance <= bounds.distance(STEPS)).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(problems(worst_condition=3), st.sampled_from([4, 16]), seeds)
 def test_the_share_of_runs_that_cross_a_bound_is_within_the_stated_probability(problem, batch_size, seed):
@@ -73,6 +75,7 @@ def without_variance_reduction(x, draw, prox, schedule):
         x = x + schedule.zeta(k) * schedule.beta(k) * (y - x)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(problems(worst_condition=3), seeds)
 def test_the_bound_is_tight_enough_to_refute_a_plain_gradient(problem, seed):

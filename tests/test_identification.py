@@ -1,6 +1,7 @@
 """Consistent identification: from iteration K on, y_k has the solution's support, and never loses it."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -40,6 +41,7 @@ def test_the_support_is_right_at_every_iteration_from_K_on(problem, c, seed):
     assert right_support(problem, method, K, 2 * K + 1000, seed).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(problems(st.floats(0.05, 1)), seeds)
 def test_the_share_of_runs_that_lose_it_is_within_the_stated_probability(problem, seed):
@@ -47,6 +49,7 @@ def test_the_share_of_runs_that_lose_it_is_within_the_stated_probability(problem
     assert report.verdicts == {"thm-3.9-sharp": "supported"}
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(seeds)
 def test_where_the_margin_is_narrow_pstorm_loses_the_support_and_spstorm_keeps_it(seed):

@@ -57,6 +57,7 @@ def by_cvxpy(penalty, groups, z, step):
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
+@pytest.mark.slow
 @settings_for_cvxpy
 @given(prox_problems())
 def test_the_prox_is_cvxpys_minimiser(problem):
@@ -64,6 +65,7 @@ def test_the_prox_is_cvxpys_minimiser(problem):
     assert np.linalg.norm(penalty.prox(z, step) - x) <= radius
 
 
+@pytest.mark.slow
 @settings_for_cvxpy
 @given(prox_problems())
 def test_the_dual_solution_is_cvxpys_maximiser(problem):
@@ -71,6 +73,7 @@ def test_the_dual_solution_is_cvxpys_maximiser(problem):
     assert np.linalg.norm(penalty.dual(z, step) - omega) <= radius / step
 
 
+@pytest.mark.slow
 @settings_for_cvxpy
 @given(prox_problems())
 def test_cvxpys_dual_solution_gives_the_prox_by_the_linking_equation(problem):

@@ -23,6 +23,7 @@ def expected(name):
     return [pytest.approx(each, rel=1e-9) if isinstance(each, float) else each for each in EXPECTED[name]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_an_object_gives_the_releases_numbers_and_pickles_again(name):
     thing = stored(name)
@@ -44,6 +45,7 @@ def test_a_paused_rule_still_refuses_another_loss(name):
         carry_on(spstorm.LeastSquares(X, Y + 1, 1.0), rule, paused, iterations=1)
 
 
+@pytest.mark.slow
 def test_a_forecast_opens_in_a_process_that_has_imported_nothing():
     code = f"import gzip, pickle; print(pickle.load(gzip.open({str(FOLDER / 'forecast-iid.pickle.gz')!r})).chance)"
     assert float(subprocess.check_output([sys.executable, "-c", code])) == stored("forecast-iid").chance

@@ -41,6 +41,7 @@ def test_a_users_own_attribute_survives(release):
     assert stored(release, "least-squares").note.startswith("its constant is")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["regressor", "streamed-regressor", "classifier", "streamed-classifier"])
 @each_release
 def test_an_estimator_carries_on_towards_the_fit(release, name):
@@ -53,6 +54,7 @@ def test_an_estimator_carries_on_towards_the_fit(release, name):
     np.testing.assert_allclose(model.coef_, best, atol=0.05 * np.abs(best).max())
 
 
+@pytest.mark.slow
 @each_release
 @pytest.mark.parametrize(("name", "start"), [("logistic", "Logistic(24 rows"), ("path", "RegularizationPath(")])
 def test_a_pickle_opens_in_a_process_that_has_imported_nothing(release, name, start):

@@ -115,6 +115,7 @@ def redraw(spstorm_theory, path):
     return Path(written["page"]).read_text("utf-8")
 
 
+@pytest.mark.slow
 @each_file([FIRST / "baseline.json.gz", *SECOND_RUNS])
 def test_stored_results_are_drawn_again_with_every_claim(spstorm_theory, path):
     page = redraw(spstorm_theory, path)
@@ -122,6 +123,7 @@ def test_stored_results_are_drawn_again_with_every_claim(spstorm_theory, path):
     assert [claim["id"] for claim in stored["claims"] if claim["id"] not in page] == []
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_drawn_again_with_its_diagnosis_and_its_baseline(spstorm_theory):
     page = redraw(spstorm_theory, SECOND / "failed.json.gz")
     assert "plain momentum" in page
@@ -129,6 +131,7 @@ def test_a_failed_run_is_drawn_again_with_its_diagnosis_and_its_baseline(spstorm
     assert "41 measures" in page
 
 
+@pytest.mark.slow
 def test_a_comparison_is_drawn_again_with_every_number_of_its_table(spstorm_theory):
     def rows(path):
         return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
@@ -153,6 +156,7 @@ def compared_cases(results):
     return {case["name"] for case in results["cases"]} - set(results["baseline"]["not_comparable"])
 
 
+@pytest.mark.slow
 def test_the_first_baseline_raises_no_alarm_although_the_bounds_have_tightened(spstorm_theory):
     results = verify_against(spstorm_theory, FIRST / "baseline.json.gz")
     cases = compared_cases(results)
@@ -162,6 +166,7 @@ def test_the_first_baseline_raises_no_alarm_although_the_bounds_have_tightened(s
     assert results["baseline"]["worse"] == []
 
 
+@pytest.mark.slow
 def test_the_second_baseline_is_compared_on_every_case_and_raises_no_alarm(spstorm_theory):
     results = verify_against(spstorm_theory, SECOND / "baseline.json.gz", "--quick")
     assert results["baseline"]["not_comparable"] == []
@@ -169,11 +174,13 @@ def test_the_second_baseline_is_compared_on_every_case_and_raises_no_alarm(spsto
     assert results["baseline"]["worse"] == []
 
 
+@pytest.mark.slow
 def test_a_failed_run_as_the_baseline_shows_that_the_right_method_is_better(spstorm_theory):
     results = verify_against(spstorm_theory, SECOND / "failed.json.gz", "--quick")
     assert "quiet" in {change["case"] for change in results["baseline"]["better"]}
 
 
+@pytest.mark.slow
 def test_a_search_as_the_baseline_of_the_same_search_has_the_same_verdict(spstorm_theory):
     baseline = unzip(SECOND / "search.json.gz", Path.cwd())
     conjecture = f"{SECOND / 'mine.py'}:tiny_error"
@@ -218,6 +225,7 @@ def test_a_pickled_report_says_what_it_said_and_pickles_again(name):
         assert bool(copy) is REPORTS[name]["passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REPORTS)
 def test_a_pickled_report_saves_a_page_and_every_value_that_it_had(name, tmp_path):
     report = pickle.loads(unzipped(SECOND / "reports" / f"{name}.pickle.gz"))
@@ -229,12 +237,14 @@ def test_a_pickled_report_saves_a_page_and_every_value_that_it_had(name, tmp_pat
     assert_keeps(json.loads((tmp_path / "results.json").read_bytes()), before)
 
 
+@pytest.mark.slow
 def test_a_pickled_report_opens_in_a_process_that_has_imported_nothing():
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).passed)"
     content = unzipped(SECOND / "reports" / "failed.pickle.gz")
     assert subprocess.check_output([sys.executable, "-c", code], input=content).strip() == b"False"
 
 
+@pytest.mark.slow
 @each_file(FOLDER.glob("*/manual/*.txt"))
 def test_the_python_on_a_page_of_the_manual_runs(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -242,12 +252,14 @@ def test_the_python_on_a_page_of_the_manual_runs(path, tmp_path, monkeypatch):
     exec(compile(path.read_text("utf-8"), path.name, "exec"), {"__name__": "example"})
 
 
+@pytest.mark.slow
 def test_the_example_of_a_method_passes(spstorm_theory):
     path = SECOND / "examples" / "storm.py"  # the first release had the same file, and no other example
     call = spstorm_theory("verify", "--quick", "--method", f"{path}:storm", "--jobs", 1)
     assert call.status == 0, call.out + call.err
 
 
+@pytest.mark.slow
 @each_file([SECOND / "examples" / "huber.py", SECOND / "examples" / "sparse_group.py"])
 def test_the_example_of_a_problem_passes(spstorm_theory, path):
     call = spstorm_theory("verify", "--quick", "--problem", f"{path}:problem", "--batch-size", 16, "--jobs", 1)

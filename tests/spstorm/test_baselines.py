@@ -15,6 +15,7 @@ STEPS = 25
 BATCH = 8  # 30 rows make four batches an epoch, the last one short
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "steps", "tolerance"),
     [

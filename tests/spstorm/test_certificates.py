@@ -29,6 +29,7 @@ def planted(count, seed, **fixed):
             yield problem
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_no_gap_or_certificate_is_wrong():
     rng = np.random.default_rng(1)

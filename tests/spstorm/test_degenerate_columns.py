@@ -121,6 +121,7 @@ def trials(monkeypatch):
     return tried
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("name", SOLVABLE | MAY_WARN)
 def test_predictions_are_right_or_come_with_a_warning(kind, name, trials, monkeypatch):

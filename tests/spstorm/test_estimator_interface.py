@@ -23,6 +23,7 @@ from tests.spstorm.estimator_cases import both, make_data
 PAIRS = ["b", "b", "a", "a", "c", "c"]
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_an_estimator_passes_scikit_learns_checks(kind):
@@ -126,6 +127,7 @@ def test_plot_names_the_first_groups_to_enter():
     assert (legend[:2], legend[-1], len(ax.lines)) == ([r"\$x^\$", "_second"], "4 more", 14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [

@@ -19,6 +19,7 @@ def coefficients(call, X, y=Y, sample_weight=None, **options):
     return result.coefs if call == "path" else result.coef_
 
 
+@pytest.mark.slow
 @calls
 @pytest.mark.parametrize(
     ("columns", "groups"),

@@ -59,6 +59,7 @@ def cases(draw, kind):
     return Case(model, X, y, pick(None, rng.integers(0, 4, len(y)), rng.uniform(1e-3, 1e3, len(y))), members, lambdas)
 
 
+@pytest.mark.slow
 @both
 @settings(max_examples=120)
 @given(data=st.data())
@@ -166,6 +167,7 @@ def hard_data(kind, hardship):
     return X * scales, y, scales
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("solver", ["auto", "spstorm"])
 @pytest.mark.parametrize("alpha", [1e-5, 0.01])
@@ -192,6 +194,7 @@ def test_classes_that_unpenalised_features_separate_get_a_warning(options):
         assert GroupLassoClassifier(**options).fit(X, y).score(X, y) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(80, 6), (10, 60), (3000, 1100)])
 def test_no_penalty_is_least_squares(shape):
     X, y = make_data(GroupLassoRegressor, *shape)

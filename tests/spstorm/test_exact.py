@@ -35,6 +35,7 @@ def regression(rows=50, width=6, seed=0):
     return X, X[:, :3] @ [1.0, -2.0, 0.5] + rng.normal(size=rows)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("both_linear_solvers")
 @settings(max_examples=80)
 @given(problems(), st.sampled_from([None, 0.01, 100.0]))
@@ -179,6 +180,7 @@ def test_public_data_gives_the_known_objectives_and_supports(data_dir, name, obj
     assert (run.objective, len(run.support)) == (pytest.approx(objective, abs=1e-11), active)
 
 
+@pytest.mark.slow
 def test_wide_public_data_is_solved(data_dir):
     run = spstorm.solve_exact(*workloads.public(data_dir, "news20"))
     assert run.objective == pytest.approx(workloads.OBJECTIVES["news20"], abs=1e-11)

@@ -11,6 +11,8 @@ import pytest
 import spstorm
 from spstorm._jit.fingerprint import KernelSource, fingerprint, records, sources
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "constants.py": "OFFSET = 0\n",
     "helpers.py": """

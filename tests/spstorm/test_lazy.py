@@ -38,6 +38,7 @@ def text_like_problem(seed, ridge=0.0, intercept=False, ratio=0.1, n=120):
     return loss, spstorm.GroupL1(groups, ratio * spstorm.lambda_max(loss, groups), weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 @settings(max_examples=25)
 @given(

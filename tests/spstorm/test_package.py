@@ -15,6 +15,7 @@ def loaded_after(code):
     return {name.split(".")[0] for name in printed.split()}
 
 
+@pytest.mark.slow
 def test_the_solver_loads_nothing_of_the_theory():
     loaded = loaded_after("import spstorm; spstorm.solve, spstorm.solve_exact, spstorm.Logistic, spstorm.GroupL1")
     assert not loaded & {"theory", "cvxpy", "hypothesis", "matplotlib", "pandas", "sklearn"}

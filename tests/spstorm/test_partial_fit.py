@@ -21,6 +21,7 @@ def streamed(model, X, y, size, weights=None):
     return model
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
 def test_one_pass_in_chunks_comes_close_to_the_whole_fit(kind, stored):
@@ -33,6 +34,7 @@ def test_one_pass_in_chunks_comes_close_to_the_whole_fit(kind, stored):
     assert (model.dual_gap_, set(model.certificate_)) == (np.inf, {"undecided"})
 
 
+@pytest.mark.slow
 def test_single_rows_converge():
     X, y = make_data(GroupLassoRegressor, rows=2000)
     model = streamed(GroupLassoRegressor(PAIRS, 0.05), X, y, 1)

@@ -58,6 +58,7 @@ def warns_of_separation(call, *arguments, **options):
     return any("separate the classes" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_separation_is_reported_exactly_where_there_is_some():
     rng = np.random.default_rng(0)
     seen = Counter()

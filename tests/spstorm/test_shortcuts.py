@@ -16,6 +16,7 @@ from tests.spstorm.estimator_cases import Case, both, make_data
 stores = pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("explicit", [500, 0], ids=["cholesky", "conjugate-gradients"])
 def test_the_gap_of_a_guess_bounds_the_distance_from_cvxpys_minimum(kind, explicit, monkeypatch):

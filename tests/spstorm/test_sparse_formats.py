@@ -13,6 +13,7 @@ import spstorm
 from spstorm._base.sparse_formats import checked_sparse
 
 
+@pytest.mark.slow
 def test_no_matrix_crashes_the_interpreter_or_reads_out_of_bounds():
     command = [sys.executable, Path(__file__).with_name("sparse_fuzz.py"), "700"]
     done = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)

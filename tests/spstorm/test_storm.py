@@ -35,6 +35,7 @@ def batch_gradient(X, y, weights, ridge, logistic, intercept, rows):
     return gradient
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 1000),
     schedule=st.sampled_from(list(SCHEDULES)),
@@ -116,6 +117,7 @@ def test_bad_parameters_are_named(options, named):
         spstorm.SPStorm(**options)
 
 
+@pytest.mark.slow
 def test_a9a_support_is_found_in_300_epochs(data_dir):
     from sklearn.datasets import load_svmlight_file
     from sklearn.preprocessing import normalize

@@ -26,6 +26,7 @@ CONSTANTS = "--mu 1 --lipschitz 1.7 --noise 1 --noise-lipschitz 0.2 --distance 1
 CONSTANTS += " --dual-margin 0.1 --primal-margin 1 --batch-size 16"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 @pytest.mark.parametrize("line", ["--help", "bounds --help", f"bounds {CONSTANTS}"], ids=["help", "flags", "bounds"])
 def test_output_survives_a_code_page_without_greek(line, encoding):
@@ -113,6 +114,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(run, line, named):
     assert named in errors
 
 
+@pytest.mark.slow
 def test_the_example_passes_and_fails_without_its_correction(run):
     Path("right.py").write_text(EXAMPLE + "\nprint('a stray print')")
     Path("wrong.py").write_text(EXAMPLE.replace(" + (1 - beta) * (d - gradient(previous))", ""))
@@ -146,6 +148,7 @@ def test_a_broken_method_gets_a_clear_message(run, old, new, named):
     assert named in errors
 
 
+@pytest.mark.slow
 def test_fail_fast_stops_at_the_first_refutation_and_says_so(run):
     Path("wrong.py").write_text(EXAMPLE.replace(" + (1 - beta) * (d - gradient(previous))", ""))
     status, out, errors = run("verify --fail-fast --method wrong.py:storm --json")
@@ -155,6 +158,7 @@ def test_fail_fast_stops_at_the_first_refutation_and_says_so(run):
     assert any("stopped at its first failure" in notice for notice in found["notices"])
 
 
+@pytest.mark.slow
 def test_a_method_that_turns_to_nan_later_fails_and_says_when(run):
     Path("mine.py").write_text(EXAMPLE.replace("v = gradient(x)", "v = gradient(x) * (float('nan') if k == 99 else 1)"))
     status, out, _ = run("verify --quick --method mine.py:storm --claim rate-error --claim thm-3.6-sharp")
@@ -162,6 +166,7 @@ def test_a_method_that_turns_to_nan_later_fails_and_says_when(run):
     assert "24 gave NaN or infinity, from k = 99" in out
 
 
+@pytest.mark.slow
 def test_a_failure_is_saved_and_replays_until_it_is_mended(run, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(spstorm.GroupL1, "dual", lambda penalty, z, step: -np.array(z) / step)
@@ -180,6 +185,7 @@ def test_the_stored_counterexamples_to_the_paper_replay(run, path):
     assert (status, json.loads(out)["verdict"]) == (1, "refuted")
 
 
+@pytest.mark.slow
 def test_a_check_that_crashes_fails_even_a_quick_run(run, monkeypatch):
     monkeypatch.setattr(spstorm, "solve", lambda *args, **options: 1 / 0)
     for claim in ("lem-a.5", "thm-3.4"):
@@ -188,6 +194,7 @@ def test_a_check_that_crashes_fails_even_a_quick_run(run, monkeypatch):
         assert "ZeroDivisionError" in out
 
 
+@pytest.mark.slow
 def test_accept_rewrites_the_baseline_only_after_a_clean_run(run, monkeypatch):
     """The run is real, but the suite is cut down to one claim and no mutation tests, so that it is quick."""
     monkeypatch.setattr("theory.suite.verify.CLAIMS", {"prox-moreau": CLAIMS["prox-moreau"]})
@@ -224,6 +231,7 @@ def verify_in(folder, *options, program=("-m", "theory")):
     return done.returncode, json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_the_results_do_not_depend_on_the_number_of_workers(tmp_path):
     one, two = (
         verify_in(tmp_path, "--claim", "lem-a.[13]", "--claim", "rate-error", "--jobs", jobs)[1] for jobs in "12"
@@ -243,6 +251,7 @@ _cli.main()
 """
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_shipped_kernel_is_caught_and_named(tmp_path):
     """The same copy is edited again and again, so this also shows that no stale compiled code is run."""
     for package in ("spstorm", "theory"):
@@ -263,6 +272,7 @@ def test_an_edit_to_the_shipped_kernel_is_caught_and_named(tmp_path):
         assert (status, failed) == ((1, ["cor-3.5-sharp"]) if broken else (0, []))
 
 
+@pytest.mark.slow
 def test_inspect_gives_the_K_that_verify_uses(run):
     dump_svmlight_file(*breast_cancer_data(), "cancer.svm", zero_based=False)
     Path("groups.txt").write_text("\n".join(str(feature % 10) for feature in range(30)))
@@ -275,6 +285,7 @@ def test_inspect_gives_the_K_that_verify_uses(run):
     assert "not strongly convex" in run("inspect cancer.svm")[1]
 
 
+@pytest.mark.slow
 def test_inspect_names_a_nearly_degenerate_group(run):
     Path("tiny.svm").write_text("3 1:1\n1.499 2:1\n0.2 3:1\n")
     found = json.loads(run("inspect tiny.svm --ratio 0.5 --runs 0 --json")[1])
@@ -282,6 +293,7 @@ def test_inspect_names_a_nearly_degenerate_group(run):
     assert (found["mu"], found["dual_margin"]) == pytest.approx((1 / 3, 0.001 / 3))
 
 
+@pytest.mark.slow
 def test_inspect_says_that_a9a_is_not_strongly_convex(run, data_dir):
     status, out, _ = run(f"inspect {data_dir / 'a9a'} --runs 1")
     assert status == 0

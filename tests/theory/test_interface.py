@@ -66,6 +66,7 @@ def test_a_streams_solution_does_not_depend_on_its_units(scale):
     assert "not exact" not in repr(problem)
 
 
+@pytest.mark.slow
 def test_a_problem_without_a_minimiser_says_so_and_is_held_to_no_bound():
     known = {"mu": 1, "lipschitz": 1, "noise": 1, "noise_lipschitz": 0}
     assert "not exact" in repr(theory.Problem(STREAM, PAIRS, gradient=lambda x: np.full(4, 3.0), **known))
@@ -110,6 +111,7 @@ def test_each_object_prints_briefly_and_pickles():
         assert repr(pickle.loads(pickle.dumps(shown))) == repr(shown)
 
 
+@pytest.mark.slow
 def test_check_runs_past_K_and_saves_the_usual_report(tmp_path):
     report = theory.check(theory.planted(), spstorm.SPStorm(0.5), batch_size=16)
     assert report.passed
@@ -124,6 +126,7 @@ def test_a_K_out_of_reach_is_inconclusive_with_the_forecast_and_no_failure():
     assert "the forecast is that half of the runs" in repr(report)
 
 
+@pytest.mark.slow
 def test_the_same_lines_work_on_real_data(data_dir):
     loss = spstorm.LeastSquares(*load_svmlight_file(data_dir / "housing_scale"), ridge=1.0)
     problem = theory.Problem(loss, spstorm.GroupL1(range(13), 0.1 * spstorm.lambda_max(loss, range(13))))

@@ -138,6 +138,7 @@ def test_a_wrong_call_exits_with_2_and_changes_nothing(run, homes, command, caus
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "rows", "strongest", "score", "least"),
     [

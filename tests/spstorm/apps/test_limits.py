@@ -89,6 +89,7 @@ PAST = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("packer", PACKERS)
 @pytest.mark.parametrize("case", PAST)
 def test_a_file_past_a_limit_is_refused_early(repetitive_file, refused, case, packer):

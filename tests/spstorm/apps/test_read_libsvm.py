@@ -138,6 +138,7 @@ def test_groups_may_be_given_by_count_or_by_file(saved):
             regroup(data, wish)
 
 
+@pytest.mark.slow
 def test_a_real_file_of_several_blocks_reads_as_in_scikit_learn(data_dir):
     path = data_dir / "news20.multiclass.bz2"
     ours = read_libsvm(path)

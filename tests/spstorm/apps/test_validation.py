@@ -8,6 +8,7 @@ from sklearn.datasets import dump_svmlight_file
 from spstorm._apps.estimators.fitter import Fitter
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("closeness", "classes", "decoy"), [(1e-2, False, 0), (1e-2, True, 0), (1e-3, False, 0.7), (3e-5, False, 0)]
 )
@@ -38,6 +39,7 @@ def test_the_path_is_left_where_nothing_more_can_happen(run, monkeypatch, shape,
     assert len(alphas) <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("labels", "accuracy"), [("a" * 39 + "z", 39 / 40), ("a" * 19 + "b" * 19 + "yz", 38 / 40)])
 def test_a_class_of_one_row_counts_as_wrong(run, labels, accuracy):
     x = np.random.default_rng(0).normal(size=40) + [20 * (label == "b") for label in labels]
@@ -54,6 +56,7 @@ def test_an_accuracy_that_only_reflects_the_majority_says_so(run):
         assert ("no better than that of always predicting 'False'" in run("fit data.csv").out) == said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scales", "warns"), [((1e6, 1), True), ((1, 1e-7), True), ((1e3, 1e-3), True), ((5, 1), False)]
 )

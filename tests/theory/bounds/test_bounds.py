@@ -46,6 +46,7 @@ def bare_bounds(method=QUADRATIC.method, **changes):
     return theory.Bounds(structs.replace(QUADRATIC.problem.constants, **changes), method, batch_size=16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [QUADRATIC.method, spstorm.SPStorm(0.5), spstorm.SPStorm(0.5, zeta_cap=50)])
 @pytest.mark.parametrize("noise", [{}, {"noise": None, "subgaussian": 1.0}])
 def test_the_sharp_K_grows_like_the_inverse_square_of_the_margin(method, noise):
@@ -71,6 +72,7 @@ def test_a_bound_is_the_same_however_it_is_asked_for():
     assert [bare_bounds().U(k) for k in steps] == bare_bounds().U(steps).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [spstorm.SPStorm(1.17647, c=3), spstorm.SPStorm(0.5, c=1e170), spstorm.SPStorm(0.5)])
 @pytest.mark.parametrize(
     "extreme", [{"noise": 1e200}, {"dual_margin": 1e-300}, {"distance": 1e300}, {"noise_lipschitz": 1e9}]
@@ -82,6 +84,7 @@ def test_extreme_constants_take_a_bounded_number_of_blocks_and_give_no_nan(metho
     assert sum(len(stage.iterations.last) for stage in bounds._sharp._stages) < 420_000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("margin", [5e-324, 1e-310, 1e-200])
 def test_a_margin_at_the_end_of_floating_point_gets_no_K(margin):

@@ -41,6 +41,7 @@ def log_mixture(mixture, variance, scale, log_decay, error):
     return special.logsumexp(terms + np.log(spacing * span / (span + top - logs) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 2, 8, 100])
 def test_the_whole_mixture_reaches_its_level_just_below_the_boundary(size):
     for eta, c, skew, log_decay in itertools.product([0.3, 1e-2, 1e-8], [1, 50], [0, 0.05, 1, 30], [0, 3, 40]):
@@ -96,6 +97,7 @@ def bounds_and_their_values(recipe, schedule, share, horizon, start=0.0):
     return bounds, [*bounds.at(np.arange(1, horizon + 1)), *bounds.zero_groups_up_to(horizon)]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(recipe=problems, schedule=schedules, share=magnitudes(-3, 0), start=st.sampled_from([0.0, 30.0]))
 def test_long_blocks_stay_above_single_steps(recipe, schedule, share, start):
@@ -107,6 +109,7 @@ def test_long_blocks_stay_above_single_steps(recipe, schedule, share, start):
         assert (above + 1e-14 * below[0] + 1e-140 >= below * (1 - 1e-9))[below < 1e100].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize(("step", "dual_margin"), [(0.3, 0.01), (0.002, 0.1)])
 def test_long_blocks_cost_K_next_to_nothing(schedule, step, dual_margin, monkeypatch):
@@ -119,6 +122,7 @@ def test_long_blocks_cost_K_next_to_nothing(schedule, step, dual_margin, monkeyp
     assert 2000 < exact <= K <= 1.002 * exact
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(recipe=problems, schedule=schedules, share=between(0.05, 1.5), stage_number=st.sampled_from([0, 2, 5]))
 def test_the_envelope_stays_above_the_recursion(recipe, schedule, share, stage_number):

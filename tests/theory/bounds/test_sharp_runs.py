@@ -89,11 +89,13 @@ def failure_rate(name):
     return np.mean(failed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WORST)
 def test_the_worst_noise_breaks_the_bounds_no_more_often_than_they_allow(name):
     assert failure_rate(name) <= ALLOWED
 
 
+@pytest.mark.slow
 def test_long_runs_on_one_line_cross_U_no_more_often_than_it_allows():
     """Sign noise in large batches leaves the boundary least to spare, and crossings go on adding up."""
     problem = plant(replace(GAUSSIAN, gaussian=False, noise_lipschitz=0.0))
@@ -130,6 +132,7 @@ def test_with_U_halved_the_claim_is_refuted(with_errors_times):
     assert "cor-3.5-sharp" in executed([case]).refutations()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "released_K"),  # that of release 0.1.0, by a union bound over k and the range of the noise
     [

@@ -27,6 +27,7 @@ def finding(report, folder):
     return json.loads((folder / "results.json").read_text())["claims"][0]["rows"][0]
 
 
+@pytest.mark.slow
 def test_an_inequality_is_judged_as_its_truth_values_are(tmp_path):
     stated = checked(lambda run: at_most(run.error, 3 / np.sqrt(run.k)))
     compared = checked(lambda run: run.error <= 3 / np.sqrt(run.k))

@@ -48,6 +48,7 @@ def test_a_false_one_names_the_claim_the_k_and_the_seed(capsys):
         assert all(words in shown for words in ("mine", "k = 37", "seed 5"))
 
 
+@pytest.mark.slow
 def test_the_probability_decides_between_a_rare_failure_and_a_refutation():
     def mostly(run):  # fails in about one run of twelve
         return run.error[-1] < 0.034
@@ -56,6 +57,7 @@ def test_the_probability_decides_between_a_rare_failure_and_a_refutation():
     assert verdicts == ["supported", "refuted", "refuted"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quick", [False, True])
 @pytest.mark.parametrize(
     ("statement", "why"),
@@ -74,6 +76,7 @@ def test_a_conjecture_that_says_nothing_is_not_supported(statement, why, quick):
     assert (report.passed, report.verdicts, why in repr(report)) == (False, {"mine": "inconclusive"}, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statement",
     [
@@ -91,6 +94,7 @@ def test_a_run_that_diverges_fails_any_conjecture():
     assert (report.verdicts, "NaN or infinity" in repr(report)) == ({"mine": "refuted"}, True)
 
 
+@pytest.mark.slow
 def test_a_search_supports_a_true_conjecture_and_shrinks_a_false_one(run):
     Path("ideas.py").write_text(FILE)
     status, out, _ = run("verify --conjecture ideas.py:root_k --conjecture ideas.py:soon --iterations 200 --json")
@@ -137,6 +141,7 @@ def test_a_broken_conjecture_gets_one_message_with_its_file_and_line(run, old, n
     assert named in errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_even_a_quick_search_refutes_what_fails_only_at_a_narrow_margin(seed):
     soon = theory.conjecture("soon")(lambda run: (run.k < 100) | run.identified)

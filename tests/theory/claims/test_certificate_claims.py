@@ -75,6 +75,7 @@ WRONG_FORMULAS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("claim", "owner", "name", "spoil"), WRONG_FORMULAS.values(), ids=WRONG_FORMULAS)
 def test_a_wrong_formula_is_refuted(claim, owner, name, spoil, monkeypatch):
     monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))

@@ -22,6 +22,7 @@ from theory.suite.cases import planted_cases
 STANDALONE = [id for id, each in CLAIMS.items() if not each.check.takes_any_method]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id", STANDALONE)
 def test_each_claim_gets_its_expected_verdict(id):
     needs_many_runs = id == "lem-a.5-distance"
@@ -164,6 +165,7 @@ WRONG_FORMULAS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("id", "break_it"), WRONG_FORMULAS, ids=[id for id, _ in WRONG_FORMULAS])
 def test_a_wrong_formula_reverses_the_verdict(id, break_it, monkeypatch):
     monkeypatch.setattr("theory.checking.properties._MOST_SHRINKS", 5)
@@ -183,6 +185,7 @@ def stuck(value):
     return wrong(spstorm, "solve", change)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
 @pytest.mark.parametrize(
     "id", ["sharp-attack", "lem-a.2-sum", "lem-a.2-increments", "lem-a.3", "lem-a.4", "lem-a.5-repaired"]

@@ -21,6 +21,7 @@ CHECKS = {each.id: each.check for each in DISTRIBUTION_CLAIMS}
 SIMULATORS = {each.name: each.simulator for each in SMALL_MUTANTS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("additive", additive_cases(True), ids=lambda additive: additive.case.name)
 def test_the_cases_are_additive_and_far_from_any_kink(additive):
     problem = additive.case.problem
@@ -36,6 +37,7 @@ def test_the_cases_are_additive_and_far_from_any_kink(additive):
     assert additive.moments.clearance > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id", CHECKS)
 def test_the_shipped_solver_keeps_to_the_exact_distribution_with_both_kernels_and_schedules(id):
     evidence = CHECKS[id](Budget())
@@ -43,6 +45,7 @@ def test_the_shipped_solver_keeps_to_the_exact_distribution_with_both_kernels_an
     assert CHECKS[id](QUICK, Subject(GeneratorSimulator(OtherOrder))).verdict == "inconclusive"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "id", "words"),
     [
@@ -81,6 +84,7 @@ def test_too_little_noise_departs_too(id):
     assert "100% too low" in CHECKS[id].finding(STREAM, QUICK, GeneratorSimulator(exact_gradients)).note
 
 
+@pytest.mark.slow
 def test_the_p_values_are_not_too_small_under_the_exact_distribution():
     p_values = np.array(
         [

@@ -87,6 +87,7 @@ def test_a_solver_that_uses_a_batch_again_is_blamed_for_its_sampler():
     assert (found.part, "k = 2, the batch of iteration 1 is used again" in found.change) == ("sampler", True)
 
 
+@pytest.mark.slow
 def test_a_failed_run_says_its_cause_in_ten_lines_and_each_failure_can_be_rerun(run):
     Path("right.py").write_text(STORM)
     Path("wrong.py").write_text(STORM.replace(ESTIMATE, "beta * v + (1 - beta) * d"))

@@ -31,6 +31,7 @@ def a9a(reproduce, data_dir, one_instance):
     )
 
 
+@pytest.mark.slow
 def test_the_forecast_stands_beside_the_runs_and_the_paper(a9a, tmp_path):
     results = a9a(30)
     (entry,) = results["forecasts"]
@@ -41,12 +42,14 @@ def test_the_forecast_stands_beside_the_runs_and_the_paper(a9a, tmp_path):
     assert re.search(line, (tmp_path / "out" / "README.md").read_text())
 
 
+@pytest.mark.slow
 def test_a_time_just_past_the_budget_is_given(a9a, tmp_path):
     (entry,) = a9a(10)["forecasts"]
     assert (entry["outlook"]["median"], entry["outlook"]["past_budget"], entry["observed"]) == (None, 13, None)
     assert "not to identify the support within the budget" in (tmp_path / "out" / "index.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_solver_with_another_step_disagrees_with_the_forecast(a9a, monkeypatch, tmp_path):
     monkeypatch.setattr(grid.Protocol, "method", lambda protocol, name: spstorm.SPStorm(0.3, lagged=True))
     assert a9a(30)["forecasts"][0]["agrees"] is False
@@ -92,6 +95,7 @@ def test_a_refusal_to_forecast_is_shown_and_is_no_failure(reproduce, toy, one_in
     assert "Too large to forecast." in (tmp_path / "out" / "index.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [("--methods", "saga"), ("--time-limit", 1e-9)])
 def test_no_forecast_without_finished_runs_of_spstorm(reproduce, toy, one_instance, words):
     assert reproduce(toy, *words, "--json", forecasts=True).results["forecasts"] == []
@@ -121,6 +125,7 @@ def identification_epoch(instance, step, batch_size, epochs, seed=0):
     return identification_metrics(wrong, 1).consistent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "batch_size"), [(0.2, 256), (0.4, 256), (0.8, 256), (0.4, 64), (0.4, 1024)])
 def test_the_step_sets_the_time_and_the_batch_does_not(data_dir, step, batch_size):
     """On a9a-0.1-1.0 the steps add up to the same length, to within an epoch, however noisy each is."""
@@ -129,6 +134,7 @@ def test_the_step_sets_the_time_and_the_batch_does_not(data_dir, step, batch_siz
     assert epoch * per_epoch == pytest.approx(35 * 0.4 * 128, abs=max(per_epoch, 90))
 
 
+@pytest.mark.slow
 def test_an_instance_that_never_identifies_in_the_paper_does_so_just_past_its_budget(data_dir):
     assert published.metrics("w8a-0.01-0.25", "spstorm")["consistent_identification"] is None
     assert 1100 < identification_epoch(solved(data_dir / "w8a", 0.01, 0.25), 0.4, 256, 1300) < 1250

@@ -16,6 +16,7 @@ from theory.experiments.report import redrawn, write_report
 from theory.experiments.results import read_results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "ridge", "rule", "sampling", "lagged"),
     [("tables", 0.0, "tail", "reshuffle", True), ("text", 1e-5, "even", "iid", False)],
@@ -53,11 +54,13 @@ def test_the_tables_charge_svrg_two_passes_an_epoch(reproduce, toy):
         assert [row["objective_gap"] for row in pair] == list(objectives - objectives.min())
 
 
+@pytest.mark.slow
 def test_the_published_reference_counts_are_reproduced(reproduce, data_dir):
     results = reproduce("a9a", "w8a", "--data-dir", data_dir, "--methods", "saga", "--epochs", 1, "--json").results
     assert results["agreement"]["reference"] == {"agree": 15, "compared": 15}
 
 
+@pytest.mark.slow
 def test_the_early_identifications_of_table_4_are_reproduced(reproduce, data_dir, tmp_path):
     methods = "--methods", "svrg,saga,spstorm"
     results = reproduce("a9a", "--data-dir", data_dir, *methods, "--epochs", 40, "--json").results
@@ -115,6 +118,7 @@ def test_the_report_comes_from_results_alone_and_reads_on_a_phone(reproduce, toy
     assert (lines[0]["instance"], float(lines[0]["first_identification"])) == (f"'{name}-0.1-0.25", first)
 
 
+@pytest.mark.slow
 def test_figures_fit_a_column_and_tables_are_exported(reproduce, toy, tmp_path, monkeypatch):
     monkeypatch.setattr("theory.experiments.grid.GROUP_RATIOS", (0.5,))
     reproduce(toy.rename(tmp_path / "=a&b"), "--methods", "saga,spstorm", "--epochs", 20, forecasts=True)

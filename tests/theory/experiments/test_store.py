@@ -38,6 +38,7 @@ def second_release(released):
     return released / "second"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", grid.PROTOCOLS)
 def test_the_runs_of_the_second_release_are_reused_whole(reproduce, second_release, protocol):
     before = json.loads((second_release / protocol / "results.json").read_text())
@@ -58,6 +59,7 @@ def test_the_results_of_the_second_release_open_whole_with_their_forecasts(secon
         assert (after / name).read_text() == (before / name).read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", grid.PROTOCOLS)
 def test_a_sweep_of_the_first_release_is_reused_whole_and_is_what_we_compute(reproduce, released, protocol):
     before = json.loads((released / protocol / "results.json").read_text())
@@ -84,6 +86,7 @@ def edit_solve(monkeypatch, applies):
     monkeypatch.setattr(spstorm, "solve", edited)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["tables", "fresh"])
 @pytest.mark.parametrize(
     "applies",
@@ -115,6 +118,7 @@ def test_an_edited_reference_solver_lets_no_run_be_reused(reproduce, released, m
     assert reproduce("toy", "--out", "tables", "--json").results["sweep"]["reused"] == 0
 
 
+@pytest.mark.slow
 def test_only_the_same_data_and_settings_are_reused(reproduce, toy, write_data):
     def reused(*words):
         return reproduce(toy, "--methods", "saga", "--json", *words).results["sweep"]["reused"]
@@ -127,6 +131,7 @@ def test_only_the_same_data_and_settings_are_reused(reproduce, toy, write_data):
     assert reused() == 0
 
 
+@pytest.mark.slow
 def test_damaged_stored_runs_are_named_and_computed_again(reproduce, toy, tmp_path):
     rows = reproduce(toy, "--json").results["rows"]
     files = [file for file in sorted(tmp_path.glob("out/runs/*.json")) if "seed" in file.read_text()]

@@ -62,6 +62,7 @@ def serial_rows(reproduce, toy, serial_folder):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
 def test_a_stopped_sweep_resumes_to_the_same_rows(reproduce, toy, tmp_path, serial_rows, stop):
     with running(*COMMAND, toy, *LONG, "--out", "out", "--jobs", "2") as process:
@@ -175,12 +176,14 @@ def test_a_worker_with_other_code_or_data_refuses(toy):
     loading.clear_cache()
 
 
+@pytest.mark.slow
 def test_the_threads_share_one_reading_of_the_data(reproduce, toy):
     with mock.patch.object(loading, "read_libsvm", wraps=loading.read_libsvm) as read:
         assert reproduce(toy, "--jobs", 3).status == 0
     assert read.call_count == 1
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_reported_and_tried_again(reproduce, toy, tmp_path):
     run = tasks.RunTask.run
 
@@ -206,6 +209,7 @@ def test_no_run_is_judged_by_an_inexact_reference(reproduce, toy, monkeypatch):
     assert (call.status, call.results["rows"], len(call.results["failures"])) == (1, [], REFERENCES)
 
 
+@pytest.mark.slow
 def test_the_time_limit_stops_a_run_and_is_reported(reproduce, toy, tmp_path):
     call = reproduce(toy, "--time-limit", 1e-9, figures=True)
     assert "40 of 40 runs stopped at the time limit" in call.out

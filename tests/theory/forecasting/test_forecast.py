@@ -34,6 +34,7 @@ def assert_agrees(setting, runs=200, at=300, predicted=None):
     assert predicted.distance(at) == pytest.approx(np.median(distances), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [SPStorm(0.4), SPStorm(0.02, lagged=True), SPStorm(0.4, zeta_cap=3), SPStorm(0.4, c=9), SPStorm(c=40, zeta=0.5)],
@@ -45,6 +46,7 @@ def test_the_forecast_agrees_with_runs_of_each_schedule_on_a_planted_stream(meth
     assert not setting.forecast().warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sampling", "at"), [("iid", 300), ("reshuffle", 300), ("reshuffle", 310), ("balanced", 310)])
 def test_each_sampling_is_forecast_with_weights_an_intercept_and_the_automatic_step(sampling, at):
     problem = regression(310, sample_weight=np.linspace(0.5, 2, 310), intercept=True, density=0.6)
@@ -76,6 +78,7 @@ def test_dependent_columns_are_forecast_without_a_ridge():
     assert_agrees(Setting(problem, SPStorm(0.3), 32, iterations=400))
 
 
+@pytest.mark.slow
 def test_a_users_stream_and_loss_get_the_forecast_of_the_same_rows():
     stored = regression(features=6)
     loss = stored.loss
@@ -112,6 +115,7 @@ def test_a_budget_in_epochs_reads_the_support_at_their_ends():
     assert "epoch" in repr(predicted)
 
 
+@pytest.mark.slow
 def test_generated_problems_without_a_warning_are_forecast_well():
     verdicts = []
     for seed in range(200, 210):

@@ -49,6 +49,7 @@ def at_the_solution(part):
     return np.array([part.shape[1], np.linalg.norm(part, axis=1).max(), variances.sum() ** 0.5, variances[-1] ** 0.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [spstorm.Logistic, spstorm.LeastSquares])
 @pytest.mark.parametrize(
     ("shape", "is_sparse"), [((40, 12), False), ((40, 12), True), ((9, 30), False), ((9, 30), True)]

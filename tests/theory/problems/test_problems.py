@@ -18,6 +18,7 @@ from theory.problems.strategies import recipes
 from theory.suite.cases import all_cases, planted_cases
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(recipes())
 def test_cvxpy_finds_the_planted_solution(recipe):

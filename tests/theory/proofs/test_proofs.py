@@ -48,7 +48,7 @@ def proved():
     """Return each step's answer, and the steps that run each piece of code."""
     answers = {}
     users = defaultdict(dict)
-    lift = lifting._function
+    lift = lifting._lift_function
 
     def recording_users(shipped, stand_ins):
         function = lift(shipped, stand_ins)
@@ -59,12 +59,13 @@ def proved():
 
         return call
 
-    with mock.patch.object(lifting, "_function", recording_users):
+    with mock.patch.object(lifting, "_lift_function", recording_users):
         for name, step in STEPS.items():
             answers[name] = step.prove().answer
     return answers, users
 
 
+@pytest.mark.slow
 def test_every_step_is_proved_and_serves_a_claim(proved):
     assert proved[0] == dict.fromkeys(STEPS, Answer.PROVED)
     arguments = {id: each.proof for id, each in CLAIMS.items() if each.proof}
@@ -89,6 +90,7 @@ def edits(function, factor):
         yield f"{before if numbers else 'all'} in {about}", code
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", FORMULAS, ids=lambda function: function.__name__)
 def test_one_percent_on_any_constant_makes_a_proof_fail(function, proved, monkeypatch):
     users = list(proved[1][function.__code__])

@@ -128,6 +128,7 @@ def test_code_that_takes_no_symbols_is_no_proof_and_spoils_no_other_step(monkeyp
     assert set(CLAIMS[claim.id].proof.steps) - set(claim.proof.steps) == {"forward-gain"}
 
 
+@pytest.mark.slow
 def test_verify_proves_and_z3_waits_until_then():
     assert built_in_plan(Budget(), ["prox"]).proves
     assert not Plan([], [], Budget()).proves

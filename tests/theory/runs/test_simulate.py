@@ -54,6 +54,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [True, False], ids=["measured when read", "measured at once"])
 @pytest.mark.parametrize("method", METHODS, ids=repr)
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -155,6 +156,7 @@ def test_the_gap_on_a_planted_stream_lies_between_what_its_curvature_allows():
     assert (curvatures <= problem.constants.smoothness * (1 + 1e-9)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [spstorm.SPStorm(1e9), storm], ids=["solver", "generator"])
 def test_runs_that_diverge_say_so_and_never_identify(method):
     with pytest.warns(RuntimeWarning, match="2 of 2 runs diverged"):
@@ -172,6 +174,7 @@ def test_a_method_that_does_nothing_never_identifies():
     assert (np.isinf(runs.identification).all(), runs.gradients.any(), (runs.gap > 0).all()) == (True, False, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [spstorm.SPStorm(0.5), storm], ids=["solver", "generator"])
 def test_memory_does_not_grow_with_the_horizon(method):
     def peak(iterations):

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = (Path(__file__).parents[3] / "examples" / "storm.py").read_text()
 NARROW = "import theory\nproblem = theory.planted(features=12, groups=12, condition=1.2, dual_margin=0.01)\n"
 FLAGS = "--problem mine.py:problem --step 0.5 --batch-size 16 --iterations 3000 --runs 40 --json"

@@ -32,6 +32,7 @@ def inspect(data, flags):
     return result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["iid", "reshuffle"])
 def test_the_forecast_matches_the_runs_and_names_what_holds_them_up(data, sampling):
     found = json.loads(inspect(data, f"--step 0.01 --sampling {sampling} --json"))
@@ -42,6 +43,7 @@ def test_the_forecast_matches_the_runs_and_names_what_holds_them_up(data, sampli
     assert {each["change"]: each["helps"] for each in forecast["alternatives"]} == {"step": True, "batch": False}
 
 
+@pytest.mark.slow
 def test_the_forecast_looks_past_the_budget_and_is_drawn(data, tmp_path):
     said = inspect(data, f"--step 0.01 --iterations 500 --out {tmp_path / 'new'}")
     assert "Forecast: the support is right from epoch" in said
@@ -68,6 +70,7 @@ def test_a_run_that_is_read_in_small_blocks_is_the_same_run(data, sampling, monk
     assert observed_runs.observe(problem, setting, "", 1, print)[0] == whole
 
 
+@pytest.mark.slow
 def test_the_advice_keeps_the_schedule(data):
     assert "with --step 0.08 --c 3 " in inspect(data, "--step 0.01 --c 3 --iterations 50 --runs 0")
 

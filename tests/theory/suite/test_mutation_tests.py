@@ -31,15 +31,18 @@ CASES = planted_cases()
 QUADRATIC, EXPERIMENTS, QUIET, LOGISTIC = map(CASES.get, ["quadratic", "quadratic-experiments", "quiet", "logistic"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.name)
 def test_each_wrong_solver_is_caught(mutant):
     assert mutation_tests.try_mutant(mutant, Budget(quick=True)).caught_by
 
 
+@pytest.mark.slow
 def test_the_solver_that_the_wrong_ones_are_made_from_is_not():
     assert not executed([CASES[name] for name in mutation_tests.QUICK_CASES], AlgorithmOne).refutations()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "case", "claims"),
     [
@@ -53,6 +56,7 @@ def test_each_claim_about_runs_catches_a_wrong_solver(name, case, claims):
     assert claims <= set(executed([case], mutant.simulator).refutations())
 
 
+@pytest.mark.slow
 def test_a_harmless_variant_passes_and_is_run_past_its_own_K():
     outcome = mutation_tests.try_harmless("larger-batch", Budget())
     assert outcome.passed
@@ -68,6 +72,7 @@ def test_a_run_is_the_same_however_it_is_split():
     np.testing.assert_equal(asdict(Study.joined(parts)), asdict(whole))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [2, 500], ids=["in one block", "in many blocks"])
 def test_the_claims_see_one_bad_iteration_of_one_run(runs):
     case = replace(QUADRATIC, iterations=3000)
@@ -112,12 +117,14 @@ def moved_since_baseline(execution):
     return baseline.compare(stored, stored.but(cases=[describe(*each) for each in execution.studies.items()]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [101, 102, 103])
 def test_another_seed_raises_no_alarm(seed):
     moved = moved_since_baseline(executed([EXPERIMENTS, QUIET, LOGISTIC], runs=60, seed=seed))
     assert (moved.compared, moved.worse, moved.better) == (15, [], [])
 
 
+@pytest.mark.slow
 def test_an_error_half_as_large_again_is_reported_though_every_bound_holds():
     share = (1 + 3.5**0.5) / 2  # share² + (1 − share)² = 1.5²
 
@@ -171,6 +178,7 @@ def pstorm(x, draw, prox, schedule):
         previous, x = x, y
 
 
+@pytest.mark.slow
 def test_pstorm_is_refuted_by_the_claim_on_identification_itself():
     assert "thm-3.9-sharp" in executed([CASES["narrow"]], pstorm).refutations()
 
@@ -180,6 +188,7 @@ def test_without_the_stabilisation_the_bound_on_the_distance_breaks():
     assert ["thm-3.6-sharp" in each for each in found] == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
 def test_no_claim_about_runs_passes_a_solver_that(value):
     def idle(x, draw, prox, schedule):

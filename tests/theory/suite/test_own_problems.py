@@ -11,6 +11,8 @@ import pytest
 import spstorm
 import theory
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[3] / "examples"
 PARTS = ["loss-*", "penalty-*", "stream-gradient", "stated-constants"]
 STREAM = """import numpy as np

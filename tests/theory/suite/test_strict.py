@@ -13,6 +13,7 @@ EXAMPLE = (Path(__file__).parents[3] / "examples" / "storm.py").read_text()
 VERIFY = "verify --method mine.py:storm --claim law-*"
 
 
+@pytest.mark.slow
 def test_a_departure_is_told_and_fails_only_when_strict(run):
     Path("mine.py").write_text(EXAMPLE.replace("(1 - beta)", "(1 - 1.005 * beta)"))
     status, out, _ = run(f"{VERIFY} --json")
@@ -24,6 +25,7 @@ def test_a_departure_is_told_and_fails_only_when_strict(run):
     assert "FAILED: law-innovations" in out
 
 
+@pytest.mark.slow
 def test_another_random_stream_passes_when_strict(run):
     Path("mine.py").write_text(EXAMPLE.replace("gradient = draw()", "gradient = draw() and draw()"))
     status, out, _ = run(f"{VERIFY} --strict --json")

@@ -7,6 +7,7 @@ from theory.suite import table_one
 RUNS = 50  # PStorm keeps the logistic case's support in most runs, so a few cannot refute it
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", table_one.CASES)
 @pytest.mark.parametrize("name", table_one.METHODS)
 def test_only_pstorm_loses_the_support_and_only_saga_stores_rows(name, case):

@@ -9,6 +9,8 @@ import pytest
 
 from theory.suite.tasks import Task, finish, workers_starting
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_worker_frees_a_tasks_garbage_and_does_not_search_its_imports_for_more():
     def frees_a_cycle():
