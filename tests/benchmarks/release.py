@@ -17,6 +17,13 @@ FIRST_RELEASE = "33c0c1f"
 SECOND_RELEASE = "3e81c2c"
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("spstorm", "theory")
+# A child inherits the peak memory of its parent, so a small process starts the command and reports that peak.
+LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 class Checkout:
@@ -30,21 +37,21 @@ class Checkout:
 
     def seconds(self, program, *words, status=0):
         """Return the time of one command, such as seconds("spstorm", "fit", path), from Python's start to its exit."""
-        return self.measure(program, *words, status=status)[0]
+        return self._run([], program, words, status)[0]
 
-    def measure(self, program, *words, status=0):
+    def measure(self, program, *words):
         """Return the time of one command, and the peak resident bytes of its largest process."""
+        seconds, output = self._run([sys.executable, "-S", "-c", LAUNCHER], program, words, status=0)
+        return seconds, int(output) * (1 if sys.platform == "darwin" else 1024)
+
+    def _run(self, launcher, program, words, status):
         module, function = self._scripts[program].split(":")
-        command = [sys.executable, "-c", f"from {module} import {function}; {function}()", *map(str, words)]
-        log = self.folder / "output.txt"
+        command = [*launcher, sys.executable, "-c", f"from {module} import {function}; {function}()", *map(str, words)]
         start = time.perf_counter()
-        with log.open("w") as output:
-            process = subprocess.Popen(command, cwd=self.folder, env=self._environment, stdout=output, stderr=output)
-            _, ending, usage = os.wait4(process.pid, 0)
+        done = subprocess.run(command, cwd=self.folder, env=self._environment, capture_output=True)
         elapsed = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(ending)
-        assert process.returncode == status, log.read_text()
-        return elapsed, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        assert done.returncode == status, done.stderr.decode()
+        return elapsed, done.stdout
 
 
 def checked_out(commit, folder):

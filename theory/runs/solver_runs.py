@@ -23,6 +23,8 @@ from .quantities import Iterates
 from .support_trace import SupportReader, SupportTrace
 
 _BLOCK = 2**17  # numbers of one kind that are handed over at a time: few enough to stay in the cache
+_FEWEST_ROWS = 16  # of a block of wide data, since a pass over the data costs less for each point if it serves many
+_LARGEST_BLOCK = 2**21
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ class Tracing:
         if self._problem is not None:
             self.reader = SupportReader.of(self._problem, advance)
         width = len(state.x)
-        rows = max(1, _BLOCK // width)
+        rows = max(1, _BLOCK // width, min(_FEWEST_ROWS, _LARGEST_BLOCK // width))
 
         def advance_in_blocks(first: int, last: int, unused: Trace) -> None:
             if last < first:  # the driver's call that only compiles
