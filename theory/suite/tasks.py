@@ -3,6 +3,7 @@
 import gc
 import importlib
 import pickle
+import threading
 import time
 import traceback
 import warnings
@@ -95,13 +96,16 @@ def finish(
     workers = _workers(cores, module)
     with progress_bar("Checking", len(tasks), shown=progress) as report, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's, about those that were dropped
-        done = workers(joblib.delayed(_attempt)(index, task.work, catches_crashes) for index, task in enumerate(tasks))
+        lock = threading.Lock()
+        parcels = [_Parcel(task.work, lock) for task in tasks]
+        done = workers(joblib.delayed(_attempt)(index, each, catches_crashes) for index, each in enumerate(parcels))
         try:
             for count, (index, *ending) in enumerate(done, 1):
                 task = tasks[index]
                 task.outcome, task.crash, task.seconds = ending
                 report(count)
-                yield task
+                with lock:
+                    yield task
         except TerminatedWorkerError:
             raise InputError(
                 "A worker process died. If you edited a kernel, look for an index out of range, which compiled code "
@@ -109,6 +113,25 @@ def finish(
             ) from None
         finally:
             done.close()
+
+
+class _Parcel:
+    """A task's work, which is pickled for a worker only while `lock` is free.
+
+    joblib pickles in a thread of its own. Meanwhile the caller of `finish` may fill the caches of the same objects, as
+    it judges the tasks that are done, so it holds the lock for that time.
+    """
+
+    def __init__(self, work: Callable[[], object], lock: threading.Lock) -> None:
+        self._work = work
+        self._lock = lock
+
+    def __call__(self) -> object:
+        return self._work()
+
+    def __reduce__(self) -> tuple[Callable[[bytes], object], tuple[bytes]]:
+        with self._lock:
+            return pickle.loads, (cloudpickle.dumps(self._work),)
 
 
 def _can_be_sent(work: Callable[[], object]) -> bool:

@@ -3,7 +3,9 @@
 import gc
 import subprocess
 import sys
+import time
 import weakref
+from functools import partial
 
 import pytest
 
@@ -48,3 +50,22 @@ def test_workers_import_only_the_module_that_is_named():
     tasks = [Task(name, lambda name=name: name in sys.modules) for name in ("theory.runs.case", "cvxpy")]
     list(finish(tasks, jobs=2, progress=False, module="theory.runs.case"))
     assert [task.outcome for task in tasks] == [True, False]
+
+
+@pytest.mark.slow
+def test_no_task_is_pickled_while_the_caller_looks_at_a_finished_one():
+    """The caller fills caches of the cases, and a dict that grows while it is pickled ends the run with an error."""
+    caller_is_busy = False
+    overlaps = []
+
+    class Work:
+        def __reduce__(self):
+            time.sleep(0.02)
+            overlaps.append(caller_is_busy)
+            return partial, (int,)
+
+    for _ in finish([Task("work", Work()) for _ in range(20)], jobs=2, progress=False):
+        caller_is_busy = True
+        time.sleep(0.03)
+        caller_is_busy = False
+    assert (len(overlaps) >= 20, any(overlaps)) == (True, False)
