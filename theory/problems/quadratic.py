@@ -3,7 +3,9 @@
 The vector w is random, and Σ is a diagonal matrix of random signs.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,9 @@ from spstorm import Stream
 from .._solver import Array, Oracle, Sampling, compiled, random_bits, record
 from ..bounds.noise import ROOT_LOG_2
 from .source import BlockMembership, Cost, Draw, Gradient, LossConstants
+
+_BATCHES_AT_ONCE = 32
+_SIGNS_AT_ONCE = 2**12
 
 
 class QuadraticStream(Stream):
@@ -64,18 +69,10 @@ class QuadraticStream(Stream):
         return np.einsum("ij,ij->i", self.gradient((points + base) / 2), points - base)
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
-        shape = 2, runs, self.n_features  # the signs of Σ, and those of w
+        noises = self._batch_noises(rng, runs, batch_size, skew)
 
         def draw() -> Gradient:
-            if skew or batch_size > 62:
-                heads = rng.binomial(batch_size, (1 + skew) / 2, shape)
-            else:
-                heads = np.bitwise_count(rng.integers(1 << batch_size, size=shape))  # much the quicker
-            curvature, shift = heads * (2 / batch_size) - 1
-            if self.gaussian:
-                shift = rng.normal(skew, 1 / math.sqrt(batch_size), shift.shape)
-            curvature = self.noise_lipschitz * curvature
-            shift = self.slope + self.entry_deviation * shift
+            curvature, shift = next(noises)
 
             def gradient(x: Array) -> Array:
                 offset = x - self.centre
@@ -84,6 +81,24 @@ class QuadraticStream(Stream):
             return gradient
 
         return draw
+
+    def _batch_noises(
+        self, rng: np.random.Generator, runs: int, batch_size: int, skew: float
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield, for one batch after another, the diagonal of ρΣ and g* + w, each averaged over the batch."""
+        # Drawing many batches at once is quicker and gives the same numbers, unless normal draws come between them.
+        # The first comes alone, since some callers take only one and then use `rng` for something else.
+        at_once = 1 if self.gaussian else max(1, min(_BATCHES_AT_ONCE, _SIGNS_AT_ONCE // (runs * self.n_features)))
+        for count in itertools.chain([1], itertools.repeat(at_once)):
+            shape = count, 2, runs, self.n_features  # the signs of Σ, and those of w
+            if skew or batch_size > 62:
+                heads = rng.binomial(batch_size, (1 + skew) / 2, shape)
+            else:
+                heads = np.bitwise_count(rng.integers(1 << batch_size, size=shape))  # much the quicker
+            curvatures, shifts = (heads * (2 / batch_size) - 1).swapaxes(0, 1)
+            if self.gaussian:
+                shifts = rng.normal(skew, 1 / math.sqrt(batch_size), shifts.shape)
+            yield from zip(self.noise_lipschitz * curvatures, self.slope + self.entry_deviation * shifts, strict=True)
 
     def constants(self, solution: Array) -> LossConstants:
         """Return the constants. Under another penalty than the planted one, x* is off the centre, and noisier."""

@@ -55,10 +55,21 @@ class Observer:
         if identification is None:
             identification = identification_time(k, identified(self._case, iterates))
         np.maximum(self._identification, identification, out=self._identification)
+        parts: dict[bytes, Iterates] = {}  # several quantities are mostly due at the same few iterations
         for name, wanted in self.request.items():
             due = wanted[wanted.searchsorted(self._seen, "right") : wanted.searchsorted(last, "right")]
-            if len(due) and self._is_available(name):
-                self._append(name, self._measure(name, iterates, due))
+            if not (len(due) and self._is_available(name)):
+                continue
+            quantity = quantity_called(name)
+            if quantity.needs_neighbours:
+                values = quantity.measure(self._case, iterates._replace(earlier_x=self._previous_x))[due - k[0]]
+            elif len(due) == len(k):
+                values = quantity.measure(self._case, iterates)
+            else:
+                if due.tobytes() not in parts:
+                    parts[due.tobytes()] = iterates.at(k.searchsorted(due))
+                values = quantity.measure(self._case, parts[due.tobytes()])
+            self._append(name, values)
         self._previous_x[:] = iterates.x[-1]
         self._seen = last
 
@@ -78,16 +89,6 @@ class Observer:
         finally:
             for table in self._tables.values():
                 table.close()
-
-    def _measure(self, name: str, iterates: Iterates, k: Iterations) -> Values:
-        """Measure a quantity at those of a block's iterations that are in `k`."""
-        quantity = quantity_called(name)
-        places = slice(None) if len(k) == len(iterates.k) else iterates.k.searchsorted(k)
-        if quantity.needs_neighbours:
-            return quantity.measure(self._case, iterates._replace(earlier_x=self._previous_x))[places]
-        if len(k) < len(iterates.k):
-            iterates = iterates.at(places)
-        return quantity.measure(self._case, iterates)
 
     def _append(self, name: str, values: Values) -> None:
         if name not in self._tables:

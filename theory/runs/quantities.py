@@ -44,7 +44,7 @@ def error(case: Case, iterates: Iterates) -> Array:
 
 def distance(case: Case, iterates: Iterates) -> Array:
     """Return the distance ‖x_k − x*‖ to the solution."""
-    return distances(iterates.x, case.problem.solution)
+    return distances(iterates.x, case.problem.solution.copy())  # a read-only array would need a kernel of its own
 
 
 def prox_residual(case: Case, iterates: Iterates) -> Array:
@@ -155,7 +155,7 @@ def lengths(vectors: Array) -> Array:
 def distances(points: Array, others: Array) -> Array:
     """Return `lengths(points - others)` without forming the differences. `others` may be a single point."""
     width = points.shape[-1]
-    rows, other_rows = (np.require(each, float, ("C", "W")).reshape(-1, width) for each in (points, others))
+    rows, other_rows = (np.ascontiguousarray(each).reshape(-1, width) for each in (points, others))
     found = np.empty(len(rows))
     _fill_distances(rows, other_rows, found)
     return found.reshape(points.shape[:-1])
