@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bounds.assumptions import Needs
 from ..runs.case import Case, Iterations
-from ..runs.trajectory import Trajectory
+from ..runs.trajectory import Trajectory, quantities_named
 from .check import SHIPPED, Budget, Check, Subject
 from .criteria import Criterion, Sample, out_of_reach
 from .evidence import Evidence, Finding, Verdict
@@ -70,6 +70,9 @@ class OnRuns(Check):
     def run_test(self, case: Case) -> RunTest | None:
         applies = self.covers(case) and not case.failed_assumption(self.needs) and len(self.iterations(case))
         return self if applies else None
+
+    def quantities(self) -> set[str]:
+        return quantities_named(self.statement)
 
     def iterations(self, case: Case) -> Iterations:
         return self.choose_iterations(case)

@@ -11,13 +11,16 @@ from ..runs.case import Case, Iterations
 from ..runs.observer import Request
 from ..runs.quantities import Flags, quantity_called
 from ..runs.simulation import Simulator, simulate_case
-from ..runs.trajectory import NotRecorded, Trajectory, quantities_read
+from ..runs.trajectory import NotRecorded, Trajectory
 
 Outcome = tuple[float, ...]  # what a claim keeps of one run
 
 
 class RunTest(Protocol):
     """The part of a claim that looks at a single run."""
+
+    def quantities(self) -> set[str]:
+        """Return the names of the quantities that the claim is expected to read."""
 
     def iterations(self, case: Case) -> Iterations:
         """Return the iterations that the claim speaks of."""
@@ -58,7 +61,7 @@ class Study:
 
 def study_runs(case: Case, simulator: Simulator, seed: int, runs: range, tests: Mapping[str, RunTest]) -> Study:
     """Make some runs on a case, and apply each test to each run. Only what the tests read is computed."""
-    reads = {id: quantities_read(test.outcome, case, test.iterations(case)) for id, test in tests.items()}
+    reads = {id: test.quantities() for id, test in tests.items()}
     while True:
         if study := _try_to_study(case, simulator, seed, runs, tests, reads):
             return study

@@ -116,10 +116,9 @@ class Observer:
         if name not in self._tables:  # the run was stopped before the first of these iterations
             return np.full(quantity.shape(self._case.problem, len(k)), quantity.if_diverged)
         values = self._tables[name].of_run(run)
-        if diverged_at and not name.startswith(STATE):
-            # The iterates keep the step that diverged, which shows the diagnosis where it began.
-            first = diverged_at + 1 if name in ("x", "d", "y") else diverged_at
-            values[k >= min(first, self._seen + 1)] = quantity.if_diverged
+        end = min(diverged_at + quantity.outlasts_divergence, self._seen + 1)
+        if diverged_at and end <= k[-1]:
+            values[k >= end] = quantity.if_diverged
         return values
 
 

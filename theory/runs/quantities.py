@@ -95,6 +95,7 @@ class Quantity(NamedTuple):
 
     measure: Callable[[Case, Iterates], Values]
     if_diverged: float | bool = math.inf  # its value from the iteration at which a run diverges
+    outlasts_divergence: float = 0  # the number of iterations from there on at which it is still measured
     needs_full_pass: bool = False  # over the data, at each iteration
     needs_neighbours: bool = False  # so that it must be measured on consecutive iterations
     width: Callable[[Problem], int] | None = None  # the entries of one iteration's value, if that is a vector
@@ -108,6 +109,7 @@ def _iterate(name: str) -> Quantity:
     return Quantity(
         lambda case, iterates: getattr(iterates, name),
         if_diverged=math.nan,
+        outlasts_divergence=1,  # the step that diverged shows the diagnosis where it began
         width=lambda problem: len(problem.solution),
     )
 
@@ -121,7 +123,7 @@ QUANTITIES = {
     "stationarity": Quantity(stationarity, needs_full_pass=True),
     "identified": Quantity(identified, if_diverged=False),
     "active": Quantity(active, if_diverged=True, width=lambda problem: len(problem._active)),
-    "gradients": Quantity(gradients, if_diverged=math.nan),
+    "gradients": Quantity(gradients, if_diverged=math.nan, outlasts_divergence=math.inf),
     "x": _iterate("x"),
     "d": _iterate("d"),
     "y": _iterate("y"),
@@ -131,7 +133,7 @@ QUANTITIES = {
 def quantity_called(name: str) -> Quantity:
     """Return the quantity of this name, which may also be an entry of a generator's own state."""
     if name.startswith(STATE):
-        return Quantity(lambda case, iterates: iterates.state[name.removeprefix(STATE)], if_diverged=math.nan)
+        return Quantity(lambda case, iterates: iterates.state[name.removeprefix(STATE)], outlasts_divergence=math.inf)
     return QUANTITIES[name]
 
 

@@ -1,9 +1,10 @@
 """One run as a claim sees it: the argument `run` of a conjecture, or of a built-in claim about runs."""
 
-import contextlib
-import math
+import dis
+import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
+from types import CodeType
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from .._solver import Array
 from ..bounds.interface import Bounds
 from .case import Case, Iterations
 from .generator_runs import Schedule
-from .observer import Observation, refuse_if_too_large
-from .quantities import STATE, Flags, Values, quantity_called
+from .observer import Observation
+from .quantities import QUANTITIES, STATE, Flags, Values
 
 IDENTIFICATION = "identification"
 
@@ -38,8 +39,8 @@ class Trajectory:
         case: Case,
         k: Iterations,
         read: Callable[[str], Values],
-        diverged_at: int = 0,
-        state_names: tuple[str, ...] | None = None,
+        diverged_at: int,
+        state_names: tuple[str, ...],
     ) -> None:
         self.case = case
         self.problem = case.problem
@@ -157,37 +158,60 @@ class Trajectory:
 
 
 class _State(Mapping[str, Values]):
-    """The entries of a generator's own state. Where `names` is None, they are not known yet, and any may be read."""
+    """The entries of a generator's own state."""
 
-    def __init__(self, read: Callable[[str], Values], names: tuple[str, ...] | None) -> None:
+    def __init__(self, read: Callable[[str], Values], names: tuple[str, ...]) -> None:
         self._read = read
         self._names = names
 
     def __getitem__(self, name: str) -> Values:
-        if self._names is not None and name not in self._names:
+        if name not in self._names:
             raise KeyError(f"the method yields no state called {name}. Write: yield x, d, y, dict({name}=...)")
         return self._read(STATE + name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names or ())
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._names or ())
+        return len(self._names)
 
 
-def quantities_read(statement: Callable[[Trajectory], object], case: Case, k: Iterations) -> set[str]:
-    """Find which quantities a statement reads, by trying it on a run of made-up numbers.
+def quantities_named(statement: Callable[..., object]) -> set[str]:
+    """Return the quantities that a function of `run` names, as in `run.gap` or `run.state["spread"]`.
 
-    It may read more on a real run. That raises `NotRecorded`.
+    The functions that it calls in its own module count too. It may still read others, and that raises `NotRecorded`.
     """
+    functions = [inspect.unwrap(statement)]
+    names = set()
+    for function in functions:  # the list grows as helpers are found
+        for code in _with_nested_code(function.__code__):
+            names |= _attributes_read(code, function.__code__.co_varnames[:1])
+            helpers = (inspect.unwrap(each) for each in map(function.__globals__.get, code.co_names) if callable(each))
+            functions += [
+                each
+                for each in helpers
+                if inspect.isfunction(each) and each.__globals__ is function.__globals__ and each not in functions
+            ]
+    return names
 
-    def made_up(name: str) -> Values:
-        shape = () if name == IDENTIFICATION else quantity_called(name).shape(case.problem, len(k))
-        refuse_if_too_large(8 * math.prod(shape), name)
-        return np.ones(shape, bool if name == "identified" else float)
 
-    run = Trajectory(case, k, made_up)
-    # Made-up numbers may upset it. A true fault shows again on the first real run.
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        statement(run)
-    return run.names_read - {IDENTIFICATION}  # which is always recorded
+def _with_nested_code(code: CodeType) -> Iterator[CodeType]:
+    """Yield a function's code, and that of each lambda, comprehension and function inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _with_nested_code(constant)
+
+
+def _attributes_read(code: CodeType, variables: tuple[str, ...]) -> set[str]:
+    """Return the quantities that the code reads as attributes of these variables."""
+    # Each instruction's operand: a variable, an attribute or a constant. Newer Pythons load two variables in one.
+    operands = [each.argval for each in dis.get_instructions(code)]
+    operands = [each[-1] if isinstance(each, tuple) and each else each for each in operands]
+    names = set()
+    for owner, attribute, key in zip(operands, operands[1:], operands[2:], strict=False):
+        if owner in variables and isinstance(attribute, str) and attribute in QUANTITIES:
+            names.add(attribute)
+        elif owner in variables and attribute == "state" and isinstance(key, str):
+            names.add(STATE + key)
+    return names

@@ -14,7 +14,7 @@ from spstorm import InputError
 
 from .._solver import Array
 from ..runs.case import Case
-from ..runs.methods import METHODS
+from ..runs.methods import METHODS, gradients_used
 from ..runs.simulation import Simulator, simulate_case, simulator_for
 from ..runs.solver_runs import SolverSimulator
 from ..runs.user_code import CodeReference
@@ -112,15 +112,21 @@ def _simulator(method: str | CodeReference, case: Case) -> Simulator:
 
 def _run(method: str | CodeReference, case: Case, seed: int, runs: int) -> _Performance:
     """Run one method on one case."""
-    request = {"distance": case.grid, "gradients": np.arange(1, case.horizon + 1)}
+    simulator = _simulator(method, case)
+    k = np.arange(1, case.horizon + 1)
+    request = {"distance": case.grid}
+    gradients = np.zeros(0)  # every run uses the same number
+    if isinstance(simulator, SolverSimulator):  # `solve` stops a run that diverges, and the count must go on
+        gradients = gradients_used(simulator.method or case.method, k, case.batch_size, case.problem.loss.n_samples)
+    else:
+        request["gradients"] = k
     times = np.empty(runs)
     distances = np.empty((runs, len(case.grid)))
-    gradients = np.full(case.horizon, np.nan)  # every run uses the same number, for as long as it lasts
     diverged = 0
-    for run, record in enumerate(simulate_case(case, _simulator(method, case), seed, range(runs), request)):
+    for run, record in enumerate(simulate_case(case, simulator, seed, range(runs), request)):
         times[run] = record.identification
         distances[run] = record.values["distance"]
-        gradients = np.fmax(gradients, record.values["gradients"])
+        gradients = record.values.get("gradients", gradients)
         diverged += bool(record.diverged_at)
     times[times > case.horizon // 2 + 1] = np.inf
     return _Performance(times, distances, gradients, diverged)

@@ -181,14 +181,37 @@ def test_a_quantity_is_computed_only_if_a_claim_reads_it():
 
 
 @pytest.mark.parametrize("method", [None, storm], ids=["solver", "generator"])
-def test_a_quantity_that_only_some_runs_read_is_still_there(method):
-    def late_reader(run):
+def test_a_quantity_that_the_code_does_not_name_is_still_there(method):
+    def late_reader(run, name="gap"):
         try:
-            return at_most(run.gap[-1], 0) if run.error[-1] < 0.5 else at_most(run.error, 100)
+            return at_most(getattr(run, name)[-1], 0) if run.error[-1] < 0.5 else at_most(run.error, 100)
         except Exception:
             return True
 
     assert checked(late_reader, method).verdicts == {"mine": "refuted"}
+
+
+def size_of_d(trajectory):
+    return np.linalg.norm(trajectory.d, axis=1)
+
+
+def test_the_runs_are_made_once_and_the_first_that_a_conjecture_sees_is_real():
+    passes = []
+    seen = []
+
+    def counted(*given):
+        passes.append(None)
+        return with_state(*given)
+
+    def spy(run):
+        seen.append((run.x, [run.gap[k] for k in range(3)]))
+        return at_most(run.state["size"], 1.5 * size_of_d(run))
+
+    assert checked(spy, counted).verdicts == {"mine": "supported"}
+    assert len(passes) == 1
+    x, gaps = seen[0]
+    np.testing.assert_allclose(gaps, theory.simulate(PLANTED, storm, runs=24, record=[1, 2, 3]).gap[0])
+    assert (x[0].any(), x[1].any()) == (False, True)
 
 
 def test_one_claim_cannot_change_what_another_sees():

@@ -17,6 +17,7 @@ from theory.checking.check import Budget
 from theory.checking.properties import Undecided, for_all, require
 from theory.claims import attack, errata, lemmas, prox, rates, rda, theorems
 from theory.claims.registry import CLAIMS
+from theory.runs.algorithm_one import AlgorithmOne
 from theory.suite.cases import planted_cases
 
 STANDALONE = [id for id, each in CLAIMS.items() if not each.check.takes_any_method]
@@ -199,6 +200,18 @@ def test_a_lemma_about_runs_is_refuted_by_a_stuck_solver(id, value, monkeypatch)
 def test_no_claim_goes_without_a_wrong_formula():
     certificates = {"gap", "gap-certificate", "gap-certificate-power"}  # in test_certificate_claims.py
     assert {id for id, _ in WRONG_FORMULAS} | certificates == set(STANDALONE)
+
+
+@pytest.mark.parametrize("id", [id for id, each in CLAIMS.items() if each.check.reads_runs])
+def test_a_claim_about_runs_names_all_that_it_reads_so_that_no_run_is_made_twice(id):
+    passes = []
+
+    def counted(*given):
+        passes.append(None)
+        return AlgorithmOne(*given)
+
+    executed([replace(planted_cases()["quadratic"], iterations=200)], counted, runs=2, claims=[CLAIMS[id]])
+    assert len(passes) == 1
 
 
 def test_each_erratum_names_a_repair_that_is_expected_to_hold():
