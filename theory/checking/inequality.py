@@ -35,7 +35,8 @@ class Inequality:
     def __or__(self, excused: ArrayLike) -> "Inequality":
         """Leave out the iterations at which `excused` is true."""
         flags = np.asarray(excused)
-        if flags.dtype != bool or flags.ndim > 1 or (flags.ndim and not self.measure.ndim > 0):
+        covers_each_k = flags.ndim == 1 and self.measure.ndim > 0 and len(flags) >= len(self.measure)
+        if flags.dtype != bool or (flags.ndim and not covers_each_k):
             raise InputError("| joins at_most(...) to one truth value for each k, as in (run.k < 100) | at_most(...).")
         if flags.ndim:
             flags = flags[len(flags) - len(self.measure) :].reshape(-1, *[1] * (self.measure.ndim - 1))

@@ -99,6 +99,7 @@ def test_a_bound_on_a_new_quantity_refutes_a_method_that(name, value):
         (lambda run: at_most(run.error, np.ones(100)), "array of 100 iterations"),
         (lambda run: at_most(run.error, "small"), "bound must hold real numbers"),
         (lambda run: at_most(run.error, 1) | at_most(run.gap, 1), "one truth value for each k"),
+        (lambda run: (run.k[1:] > 59) | at_most(run.error, 0), "one truth value for each k"),
         (lambda run: at_most(run.state["spread"], 1), "yields no state called spread"),
     ],
 )
