@@ -6,20 +6,23 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from spstorm import SPStorm
+from spstorm import InputError, SPStorm
 
 from ._solver import whole_number
 from .checking.check import Budget
 from .checking.claim import Claim
 from .problems.problem import Problem
 from .report.causes import causes_of
-from .report.outcome import first_failure
+from .report.outcome import claims_and_shared_reasons, first_failure
 from .runs.case import SHORTEST_HORIZON
 from .runs.simulation import AnyMethod, schedule_for
-from .suite.own_problems import chosen_claims, own_case, own_plan, step_cost
-from .suite.results import Results
+from .suite.baseline import with_baseline
+from .suite.own_problems import chosen_claims, made_strict, own_case, own_plan, step_cost
+from .suite.results import Results, empty_passes
 from .suite.runner import run
 from .suite.search import SearchSettings, search_plan
+from .suite.storage import read_results
+from .suite.tasks import dismiss_workers
 from .suite.verdicts import results_of, with_diagnosis
 
 _WORTH_WORKERS = 5e7  # multiplications in one run, from which starting processes pays
@@ -74,16 +77,21 @@ class Report:
         """Put the claim, the k and the seed on the first line, since pytest shows only the start of this."""
         results = self._results
         causes = causes_of(results)
-        claims = sorted(results.claims, key=lambda each: (each.passed, first_failure(each) or math.inf))
+        claims, shared_reasons = claims_and_shared_reasons(results)
+        claims.sort(key=lambda each: (each.passed, first_failure(each) or math.inf))
         head = f"{'Passed' if self.passed else 'FAILED'} with seed {results.seed}"
         if claims and not claims[0].passed:
             head += f": {claims[0].id} is {claims[0].verdict}"
             if k := first_failure(claims[0]):
                 head += f" at k = {k:,}"
+        elif causes:
+            head += f": {causes[0].title[0].lower()}{causes[0].title[1:]}"
         lines = [" ".join([f"{each.title}.", *each.reasons]) for each in causes if each.diagnosis]
         lines += [f"Try: {each.advice}" for each in causes if each.advice]
-        lines += [f"{each.id}: {each.verdict}: {each.summary}" for each in claims] + results.errors + results.notices
-        lines += [f"{case.diverged} of {case.runs} runs diverged" for case in results.cases if case.diverged]
+        lines += [f"{each.id}: {each.verdict}: {each.summary}" for each in claims]
+        lines += [*shared_reasons, *results.errors, *results.notices]
+        lines += [each for each in results.failures if each.startswith("Worse than")]
+        lines += [f"{each.title}: {each.advice}." for each in empty_passes(results) if results.failures]
         return "\n  ".join([head, *lines])
 
     def _repr_html_(self) -> str:
@@ -103,11 +111,14 @@ def check(
     schedule: SPStorm | None = None,
     quick: bool = False,
     jobs: int | None = None,
+    baseline: Report | str | os.PathLike[str] | None = None,
+    strict: bool = False,
 ) -> Report:
     """Run a method on a problem some hundreds of times, and hold the runs to claims.
 
-    A claim whose assumption fails, or whose K is out of reach, says so and does not fail the check. A report that did
-    not pass is also printed.
+    A claim whose assumption fails, whose K is out of reach or whose bound is too loose says so, and does not fail the
+    check. But a check does not pass if nothing in it could have failed, or if its runs diverge. A report that did not
+    pass is also printed.
 
     Parameters
     ----------
@@ -129,6 +140,10 @@ def check(
         Whether to make only 24 runs, which are enough to refute a claim and too few to support it.
     jobs : int, optional
         The number of processes. The default is one for a small problem, and otherwise one for each core.
+    baseline : Report, str or path, optional
+        An earlier report on the same problem, or its folder or results.json. A measure that is worse fails the check.
+    strict : bool, default False
+        Whether the method must be Algorithm 1. It then fails if it departs from any line, or is worse in any measure.
 
     Returns
     -------
@@ -144,6 +159,7 @@ def check(
     (True, {'thm-3.9-sharp': 'supported'})
     """
     budget = Budget(whole_number("seed", seed, at_least=0), bool(quick))
+    stored, baseline_file = _stored_results(baseline)
     held_to = schedule_for(method, schedule)
     other_method = None if type(method) is SPStorm and method == held_to else method
     if problem is None and claims:
@@ -151,13 +167,32 @@ def check(
         steps = whole_number("iterations", SHORTEST_HORIZON if iterations is None else iterations)
         plan = search_plan(chosen_claims(claims), other_method, SearchSettings.of(held_to, size, steps), budget)
     else:
-        case = own_case(problem, held_to, 256 if batch_size is None else batch_size, iterations)
+        case = own_case(problem, held_to, 256 if batch_size is None else batch_size, iterations, baseline=stored)
         plan = own_plan(case, other_method, budget, claims)
+    if strict:
+        plan = made_strict(plan)
     if jobs is not None:
         jobs = whole_number("jobs", jobs)
     elif max(step_cost(case) * case.horizon for case in plan.cases) < _WORTH_WORKERS:
         jobs = 1
-    report = Report(with_diagnosis(results_of(run(plan, jobs)), plan))
-    if not report.passed:
+    dismiss_workers()
+    results = with_baseline(results_of(run(plan, jobs)), stored, baseline_file)
+    report = Report(with_diagnosis(results, plan))
+    is_baseline_unused = stored is not None and not (results.baseline and results.baseline.compared)
+    if is_baseline_unused or not report.passed:
         print(report, file=sys.stderr)
     return report
+
+
+def _stored_results(baseline: object) -> tuple[Results | None, Path | None]:
+    """Return the results that the argument `baseline` stands for, and their file if they have one."""
+    if baseline is None:
+        return None, None
+    if isinstance(baseline, Report):
+        return baseline._results, None
+    if not isinstance(baseline, str | os.PathLike):
+        raise InputError(f"baseline must be a report, or the path of its folder or results.json, not {baseline!r}.")
+    path = Path(baseline)
+    if path.is_dir():
+        path /= "results.json"
+    return read_results(path), path

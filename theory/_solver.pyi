@@ -19,6 +19,8 @@ from spstorm._exact.certificate import UNDECIDED as UNDECIDED
 from spstorm._exact.certificate import ZERO as ZERO
 from spstorm._exact.certificate import certify as certify
 from spstorm._exact.gap import Dual as Dual
+from spstorm._exact.search import Search as Search
+from spstorm._exact.solver import run_search as run_search
 from spstorm._groups import Partition as Partition
 from spstorm._jit.compile import compiled as compiled
 from spstorm._jit.compile import record as record
@@ -38,6 +40,7 @@ from spstorm._protocols import Method as Method
 from spstorm._protocols import Oracle as Oracle
 from spstorm._protocols import ReadyPenalty as ReadyPenalty
 from spstorm._protocols import Sampled as Sampled
+from spstorm._protocols import Smooth as Smooth
 from spstorm._run import Setting as Setting
 from spstorm._run import running as running
 from spstorm._state import State as State

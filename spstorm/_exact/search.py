@@ -22,7 +22,7 @@ class Search:
     """A search holds the current point, with its predictions, objective and gradient.
 
     The point is zero outside the working set. The `residual` and the `mapping` are norms of the least subgradient, in
-    `units` and in `strict_units`.
+    `units` and in `strict_units`. If the search `is_relative` these are the same, and neither depends on the data's.
 
     After a step that was meant to be the last, `guess` holds the slopes that its quadratic model expects, and the
     gradient is that of the point before. Those slopes meet the dual's constraints as closely as the model was solved,
@@ -31,7 +31,7 @@ class Search:
 
     guess: Guess | None = None
 
-    def __init__(self, dual: Dual, penalty: GroupL1, start: Array | None = None) -> None:
+    def __init__(self, dual: Dual, penalty: GroupL1, start: Array | None = None, is_relative: bool = False) -> None:
         self.dual = dual
         self.loss = dual.loss
         self.shares = dual.shares
@@ -47,7 +47,7 @@ class Search:
             target_unit = np.sqrt(2 * dual.at_zero) or 1.0
             sizes = np.sqrt(self.squares)
             self.units = sizes * target_unit
-            self.strict_units = np.minimum(sizes, 1.0) * min(target_unit, 1.0)
+            self.strict_units = self.units if is_relative else np.minimum(sizes, 1.0) * min(target_unit, 1.0)
             self._begin(start)
 
     @property

@@ -65,11 +65,17 @@ def solve_exact(
         )
     tol = number("tol", tol, above=0)
     max_iterations = whole_number("max_iterations", max_iterations)
-    dual = Dual(loss)
     point = None if start is None else vector("start", start, loss.n_features, "feature")
-    search = Search(dual, penalty, point)
-    search.run(tol, max_iterations)
+    run = run_search(Search(Dual(loss), penalty, point), penalty, tol, max_iterations)
+    if run.status is Status.FELL_SHORT:
+        warnings.warn(f"solve_exact fell short. {run.message}", RuntimeWarning, stacklevel=2)
+    return run
 
+
+def run_search(search: Search, penalty: GroupL1, tol: float, max_iterations: int = 1_000) -> Run:
+    """Run a search to its end, and say whether its point can be trusted."""
+    search.run(tol, max_iterations)
+    dual = search.dual
     k = search.iterations
     status = Status.FELL_SHORT
     message = f"The gradient mapping is {search.mapping:.1e} after {k:,} iterations, against a tolerance of {tol:g}."
@@ -82,8 +88,6 @@ def solve_exact(
         message += " But unpenalised columns nearly copy others, and the minimum may be far off. Drop or centre them."
     else:
         status = Status.CONVERGED
-    if status is Status.FELL_SHORT:
-        warnings.warn(f"solve_exact fell short. {message}", RuntimeWarning, stacklevel=2)
     return Run(
         x=search.x,
         support=penalty.support(search.x),

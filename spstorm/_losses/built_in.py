@@ -55,6 +55,7 @@ class Logistic(LinearLoss):
     """
 
     _link = LogisticLink
+    _max_slope = 1.0
     _max_curvature = 0.25
     _curvature_drift = 1.0
     _shifts_with_targets = False

@@ -31,6 +31,7 @@ class LinearLoss(Fixed):
     _fixed_names = "X", "y", "ridge", "n_samples", "n_features"
     _frame_columns: list[Hashable] | None = None  # the names of the columns, if X was a DataFrame
     _link: ClassVar[type[Link]]
+    _max_slope: ClassVar[float] = np.inf  # the largest absolute slope that a cost can have
     _max_curvature: ClassVar[float]  # the largest curvature that a cost can have
     _curvature_drift: ClassVar[float]  # a cost's curvature changes no faster than exp(drift·distance)
     _shifts_with_targets: ClassVar[bool]  # whether a cost depends on prediction − target alone

@@ -31,7 +31,7 @@ _CODE = "FILE.py:NAME"
     help="Check only this claim. A * in the id matches any text. Repeatable.",
 )
 @option("--method", metavar=_CODE, help="Check this generator in place of S-PStorm.")
-@option("--strict", is_flag=True, help="Fail a --method whose runs depart from the exact distribution of Algorithm 1.")
+@option("--strict", is_flag=True, help="Fail a --method that departs from Algorithm 1, or is worse than it.")
 @option(
     "--conjecture",
     multiple=True,

@@ -15,15 +15,19 @@ MARGIN = "Assumption 3.7"
 TUNING = "Parameters of Theorem 3.6"
 CONTRACTION = "Contraction"
 GROUPS = "Group penalty"
+SOLUTION = "Exact solution"
+NOISE = "Known noise"
+_UNKNOWN = "the constants are not known. Give Problem its mu, lipschitz, noise and noise_lipschitz"
 
 # The assumptions that each bound needs, in the order in which a failure is reported.
 Needs = tuple[str, ...]
-PAPER_ERROR = (CONVEXITY, SCHEDULE, PATHS)
+PAPER_ERROR = (SOLUTION, CONVEXITY, SCHEDULE, PATHS)
 PAPER_DISTANCE = (*PAPER_ERROR, TUNING)
 PAPER_SUPPORT = (GROUPS, *PAPER_DISTANCE, MARGIN)
-SHARP = (CONVEXITY, CONTRACTION)
+SHARP = (SOLUTION, CONVEXITY, CONTRACTION)
 SHARP_GROUPS = (GROUPS, *SHARP)
 SHARP_SUPPORT = (*SHARP_GROUPS, MARGIN)
+ADAPTIVE = (NOISE,)
 
 
 class Assumption(msgspec.Struct, frozen=True):
@@ -47,8 +51,7 @@ class Assumption(msgspec.Struct, frozen=True):
 def of_problem(constants: Constants | None, has_groups: bool = True) -> list[Assumption]:
     """Return the assumptions that depend on the problem alone. An assumption that is not listed holds."""
     if constants is None:
-        unknown = "the constants are not known. Give Problem its mu, lipschitz, noise and noise_lipschitz"
-        found = [Assumption(CONVEXITY, False, unknown)]
+        found = [Assumption(CONVEXITY, False, _UNKNOWN)]
     elif constants.mu > 0:
         convex = f"f is strongly convex with μ = {constants.mu:.3g}, and L = {constants.lipschitz:.3g}"
         found = [Assumption(CONVEXITY, True, convex)]
@@ -62,6 +65,14 @@ def of_problem(constants: Constants | None, has_groups: bool = True) -> list[Ass
         detail = f"δ* = {margin:.3g} is positive" if margin else "δ* = 0: a zero group is on the edge of entering"
         found.append(Assumption(MARGIN, margin > 0, detail))
     return found
+
+
+def of_solution(warning: str | None, knows_noise_anywhere: bool) -> list[Assumption]:
+    """Return the assumptions that fail if there is a `warning` that x* was not found exactly."""
+    if warning is None:
+        return []
+    detail = f"the solution is not exact. {warning.removesuffix('.')}"
+    return [Assumption(name, False, detail) for name in ([SOLUTION] if knows_noise_anywhere else [SOLUTION, NOISE])]
 
 
 def of_method(constants: Constants, parameters: Parameters) -> list[Assumption]:
@@ -104,4 +115,6 @@ def _contraction(constants: Constants, parameters: Parameters) -> Assumption:
 def first_failure(assumptions: Sequence[Assumption], needed: Needs) -> str | None:
     """Describe the first of the `needed` assumptions that fails, or return None if none does."""
     failed = {each.name: each.detail for each in assumptions if not each.holds}
+    if NOISE in needed and failed.get(CONVEXITY) == _UNKNOWN:  # without constants, the noise is not known either
+        return f"{CONVEXITY}: {_UNKNOWN}"
     return next((f"{name}: {failed[name]}" for name in needed if name in failed), None)

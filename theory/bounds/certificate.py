@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from spstorm import GroupL1
 
 from .._solver import Array
-from .constants import Constants, contraction
+from .constants import Constants, contraction, coupling_of, middle_curvature
 from .sharp import Sharp
 from .steps import certificate_radius, distance_from_prox_residual
 
@@ -16,17 +16,15 @@ def certified_groups(
 ) -> NDArray[np.int8]:
     """Return 1 for each group of x* that is certainly non-zero, −1 for each that is certainly zero, and else 0.
 
-    It takes one iteration, or many as rows. With M = (μ + L_f)/2, a group of x* is zero exactly if that group of
-    Mx* − ∇f(x*) has norm at most λ_g. The run shows Mx − d, which is within a known radius of that vector.
+    It takes one iteration, or many as rows. With μ̄ = (μ + L_f)/2, a group of x* is zero exactly if that group of
+    μ̄x* − ∇f(x*) has norm at most λ_g. The run shows μ̄x − d, which is within a known radius of that vector.
     """
-    middle = (constants.smoothness + constants.mu) / 2
-    coupling = (constants.smoothness - constants.mu) / 2
     residual = np.linalg.norm(y - x, axis=-1)
     by_residual = distance_from_prox_residual(contraction(constants, step), step, residual, bounds.error)
-    norms = penalty.norms(middle * x - d)
+    norms = penalty.norms(middle_curvature(constants) * x - d)
     with np.errstate(invalid="ignore"):  # an infinite bound decides nothing
-        radius = certificate_radius(coupling, np.minimum(bounds.distance, by_residual), bounds.error)
-        radius = radius[..., None] + 1e-12 * norms  # room for rounding
+        radius = certificate_radius(coupling_of(constants), np.minimum(bounds.distance, by_residual), bounds.error)
+        radius = np.expand_dims(radius, -1) + 1e-12 * norms  # room for rounding
         is_non_zero = norms - radius > penalty.lambdas
         is_zero = norms + radius <= penalty.lambdas
     return is_non_zero.astype(np.int8) - is_zero

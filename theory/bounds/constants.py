@@ -232,6 +232,24 @@ def contraction(constants: Constants, step: float) -> float:
     return max(abs(1 - step * constants.mu), abs(1 - step * constants.smoothness))
 
 
+def batch_contraction(convexity: float, lipschitz: float, step: float) -> float:
+    """Return q₁, the Lipschitz constant of a gradient step on any one batch.
+
+    Every sample must be `convexity`-strongly convex and `lipschitz`-smooth.
+    """
+    return max(1 - step * convexity, step * lipschitz - 1)
+
+
+def middle_curvature(constants: Constants) -> float:
+    """Return μ̄ = (μ + L_f)/2, the middle of the range of f's curvature."""
+    return (constants.smoothness + constants.mu) / 2
+
+
+def coupling_of(constants: Constants) -> float:
+    """Return χ = (L_f − μ)/2, the most by which f's curvature differs from μ̄."""
+    return (constants.smoothness - constants.mu) / 2
+
+
 def theta_of(constants: Constants, parameters: Parameters) -> float:
     """Return the θ of Theorem 3.6, which solves c = 2θL²/(ζμ²)."""
     return parameters.c * parameters.zeta * (constants.mu / constants.lipschitz) ** 2 / 2

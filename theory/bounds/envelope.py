@@ -19,6 +19,7 @@ from .steps import (
     prox_residual_slack,
     settled_distance,
     settled_prox_residual,
+    settled_prox_residual_by_batch,
     settled_variance,
 )
 
@@ -45,7 +46,7 @@ class Checkpoint(NamedTuple):
 def envelope_may_exist(dynamics: Dynamics, parameters: Parameters, block: CoordinateBlock, k0: float) -> bool:
     """Return whether the schedule and the noise meet the conditions of the induction from k₀ on."""
     if math.isinf(parameters.zeta):
-        return prox_residual_slack(dynamics.q, dynamics.step, k0, block.noise.lipschitz) > 0
+        return _lasting_prox_residual(dynamics, k0, block.noise.lipschitz, 0.0, 0.0, 0.0) < math.inf
     return k0 >= max(parameters.k_lower, parameters.zeta)
 
 
@@ -58,13 +59,15 @@ def envelope(
     """
     if not envelope_may_exist(dynamics, parameters, block, start.k):
         return None
-    q, step, _, _ = dynamics
+    q, step = dynamics.q, dynamics.step
     error, first_distance, first_residual = state.tolist()
     for _ in range(_ATTEMPTS):
         distance = max(first_distance, settled_distance(q, step, error))
         residual = distance + forward_radius(q, step, distance, error)
         if math.isinf(parameters.zeta):
-            settled = settled_prox_residual(q, step, start.k, block.noise.lipschitz, distance, error, start.batch_noise)
+            settled = _lasting_prox_residual(
+                dynamics, start.k, block.noise.lipschitz, distance, error, start.batch_noise
+            )
             effective = distance + max((start.k + 1) * first_residual, settled)
         else:
             effective = distance + parameters.zeta * residual
@@ -75,6 +78,19 @@ def envelope(
             return Envelope(error, distance, residual, effective)
         error = 1.02 * needed  # plain iteration only approaches the fixed point from below
     return None
+
+
+def _lasting_prox_residual(
+    dynamics: Dynamics, k0: float, noise_lipschitz: float, distance: float, error: float, noise: float
+) -> float:
+    """Return the lower of the two settled D̄ for ζ_k = k, or infinity if neither has a positive divisor."""
+    q, step, _, _, batch_q = dynamics
+    lowest = math.inf
+    if prox_residual_slack(q, step, k0, noise_lipschitz) > 0:
+        lowest = settled_prox_residual(q, step, k0, noise_lipschitz, distance, error, noise)
+    if prox_residual_slack(batch_q, step, k0, 0.0) > 0:
+        lowest = min(lowest, settled_prox_residual_by_batch(batch_q, step, k0, noise_lipschitz, distance, error, noise))
+    return lowest
 
 
 def lasting_error(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spstorm import GroupL1, InputError, Loss, SPStorm, Stream
 
-from .._solver import Array, choice, floats, whole_number
+from .._solver import Array, Smooth, choice, floats, whole_number
 from . import assumptions as needs
 from .constants import ETA_0, Constants, Parameters, failure_probability
 from .noise import NoiseProfile
@@ -30,6 +30,10 @@ class ProblemWithConstants(Protocol):
     loss: Loss | Stream
     constants: Constants | None
     groups: GroupL1 | None
+    _solution_warning: str | None
+
+    @property
+    def _knows_noise_anywhere(self) -> bool: ...
 
     def _noise(self) -> NoiseProfile | None: ...
 
@@ -47,7 +51,7 @@ class Bounds:
         The problem. A `Problem` knows its noise, and mostly gets tighter bounds than its bare constants, which must
         cover the worst noise that they allow.
     method : spstorm.SPStorm, optional
-        The step and the schedule. By default it is ``SPStorm()``.
+        The step and the schedule. By default it is ``SPStorm()``. Without a step, it has the one that `solve` takes.
     batch_size : int, default 256
         The number of samples in a batch.
     form : {"sharp", "paper"}, default "sharp"
@@ -96,15 +100,14 @@ class Bounds:
         self._problem = problem
         self.form = choice("form", form, _NEEDS)
         lipschitz = None if constants is None else constants.lipschitz
-        if isinstance(method, SPStorm) and method.step == "auto":
-            if isinstance(problem, Constants):
-                raise InputError("step='auto' needs a Problem, whose rows decide it. With Constants, give a number.")
-            method = replace(method, step=method._step(problem.loss, whole_number("batch_size", batch_size)))
-        self._parameters = Parameters.of(SPStorm() if method is None else method, batch_size, lipschitz, eta_0)
+        method = _with_the_step_of_solve(SPStorm() if method is None else method, problem, batch_size)
+        self._parameters = Parameters.of(method, batch_size, lipschitz, eta_0)
         self.k_lower = self._parameters.k_lower
         self.probability = 1 - failure_probability(eta_0)
         has_groups = isinstance(problem, Constants) or problem.groups is not None
         self.assumptions = needs.of_problem(constants, has_groups)
+        if not isinstance(problem, Constants):
+            self.assumptions += needs.of_solution(problem._solution_warning, problem._knows_noise_anywhere)
         if constants is not None and constants.mu > 0:
             self.assumptions += needs.of_method(constants, self._parameters)
 
@@ -220,6 +223,22 @@ class Bounds:
         path = path_bounds(self._known, self._parameters)
         assert path is not None
         return PaperBounds(self._known, self._parameters, path)
+
+
+def _with_the_step_of_solve(method: SPStorm, problem: ProblemWithConstants | Constants, batch_size: int) -> SPStorm:
+    """Return the method with the step that `solve` would take, which comes from the loss and not from the constants.
+
+    Where `solve` has no default step, as on most streams, it is left open for the stated L to decide.
+    """
+    if not isinstance(method, SPStorm):
+        return method  # for Parameters to refuse
+    if isinstance(problem, Constants):
+        if method.step == "auto":
+            raise InputError("step='auto' needs a Problem, whose rows decide it. With Constants, give a number.")
+        return method
+    if method.step is None and not isinstance(problem.loss, Smooth):
+        return method
+    return replace(method, step=method._step(problem.loss, whole_number("batch_size", batch_size)))
 
 
 def _checked_iterations(k: ArrayLike) -> Array:

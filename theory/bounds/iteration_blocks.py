@@ -76,6 +76,11 @@ def blocks_per_stage(start: float) -> float:
     return 4096 if start < 2**32 else 512
 
 
+def batch_contraction_repeats(iterations: IterationBlocks, batch_q: float) -> Array:
+    """Return the repeats for the rate τ(1 − q₁). They are not used if q₁ is above one."""
+    return _repeats(iterations.low_tau * max(1 - batch_q, 0.0), float(iterations.length[0]))
+
+
 def _repeats(rate: Array, length: float) -> Array:
     """Return (1 − (1 − rate)^length)/rate, whose limit at a rate of zero is `length`."""
     if length == 1:

@@ -43,6 +43,7 @@ class NoiseProfile:
     whole: NoiseBounds
     subgaussian: bool = False
     zero_groups: ZeroGroups | None = None  # None where they are not known
+    sample_convexity: float | None = None  # μ₁ ≥ 0, of every single sample; None where one may not be convex
 
 
 def worst_noise(constants: Constants) -> NoiseProfile:

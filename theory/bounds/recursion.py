@@ -14,6 +14,7 @@ from .steps import (
     Dynamics,
     effective_distance,
     error_change,
+    forgotten_error,
     forward_radius,
     group_radius,
     increment,
@@ -48,13 +49,24 @@ def moments(block: CoordinateBlock, family: int, beta: float, effective: float) 
     if block.subgaussian:
         if family == RANGE:
             return math.inf, 0.0
-        norm = increment(beta, at_solution, noise.lipschitz / ROOT_LOG_2, effective)
-        spread = max(spread, norm / 16)  # any larger spread is a bound too, and this one keeps r finite
-        return spread, norm * (norm / spread) ** 2 if spread else 0.0
+        return subgaussian_moments(spread, increment(beta, at_solution, noise.lipschitz / ROOT_LOG_2, effective))
     largest = increment(beta, at_solution, noise.lipschitz, effective)
     if family == RANGE:
         return largest, 0.0
+    return bounded_moments(spread, largest)
+
+
+@compiled
+def bounded_moments(spread: float, largest: float) -> tuple[float, float]:
+    """Return v and r for a term with this root mean square, whose norm is never above `largest`."""
     return spread, largest / 3
+
+
+@compiled
+def subgaussian_moments(spread: float, norm: float) -> tuple[float, float]:
+    """Return v and r for a term with this root mean square and this sub-Gaussian norm."""
+    spread = max(spread, norm / 16)  # any larger spread is a bound too, and this one keeps r finite
+    return spread, norm * (norm / spread) ** 2 if spread else 0.0
 
 
 @compiled
@@ -104,20 +116,21 @@ def advance_whole(
     block: CoordinateBlock,
     iterations: IterationBlocks,
     batch_noise: Array,
+    batch_repeats: Array,
     state: Array,
     sums: Array,
     table: Array,
 ) -> None:
     """Take the bounds on the whole vector through one stage, in place.
 
-    `state` is (U, B, D). `sums[0]` has each family's h and a, and `sums[1]` is room to work in. Each column of `table`
-    receives the bounds that hold throughout one block of iterations. From where a bound leaves floating point, the
-    table stays as it was.
+    `batch_repeats` are the repeats for the rate τ(1 − q₁). `state` is (U, B, D). `sums[0]` has each family's h and a,
+    and `sums[1]` is room to work in. Each column of `table` receives the bounds that hold throughout one block of
+    iterations. From where a bound leaves floating point, the table stays as it was.
 
     A block of several iterations needs the highest U and D within it. These are guessed, and raised until they are
     borne out.
     """
-    q, step, _, batch_size = dynamics
+    q, step, _, batch_size, batch_q = dynamics
     for at in range(len(iterations.last)):
         error, distance, residual = state[0], state[1], state[2]
         low_beta, beta = iterations.low_beta[at], iterations.high_beta[at]
@@ -146,7 +159,14 @@ def advance_whole(
             by_recursion = math.inf
             if iterations.last[at] > 1:
                 change = contractions * error_change(beta, top_error, largest)
-                by_recursion = max(next_prox_residual(q, step, total_tau, residual, change), 0.0)
+                by_recursion = next_prox_residual(q, step, total_tau, residual, change)
+                if batch_q <= 1:
+                    earlier_distance = distance if is_single else top_distance
+                    change = forgotten_error(beta, top_error, batch_noise[at], block.noise.lipschitz, earlier_distance)
+                    batch_tau = low_tau * batch_repeats[at]
+                    by_batch = next_prox_residual(batch_q, step, batch_tau, residual, batch_repeats[at] * change)
+                    by_recursion = min(by_recursion, by_batch)
+                by_recursion = max(by_recursion, 0.0)
             new_residual = min(by_distance, by_recursion)
 
             if is_single:
@@ -181,7 +201,7 @@ def advance_whole(
 @compiled
 def group_excess(dynamics: Dynamics, margin: float, norm: float, distance: float, error: float) -> float:
     """Return E_k^g ≥ ‖y_{k,g}‖ for a zero group, from δ_g, ξ_k, B_k and U_k^g."""
-    q, step, coupling, _ = dynamics
+    q, step, coupling, _, _ = dynamics
     radius = min(forward_radius(q, step, distance, error), group_radius(q, step, coupling, norm, distance, error))
     return max(radius - safe_radius(step, margin), 0.0)
 
@@ -201,7 +221,7 @@ def advance_group(
 
     `state` is (U^g, ξ, E^g). `sums` and `table` serve as they do in `advance_whole`.
     """
-    q, step, coupling, batch_size = dynamics
+    q, step, coupling, batch_size, _ = dynamics
     for at in range(len(iterations.last)):
         error, norm, excess = state[0], state[1], state[2]
         new_error = whole[ERROR, at]

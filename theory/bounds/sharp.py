@@ -13,10 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._solver import Array
-from .constants import Constants, Parameters, contraction, failure_probability
+from .constants import Constants, Parameters, batch_contraction, contraction, coupling_of, failure_probability
 from .coordinate_blocks import GroupClass, share_failure_probability
 from .envelope import Checkpoint, Envelope, envelope, envelope_may_exist, lasting_error
-from .iteration_blocks import FIRST_STAGE_END, LAST_ITERATION, IterationBlocks, batch_noise, blocks_of_stage
+from .iteration_blocks import (
+    FIRST_STAGE_END,
+    LAST_ITERATION,
+    IterationBlocks,
+    batch_contraction_repeats,
+    batch_noise,
+    blocks_of_stage,
+)
 from .noise import NoiseProfile, worst_noise
 from .recursion import DISTANCE, ERROR, GROUP_EXCESS, GROUP_ROWS, WHOLE_ROWS, advance_group, advance_whole, group_excess
 from .steps import Dynamics, forward_radius
@@ -81,11 +88,14 @@ class SharpBounds:
         self.constants = constants
         self.parameters = parameters
         self._profile = profile or worst_noise(constants)
+        convexity = self._profile.sample_convexity
+        batch_q = math.inf if convexity is None else batch_contraction(convexity, constants.lipschitz, parameters.step)
         self._dynamics = Dynamics(
             q=float(contraction(constants, parameters.step)),
             step=float(parameters.step),
-            coupling=float((constants.smoothness - constants.mu) / 2),
+            coupling=float(coupling_of(constants)),
             batch_size=float(parameters.batch_size),
+            batch_q=float(batch_q),
         )
         eta = failure_probability(parameters.eta_0)
         self._batch_eta = _BATCH_SHARE * eta if self._profile.subgaussian else 0.0
@@ -162,6 +172,8 @@ class SharpBounds:
             limit = (1 - self._dynamics.q) / self.parameters.step
             actual = self._whole.noise.lipschitz
             reason = f"with ζ_k = k the sharp bounds fall for good only if L_n < {limit:.3g}, and L_n = {actual:.3g}"
+            if self._profile.sample_convexity is not None:
+                reason += ", or if every feature has a ridge and the step is below 2/L"
         elif last_stage.has_overflowed:
             reason = f"the sharp bounds outgrow floating point by iteration {last_stage.end.k:.3g}"
         else:
@@ -245,7 +257,8 @@ class SharpBounds:
         else:
             largest_noise = np.full(len(ends), noise.reach)
         table = np.full((WHOLE_ROWS, len(ends)), np.inf)
-        advance_whole(self._dynamics, self._whole, iterations, largest_noise, state, sums, table)
+        batch_repeats = batch_contraction_repeats(iterations, self._dynamics.batch_q)
+        advance_whole(self._dynamics, self._whole, iterations, largest_noise, batch_repeats, state, sums, table)
         end = Checkpoint(float(ends[-1]), float(iterations.log_decay[-1]), float(largest_noise[-1]))
         return _Stage(iterations, table, end, state, sums[0])
 

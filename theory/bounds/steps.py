@@ -4,6 +4,7 @@ They use + − × ÷ alone, so that the proofs can pass symbols through them as 
 that its recursion keeps for ever.
 """
 
+import math
 from typing import NamedTuple
 
 from .._solver import Array, compiled, record
@@ -17,6 +18,7 @@ class Dynamics(NamedTuple):
     step: float  # α
     coupling: float  # χ = (L_f − μ)/2
     batch_size: float  # m
+    batch_q: float = math.inf  # q₁, where every sample is known to be convex
 
 
 @compiled
@@ -68,6 +70,15 @@ def error_change(beta: float, error: float, increment: float) -> float:
 
 
 @compiled
+def forgotten_error(beta: float, error: float, noise: float, noise_lipschitz: float, distance: float) -> float:
+    """Return a bound on β_k‖u_k − d_{k−1}‖, from U_{k−1}, σ₀ and B_{k−1}.
+
+    That is the part of d_k − d_{k−1} which is not the change of batch k's gradient from x_{k−1} to x_k.
+    """
+    return beta * (error + noise + noise_lipschitz * distance)
+
+
+@compiled
 def next_variance(beta: float, variance: float, spread: float, batch_size: float) -> float:
     """Return h_k, from h_{k−1} and v_k."""
     return (1 - beta) ** 2 * variance + spread**2 / batch_size
@@ -107,8 +118,15 @@ def settled_prox_residual(
     return step * (error + noise + noise_lipschitz * distance) / prox_residual_slack(q, step, k0, noise_lipschitz)
 
 
+def settled_prox_residual_by_batch(
+    batch_q: float, step: float, k0: float, noise_lipschitz: float, distance: float, error: float, noise: float
+) -> float:
+    """Return another such D̄, by the contraction q₁ of a batch's own step. L_n then leaves the divisor."""
+    return step * (error + noise + noise_lipschitz * distance) / prox_residual_slack(batch_q, step, k0, 0.0)
+
+
 def certificate_radius(coupling: float, distance: Array, error: Array) -> Array:
-    """Return a bound on the distance from Mx − d to Mx* − ∇f(x*), where M = (μ + L_f)/2."""
+    """Return a bound on the distance from μ̄x − d to μ̄x* − ∇f(x*)."""
     return coupling * distance + error
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 from ..bounds.assumptions import Needs
 from ..bounds.constants import ETA_0, failure_probability
@@ -39,9 +40,24 @@ class Subject:
     simulator: Simulator = field(default_factory=SolverSimulator)
     cases: Sequence[Case] = ()
     studies: Mapping[Case, Study] = field(default_factory=dict)
+    controls: Mapping[Case, Study] = field(default_factory=dict)  # of the plain Algorithm 1
+    strict: bool = False  # whether the method must be Algorithm 1 itself
 
 
 SHIPPED = Subject()  # the code that ships, with no runs
+
+
+class Demand(IntEnum):
+    """What a claim demands of a method, from the least to the most.
+
+    A user's variant may differ from Algorithm 1 on purpose. Unless the check is strict, it may therefore fail a claim
+    that demands more than the bounds, as long as one that demands less would catch a method that stands still.
+    """
+
+    BOUNDS = 0
+    NO_WORSE = 1  # than Algorithm 1
+    SAME_LINES = 2
+    SAME_DISTRIBUTION = 3  # which never fails a variant without --strict
 
 
 class Check(ABC):
@@ -54,7 +70,8 @@ class Check(ABC):
 
     reads_runs = False
     takes_any_method = False  # whether it can judge a user's method, and not only the code that ships
-    only_if_strict = False  # whether a user's method may be refuted by it and still pass, unless --strict is given
+    uses_cases = False  # whether it judges the method on the plan's cases, and so on a user's problem
+    demand = Demand.BOUNDS
     needs: Needs = ()  # the assumptions without which it is not applied
 
     @abstractmethod
@@ -68,6 +85,10 @@ class Check(ABC):
     def run_test(self, case: Case) -> RunTest | None:
         """Return what to do with each run on this case, or None if the claim cannot be applied to them."""
         return None
+
+    def first_runs(self, budget: Budget) -> int:
+        """Return the number of runs that it needs to begin with, on a case where it applies."""
+        return budget.runs
 
     def replay(self, inputs: Inputs) -> Evidence | None:
         """Try a stored counterexample again. Return None if this kind of claim has none."""

@@ -100,7 +100,8 @@ def claim(
         How the runs' inequalities become a verdict. By default a run must meet them at all iterations at once.
     iterations : callable
         The iterations that `run.k` holds on a case. The default is all of them. Where full gradients are expensive,
-        a claim that reads the error, the gap or the stationarity gets only those that are on the case's grid.
+        a claim that reads the error, the gap or the stationarity gets only those that are on the case's grid, so it
+        must speak of each iteration by itself.
     cases : callable
         Whether it is checked on a case. The default is every case.
     """

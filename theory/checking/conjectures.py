@@ -1,9 +1,8 @@
 """Turns a user's few lines about one run into a claim, and guards against one that says nothing."""
 
 import inspect
-import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -17,11 +16,13 @@ from .._solver import number
 from ..runs.quantities import Flags, Values
 from ..runs.trajectory import Trajectory
 from ..runs.user_code import UserError, blame
+from .absurd_runs import absurd_runs, extremes_between_readings
+from .binomial import judge_rate
 from .claim import Claim, failure_rate, statement_of
 from .comparison_tracing import Comparison, TracedArray, tracing_comparisons
 from .criteria import Sample, Statement, judge_failures
 from .evidence import Finding, Verdict
-from .inequality import Inequality, first_failure
+from .inequality import Inequality, allowing_for_rounding, first_failure
 from .on_runs import OnRuns
 from .study import Outcome
 
@@ -43,7 +44,8 @@ def conjecture(id: str, *, probability: float = 0.99) -> Callable[[Statement], C
     - `state[name]`: what a generator yielded under that name;
     - `problem`, `schedule` and `bounds`.
 
-    A quantity is computed only if a claim reads it.
+    A quantity is computed only if a claim reads it. On large data the error, the gap and the stationarity are read on
+    a logarithmic grid, and interpolated in between.
 
     Parameters
     ----------
@@ -79,7 +81,7 @@ def conjecture(id: str, *, probability: float = 0.99) -> Callable[[Statement], C
         return Claim(
             id=id,
             title=statement.__name__.replace("_", " ").capitalize(),
-            check=OnRuns(id, statement, _Conjectured(id), eta=failure_rate(probability)),
+            check=OnRuns(id, statement, _Conjectured(id), eta=failure_rate(probability), is_pointwise=False),
             statement=statement_of(statement),
             section=SECTION,
             is_conjecture=True,
@@ -95,12 +97,15 @@ class _Void(IntEnum):
     EMPTY = 1
     NOT_A_NUMBER = 2
     CANNOT_FAIL = 3
+    BETWEEN_READINGS = 4  # it fails, but only by values that were interpolated
 
 
 _REASONS = {
     _Void.EMPTY: "it is never evaluated: it compares no iteration that the runs reach",
     _Void.NOT_A_NUMBER: "it is NaN, which is neither true nor false",
-    _Void.CANNOT_FAIL: "it cannot fail: up to the horizon it holds whatever a run does",
+    _Void.CANNOT_FAIL: "it cannot fail: it holds whatever a run does, even one that is a million times further off",
+    _Void.BETWEEN_READINGS: "it seems to fail, but between the iterations at which a pass over the data was made. "
+    "Take fewer iterations or fewer rows, so that every iteration gets one",
 }
 
 
@@ -147,39 +152,52 @@ class _Conjectured:
             return 0, 0.0, _Void.EMPTY
         if any(each.is_undefined for each in parts):
             return 0, 0.0, _Void.NOT_A_NUMBER
-        failed_at = min(filter(None, (first_failure(run._k, each.holds) for each in parts)), default=0)
-        if not failed_at and not self._can_fail(statement, run):
-            return 0, 0.0, _Void.CANNOT_FAIL
-        return failed_at, max(each.closest for each in parts), _Void.NO
+        closest = max(each.closest for each in parts)
+        if failed_at := _first_failure(run, parts):
+            others = [_first_failure(run, self._evaluate(statement, each)) for each in extremes_between_readings(run)]
+            return (max([failed_at, *others]), closest, _Void.NO) if all(others) else (0, 0.0, _Void.BETWEEN_READINGS)
+        return (0, closest, _Void.NO) if self._can_fail(statement, run) else (0, 0.0, _Void.CANNOT_FAIL)
 
     def findings(self, sample: Sample) -> list[Finding]:
         failed_at, closest, voids = sample.outcomes.T
         found = judge_failures(sample, failed_at).but(closest=float(closest.max()) or None)
-        void = _Void(int(voids.max()))
-        if found.verdict is not Verdict.REFUTED and (void is _Void.NOT_A_NUMBER or voids.all()):
-            return [Finding(verdict=Verdict.INCONCLUSIVE, runs=len(voids), note=_REASONS[void])]
-        return [found]
+        if found.verdict is Verdict.REFUTED:
+            return [found]
+        void = _Void(int(voids.max())) if voids.all() else _Void.NO
+        if doubtful := int(np.sum(voids == _Void.BETWEEN_READINGS)):  # they count against support, and refute nothing
+            rate = judge_rate((found.failed or 0) + doubtful, len(voids), sample.eta)
+            found = found.but(verdict=rate.verdict, failed=rate.failed, upper_bound=rate.upper_bound)
+            void = _Void.BETWEEN_READINGS if rate.verdict is Verdict.REFUTED else void
+        if (voids == _Void.NOT_A_NUMBER).any():
+            void = _Void.NOT_A_NUMBER
+        return [Finding(verdict=Verdict.INCONCLUSIVE, runs=len(voids), note=_REASONS[void]) if void else found]
 
     def _evaluate(self, statement: Statement, run: Trajectory) -> list[_Evaluation]:
         code = statement.__code__
         place = f"The conjecture {self.id}, at line {code.co_firstlineno} of {Path(code.co_filename).name},"
-        traced = run.reading_through(_traced)
-        with tracing_comparisons() as made, blame(f"The conjecture {self.id} failed", otherwise=f"{place} failed"):
-            parts = _parts_of(statement(traced))
-        return [
-            _of_inequality(each, run, place) if isinstance(each, Inequality) else _of_truth(each, made, run, place)
-            for each in parts
-        ]
+
+        def evaluate(shown: Trajectory) -> list[Inequality | _Evaluation]:
+            with tracing_comparisons() as made, blame(f"The conjecture {self.id} failed", otherwise=f"{place} failed"):
+                parts = _parts_of(statement(shown.reading_through(_traced)))
+            return [each if isinstance(each, Inequality) else _of_truth(each, made, run, place) for each in parts]
+
+        found = allowing_for_rounding(evaluate, run)
+        return [_of_inequality(each, run, place) if isinstance(each, Inequality) else each for each in found]
 
     def _can_fail(self, statement: Statement, run: Trajectory) -> bool:
         """Return whether the statement rejects any of some absurd runs."""
-        for absurd in _absurd_runs(run):
+        for absurd in absurd_runs(run):
             try:
                 if not all(each.holds.all() for each in self._evaluate(statement, absurd)):
                     return True
             except UserError:
                 return True
         return False
+
+
+def _first_failure(run: Trajectory, parts: list[_Evaluation]) -> int:
+    """Return the first iteration at which any of these fails, or 0."""
+    return min(filter(None, (first_failure(run._k, each.holds) for each in parts)), default=0)
 
 
 def _parts_of(answer: object) -> list[Inequality | Values]:
@@ -198,8 +216,7 @@ def _traced(name: str, values: Values) -> Values:
 def _of_inequality(inequality: Inequality, run: Trajectory, place: str) -> _Evaluation:
     if misfit := inequality._misfit(run._k):
         raise UserError(f"{place} {misfit}")
-    rounding = run.case.rounding
-    return _Evaluation(inequality._holds(rounding), [(inequality.measure, inequality.bound + rounding)])
+    return _Evaluation(inequality._holds(), [(inequality.measure, inequality.bound)])
 
 
 def _of_truth(answer: Values, made: list[Comparison], run: Trajectory, place: str) -> _Evaluation:
@@ -212,21 +229,3 @@ def _of_truth(answer: Values, made: list[Comparison], run: Trajectory, place: st
             "(run.k < 100) | ..."
         )
     return _Evaluation(answer, made)
-
-
-def _absurd_runs(run: Trajectory) -> Iterator[Trajectory]:
-    """Yield runs in which the quantities that were read are huge, zero, NaN or alternating, in every combination."""
-    odd = run._k % 2 == 1
-    numbers = [np.full(len(odd), size) for size in (1e300, 0.0, np.nan)] + [1e300 * odd, 1e300 * ~odd]
-    truth_values = [odd & False, odd | True, odd]
-    names = sorted(run.names_read)
-    for patterns in itertools.product(*(truth_values if name == "identified" else numbers for name in names)):
-        chosen = dict(zip(names, patterns, strict=True))
-
-        def absurd(name: str, values: Values, chosen: dict[str, Values] = chosen) -> Values:
-            pattern = chosen.get(name, truth_values[0] if name == "identified" else numbers[0])
-            if not values.ndim:
-                return np.array(pattern[-1])
-            return np.broadcast_to(pattern, values.T.shape).T.copy()
-
-        yield run.reading_through(absurd)

@@ -1,18 +1,19 @@
 """A criterion turns the inequalities of many runs into a verdict. There is one for each way to read a statement."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
 from .._solver import Array
-from ..runs.case import Case, Iterations
+from ..runs.case import ROUNDING, Case, Iterations
 from ..runs.trajectory import Trajectory
 from .binomial import CONFIDENCE, TEST_LEVEL, judge_rate
 from .evidence import Finding, Verdict
-from .inequality import Inequality, first_failure
+from .inequality import Inequality, allowing_for_rounding, first_failure
 from .study import Outcome
 
 Statement = Callable[[Trajectory], object]
@@ -22,6 +23,7 @@ class Sample(NamedTuple):
     """The outcomes of one claim on one case, with what is needed to judge them."""
 
     case: Case
+    statement: Statement
     k: Iterations  # that the claim speaks of
     outcomes: Array  # a row for each run
     diverged_at: Iterations  # for each run, or 0
@@ -42,23 +44,22 @@ class AtAllIterations:
     """A run must meet the inequalities at all of its iterations at once, with the stated probability."""
 
     def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
-        """Return the first k that fails, the largest share of a bound, and the last measure and bound."""
+        """Return the first k that fails, the largest share of a bound, the last measure, and each last bound."""
         inequalities = inequalities_of(statement, run)
-        rounding = run.case.rounding
-        failures = [first_failure(run._k, each._holds(rounding)) for each in inequalities]
+        failures = [first_failure(run._k, each._holds()) for each in inequalities]
         failed_at = min(filter(None, [*failures, run.diverged_at]), default=0)
-        closest = math.inf if run.diverged_at else max(each._shares(rounding).max() for each in inequalities)
-        last_bound = max(each.bound.flat[-1] for each in inequalities)
+        closest = math.inf if run.diverged_at else max(each._shares().max() for each in inequalities)
         has_one_measure = len(inequalities) == 1 and inequalities[0].measure.ndim <= 1
         last_measure = inequalities[0].measure.flat[-1] if has_one_measure else math.nan
-        return failed_at, closest, last_measure, last_bound
+        return failed_at, closest, last_measure, *(each.bound.flat[-1] for each in inequalities)
 
     def findings(self, sample: Sample) -> list[Finding]:
-        failed_at, closest, last_measure, last_bound = sample.outcomes.T
+        failed_at, closest, last_measure, *last_bounds = sample.outcomes.T
         found = judge_failures(sample, failed_at)
-        if not found.failed and not np.isfinite(last_bound).all():
-            return [out_of_reach("bound", np.inf, sample.case.horizon)]
-        return [found.but(closest=float(closest.max()), looseness=_looseness(sample.case, last_measure, last_bound))]
+        idle = [each.measure.flat[-1] for each in _standing_still(sample)]
+        if not found.failed and (loose := _too_loose(int(sample.k[-1]), idle, last_bounds)):
+            return [loose]
+        return [found.but(closest=float(closest.max()), looseness=_looseness(idle[0], last_measure, last_bounds[0]))]
 
 
 class AtEachIteration:
@@ -67,20 +68,24 @@ class AtEachIteration:
     def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
         """Return whether each iteration fails, then each measure, then each bound."""
         (inequality,) = inequalities_of(statement, run)
-        fails = ~inequality._holds(run.case.rounding)
+        fails = ~inequality._holds()
         if run.diverged_at:
             fails |= run._k >= run.diverged_at
         return *fails, *inequality.measure, *inequality.bound
 
     def findings(self, sample: Sample) -> list[Finding]:
-        by_iteration = zip(sample.k.tolist(), *np.split(sample.outcomes.T, 3), strict=True)
-        return [self._finding(sample, *each) for each in by_iteration]
+        (idle,) = _standing_still(sample)
+        by_iteration = zip(sample.k.tolist(), idle.measure, *np.split(sample.outcomes.T, 3), strict=True)
+        found = [self._finding(sample, *each) for each in by_iteration]
+        if found[-1].could_fail is False and not any(each.failed for each in found):
+            return found[-1:]  # a bound that bites only at the first step says nothing on a run
+        return found
 
-    def _finding(self, sample: Sample, k: int, fails: Array, measure: Array, bound: Array) -> Finding:
+    def _finding(self, sample: Sample, k: int, idle: float, fails: Array, measure: Array, bound: Array) -> Finding:
         failed = int(fails.sum())
-        if not failed and not np.isfinite(bound).all():
-            return out_of_reach("bound", np.inf, k)
-        looseness = _looseness(sample.case, measure, bound) if k == sample.k[-1] else None
+        if not failed and (loose := _too_loose(k, [idle], [bound])):
+            return loose
+        looseness = _looseness(idle, measure, bound) if k == sample.k[-1] else None
         found = judge_rate(failed, len(fails), sample.eta)
         return found.but(at_k=k, first_failure=k if failed else None, looseness=looseness)
 
@@ -119,8 +124,19 @@ class MeanExponent:
         return [judge_exponent(exponents, float(allowed[0]))]
 
 
-def inequalities_of(statement: Statement, run: Trajectory) -> tuple[Inequality, ...]:
-    """Evaluate a built-in claim's statement, which returns one inequality or a tuple of them."""
+def inequalities_of(statement: Statement, run: Trajectory) -> list[Inequality]:
+    """Evaluate a built-in claim's statement, and allow for rounding."""
+    return allowing_for_rounding(partial(_evaluate, statement), run)
+
+
+def _standing_still(sample: Sample) -> tuple[Inequality, ...]:
+    """Evaluate a claim's statement on the run of a method that does nothing."""
+    with np.errstate(all="ignore"):
+        return _evaluate(sample.statement, Trajectory.standing_still(sample.case, sample.k))
+
+
+def _evaluate(statement: Statement, run: Trajectory) -> tuple[Inequality, ...]:
+    """Evaluate a statement that returns one inequality or a tuple of them."""
     answer = statement(run)
     inequalities = answer if isinstance(answer, tuple) else (answer,)
     if not inequalities or not all(isinstance(each, Inequality) and each.measure.size for each in inequalities):
@@ -177,15 +193,32 @@ def out_of_reach(name: str, k: float, horizon: int) -> Finding:
     return Finding(verdict=Verdict.INCONCLUSIVE, up_to_k=horizon, note=f"{start} and the runs end at {horizon:,}")
 
 
+def _too_loose(k: int, idle: Sequence[float], bounds: Sequence[Array]) -> Finding | None:
+    """Return the finding that a method which does nothing would meet the bounds at iteration k, or else None.
+
+    For each inequality, `idle` has that method's measure and `bounds` has the bound of every run. A bound that rejects
+    such a method only early on does not count, since it would be said to hold up to k.
+    """
+    typical = [float(np.quantile(each, 0.5, method="higher")) for each in bounds]
+    if any(measure > bound * (1 + 1e-6) for measure, bound in zip(idle, typical, strict=True)):
+        return None
+    note = f"a method that stands still would pass too: at k = {k:,} the bound is "
+    note += f"{typical[-1]:.2g}, and that method has {idle[-1]:.2g}" if typical[-1] < np.inf else "infinite"
+    return Finding(verdict=Verdict.INCONCLUSIVE, up_to_k=k, could_fail=False, note=note.replace("e+", "e"))
+
+
 def _two_sides(statement: Statement, run: Trajectory) -> Outcome:
     """Return the measure and the bound of a statement that compares two single numbers."""
     (inequality,) = inequalities_of(statement, run)
     return float(inequality.measure), float(inequality.bound)
 
 
-def _looseness(case: Case, observed: Array, bound: Array) -> float | None:
-    """Return the bound over the 99% quantile of the runs, or None where they are at the level of rounding."""
-    if np.isnan(observed).any() or not case.rounding < np.quantile(observed, 0.99, method="higher") < np.inf:
+def _looseness(idle: float, observed: Array, bound: Array) -> float | None:
+    """Return the bound over the 99% quantile of the runs, or None where they are at the level of rounding.
+
+    `idle` is the measure of a method that does nothing, and sets that level.
+    """
+    if np.isnan(observed).any() or not ROUNDING * idle < np.quantile(observed, 0.99, method="higher") < np.inf:
         return None
     with np.errstate(invalid="ignore"):
         ratio = float(np.quantile(bound / np.maximum(observed, 1e-300), 0.01, method="lower"))

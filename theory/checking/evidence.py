@@ -59,6 +59,15 @@ class Finding(Line, frozen=True, kw_only=True):
     exponent: Number = None
     exponent_low: Number = None
     exponent_high: Number = None
+    # A method's geometric means over those of the plain Algorithm 1.
+    error_ratio: Number = None
+    gap_ratio: Number = None
+    distance_ratio: Number = None
+    time_ratio: Number = None  # to identify
+    gradients_ratio: Number = None
+    is_better: bool | None = None  # in some measure, beyond chance
+    could_fail: bool | None = None  # False where a method that does nothing would have passed too
+    read: str | None = None  # what was read at only some of the iterations, in words
     note: str | None = None
 
     def but(self, **changes: object) -> "Finding":
@@ -110,6 +119,20 @@ class WorstCase(Line, frozen=True):
 
 
 Row = Finding | Share | Growth | Decided | WorstCase
+
+
+def could_have_failed(verdict: Verdict, rows: Sequence[Row]) -> bool:
+    """Return whether a claim with this verdict and these rows was put to a test that a wrong method would fail."""
+    findings = [row for row in rows if isinstance(row, Finding)]
+    if verdict is not Verdict.INCONCLUSIVE or not findings:
+        return verdict is not Verdict.NOT_APPLICABLE
+    return any(row.runs and row.could_fail is not False for row in findings)
+
+
+def verdict_of(findings: Sequence[Finding]) -> Verdict:
+    """Return a claim's verdict from those on its cases. One where it could not fail counts only if no other does."""
+    tested = Verdict.of_all(row.verdict for row in findings if row.could_fail is not False)
+    return Verdict.of_all(row.verdict for row in findings) if tested is Verdict.NOT_APPLICABLE else tested
 
 
 def cases_that_refute(rows: Iterable[Row]) -> list[str]:

@@ -1,6 +1,10 @@
 """`at_most`, in which built-in claims and users' conjectures alike state an inequality about one run."""
 
+import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,10 +12,13 @@ from numpy.typing import ArrayLike
 from spstorm import InputError
 
 from .._solver import Array, floats
-from ..runs.case import Iterations
-from ..runs.quantities import Flags
+from ..runs.case import ROUNDING, Case, Iterations
+from ..runs.quantities import STATE, Flags, Values, scale_of
+from ..runs.trajectory import Trajectory
 
-_RELATIVE_ROUNDING = 1e-13  # of the bound, for one that is far larger than the problem's scale
+Other = TypeVar("Other")  # what a conjecture may return beside inequalities
+
+_RELATIVE_ROUNDING = 1e-13  # of the bound, for the statement's own arithmetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +61,34 @@ class Inequality:
             return None
         return f"gave at_most an array of {longest:,} iterations. It must follow run.k, which has {len(k):,}."
 
-    def _holds(self, rounding: float) -> Flags:
+    def _holds(self) -> Flags:
         """Return whether each entry holds. NaN breaks any finite bound."""
-        limit = self.bound + rounding
-        holds = self.measure <= limit
+        holds = self.measure <= self.bound
         if holds.all():
             return holds
-        return (self.measure <= limit + _RELATIVE_ROUNDING * np.abs(limit)) | (self.bound == np.inf)
+        return (self.measure <= self.bound + _RELATIVE_ROUNDING * np.abs(self.bound)) | (self.bound == np.inf)
 
-    def _shares(self, rounding: float) -> Array:
+    def _shares(self) -> Array:
         """Return the share of its bound that each entry reaches."""
-        return self.measure / (self.bound + rounding)
+        return self.measure / (self.bound + 1e-300)
+
+    def _widened(self, disturbed: object) -> "Inequality":
+        """Return this with its bound raised by as much as its two sides differ from those of `disturbed`."""
+        if not isinstance(disturbed, Inequality) or disturbed.measure.shape != self.measure.shape:
+            return self
+        changes = np.abs([disturbed.measure - self.measure, disturbed.bound - self.bound])
+        room = np.nan_to_num(changes, posinf=0.0).sum(axis=0)
+        if np.ndim(room):  # at any one iteration the disturbances may cancel by chance, so its neighbours count too
+            padded = np.concatenate([room[:1], room, room[-1:]])
+            room = np.maximum.reduce([padded[:-2], room, padded[2:]])
+        return Inequality(self.measure, self.bound + room, self._longest)
 
 
 def at_most(measure: ArrayLike, bound: ArrayLike) -> Inequality:
     """State that a measure of a run is at most a bound. A conjecture returns this, or a tuple of several.
 
-    The comparison allows for rounding: 1e-11 of the problem's scale. To leave iterations out, write
-    ``(run.k < 100) | at_most(...)``.
+    The comparison allows for rounding: as much as its sides move if each quantity of the run is off by 1e-11 of its
+    scale. To leave iterations out, write ``(run.k < 100) | at_most(...)``.
 
     Parameters
     ----------
@@ -113,6 +130,36 @@ def at_most(measure: ArrayLike, bound: ArrayLike) -> Inequality:
             "The first axis of each must follow run.k."
         ) from None
     return Inequality(left, right, longest)
+
+
+def allowing_for_rounding(
+    evaluate: Callable[[Trajectory], Sequence[Inequality | Other]], run: Trajectory
+) -> list[Inequality | Other]:
+    """Evaluate a statement on a run, and raise each bound by what rounding in the run's quantities can do to it.
+
+    That is found by evaluating it again with the quantities disturbed, so it suits any units and any formula.
+    """
+    parts = list(evaluate(run))
+    if all(each._holds().all() for each in parts if isinstance(each, Inequality)):
+        return parts
+    disturbed = evaluate(run.reading_through(partial(_disturbed, run.case)))
+    if len(disturbed) != len(parts):
+        return parts
+    pairs = zip(parts, disturbed, strict=True)
+    return [each._widened(other) if isinstance(each, Inequality) else each for each, other in pairs]
+
+
+def _disturbed(case: Case, name: str, values: Values) -> Values:
+    """Return a quantity's values, each raised by once to twice its rounding."""
+    scale = scale_of(case, name)
+    if scale is None and name.startswith(STATE) and values.dtype.kind == "f":
+        scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    if scale is None:
+        return values
+    rounding = ROUNDING * scale * np.random.default_rng(zlib.crc32(name.encode())).uniform(1, 2, values.shape)
+    if values.ndim > 1:  # a zero in an iterate is exact, and its support must not change
+        rounding *= values != 0
+    return values + rounding
 
 
 def first_failure(k: Iterations, holds: Flags) -> int:

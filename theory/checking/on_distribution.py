@@ -11,7 +11,7 @@ from ..runs.additive_cases import HORIZON, AdditiveCase, additive_cases
 from ..runs.generator_runs import GeneratorSimulator
 from ..runs.simulation import Simulator
 from ..runs.solver_runs import SolverSimulator
-from .check import SHIPPED, Budget, Check, Subject
+from .check import SHIPPED, Budget, Check, Demand, Subject
 from .evidence import Evidence, Finding, Verdict
 
 RUNS = 256
@@ -43,7 +43,7 @@ class OnDistribution(Check):
     """The check of such a claim. `tests` yields a family for each thing that can depart, the most telling first."""
 
     takes_any_method = True
-    only_if_strict = True
+    demand = Demand.SAME_DISTRIBUTION
 
     def __init__(self, tests: Tests) -> None:
         self.__doc__ = tests.__doc__

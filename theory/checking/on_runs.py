@@ -1,6 +1,6 @@
 """Claims about runs. Each is a function from one run to an inequality, which a criterion judges over many runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..runs.case import Case, Iterations
 from ..runs.trajectory import Trajectory, quantities_named
 from .check import SHIPPED, Budget, Check, Subject
 from .criteria import Criterion, Sample, out_of_reach
-from .evidence import Evidence, Finding, Verdict
+from .evidence import Evidence, Finding, Verdict, verdict_of
 from .study import Outcome, RunTest, Study
 
 IterationChoice = Callable[[Case], Iterations]  # it is empty only where the runs end before k̲
@@ -48,8 +48,10 @@ class OnRuns(Check):
     eta: float | None = None  # the share of runs that may fail; by default, that of the case's bounds
     choose_iterations: IterationChoice = every_iteration
     is_about: Callable[[Case], bool] = lambda case: True
+    is_pointwise: bool = True  # False for a conjecture, which may count iterations or compare neighbours
 
     reads_runs = True
+    uses_cases = True
     takes_any_method = True
 
     def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
@@ -59,10 +61,14 @@ class OnRuns(Check):
             if self.covers(case)
             for row in self._findings(case, study)
         ]
-        verdict = Verdict.of_all(row.verdict for row in rows)
+        verdict = verdict_of(rows)
         ratios = [row.looseness for row in rows if row.looseness]
         looseness = (min(ratios), float(np.median(ratios))) if ratios and verdict is not Verdict.REFUTED else None
-        return Evidence(verdict, _summary(verdict, [row for row in rows if row.verdict is verdict]), rows, looseness)
+        deciding = sorted((row for row in rows if row.verdict is verdict), key=lambda row: row.could_fail is False)
+        summary = _summary(verdict, deciding)
+        if verdict is Verdict.SUPPORTED:
+            summary += what_was_left_out(rows)
+        return Evidence(verdict, summary, rows, looseness)
 
     def covers(self, case: Case) -> bool:
         return self.is_about(case)
@@ -87,7 +93,33 @@ class OnRuns(Check):
         if not len(k):
             return [out_of_reach("k̲", case.bounds.k_lower, case.horizon)]
         eta = case.eta if self.eta is None else self.eta
-        return self.criterion.findings(Sample(case, k, study.outcomes[self.id], study.diverged_at, eta))
+        sample = Sample(case, self.statement, k, study.outcomes[self.id], study.diverged_at, eta)
+        read = what_was_read(case, k, study.on_grid.get(self.id, []))
+        return [row.but(read=read) if row.up_to_k and row.runs else row for row in self.criterion.findings(sample)]
+
+
+def what_was_read(case: Case, k: Iterations, expensive: Sequence[str]) -> str | None:
+    """Say what a claim about the iterations `k` saw at only some of them, or return None if it saw them all."""
+    if k[-1] - k[0] >= len(k):
+        return f"a grid of {len(k)} iterations"
+    points = len(np.intersect1d(k, case.grid))
+    if expensive and points < len(k):
+        return f"the {' and the '.join(expensive)} on a grid of {points} iterations"
+    return None
+
+
+def what_was_left_out(rows: Sequence[Finding]) -> str:
+    """Return clauses for the summary of a supported claim: what it read on a grid, and where it could not fail."""
+    clauses = ""
+    supporting = [row for row in rows if row.verdict is Verdict.SUPPORTED]
+    if thinned := [row for row in supporting if row.read]:
+        where = "" if len(thinned) == len(supporting) else f"on {', '.join(str(row.case) for row in thinned)} "
+        fewest = min((str(row.read) for row in thinned), key=lambda words: int(words.split()[-2]))
+        or_more = " or more" if any(row.read != fewest for row in thinned) else ""
+        clauses += f"; {where}it reads only {fewest}{or_more}"
+    if idle := {row.case for row in rows if row.could_fail is False} - {row.case for row in supporting}:
+        clauses += f"; on {len(idle)} more it could not fail"
+    return clauses
 
 
 def _summary(verdict: Verdict, rows: list[Finding]) -> str:
@@ -96,6 +128,7 @@ def _summary(verdict: Verdict, rows: list[Finding]) -> str:
         return "no case that was run is covered"
     if rows[0].failed is None:
         return f"on {rows[0].case}, {rows[0].note}"
+    rows = [row for row in rows if row.could_fail is not False]
     cases = len({row.case for row in rows})
     if verdict is Verdict.SUPPORTED:
         return _summary_of_support(rows, cases)

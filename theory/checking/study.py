@@ -19,6 +19,10 @@ Outcome = tuple[float, ...]  # what a claim keeps of one run
 class RunTest(Protocol):
     """The part of a claim that looks at a single run."""
 
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether it speaks of each iteration by itself, so that it can be shown only some of them."""
+
     def quantities(self) -> set[str]:
         """Return the names of the quantities that the claim is expected to read."""
 
@@ -34,10 +38,13 @@ class Study:
     """Many runs on one case. The first axis of every array is the run."""
 
     outcomes: dict[str, Array]  # by the claim's id, a row for each run
+    on_grid: dict[str, list[str]]  # by the claim's id, the quantities that were too expensive for every iteration
     identification: Array  # the k from which the support stays right, or infinity
     diverged_at: Iterations  # or 0
     error: Array  # on the case's grid
     distance: Array  # on the case's grid
+    adaptive_bound: Array  # on the case's grid; it has no columns unless a claim reads it
+    last_gap: Array  # at the horizon
     active: Flags  # whether each group is non-zero, on the grid; it has no columns unless the case shows its groups
 
     @property
@@ -47,16 +54,17 @@ class Study:
 
     def only(self, runs: slice) -> "Study":
         """Return the study of some of the runs."""
-        arrays = {name: values[runs] for name, values in vars(self).items() if name != "outcomes"}
-        return Study(outcomes={id: rows[runs] for id, rows in self.outcomes.items()}, **arrays)
+        arrays = {name: values[runs] for name, values in vars(self).items() if not isinstance(values, dict)}
+        return Study({id: rows[runs] for id, rows in self.outcomes.items()}, self.on_grid, **arrays)
 
     @staticmethod
     def joined(parts: Sequence["Study"]) -> "Study":
         """Return the study of the runs of all `parts`, in their order."""
-        names = vars(parts[0]).keys() - {"outcomes"}
+        names = vars(parts[0]).keys() - {"outcomes", "on_grid"}
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         outcomes = {id: np.concatenate([part.outcomes[id] for part in parts]) for id in parts[0].outcomes}
-        return Study(outcomes=outcomes, **arrays)
+        on_grid = {id: names for part in parts for id, names in part.on_grid.items()}
+        return Study(outcomes, on_grid, **arrays)
 
 
 def study_runs(case: Case, simulator: Simulator, seed: int, runs: range, tests: Mapping[str, RunTest]) -> Study:
@@ -71,13 +79,22 @@ def _try_to_study(
     case: Case, simulator: Simulator, seed: int, runs: range, tests: Mapping[str, RunTest], reads: dict[str, set[str]]
 ) -> Study | None:
     """Return the study. If a test reads a quantity that is not in its `reads`, add that one and return None."""
-    iterations = {id: _iterations_shown(case, test, reads[id]) for id, test in tests.items()}
-    curves = ["error", "distance", "active"] if case.shows_groups else ["error", "distance"]
-    request = _request([(set(curves), case.grid), *((reads[id], iterations[id]) for id in tests)])
+    expensive = {id: _too_expensive(case, reads[id]) for id in tests}
+    iterations = {id: _iterations_shown(case, test, expensive[id]) for id, test in tests.items()}
+    curves = ["error", "distance"]
+    if case.shows_groups:
+        curves.append("active")
+    if any("adaptive_bound" in names for names in reads.values()):
+        curves.append("adaptive_bound")
+    readers = [(set(curves), case.grid), ({"gap"}, case.grid[-1:])]
+    for id, k in iterations.items():
+        readers += [(reads[id] - expensive[id], k), (expensive[id], np.intersect1d(k, case.grid))]
+    request = _request(readers)
     places = {name: request[name].searchsorted(case.grid) for name in curves}
 
     outcomes: dict[str, list[Outcome]] = {id: [] for id in tests}
-    on_grid: dict[str, list[Array]] = {name: [] for name in curves}
+    drawn: dict[str, list[Array]] = {name: [] for name in curves}
+    last_gaps = []
     identification = []
     diverged_at = []
     for record in simulate_case(case, simulator, seed, runs, request):
@@ -89,25 +106,32 @@ def _try_to_study(
                 reads[id].add(missing.name)
                 return None
         for name in curves:
-            on_grid[name].append(record.values[name][places[name]])
+            drawn[name].append(record.values[name][places[name]])
+        last_gaps.append(record.values["gap"][-1])
         identification.append(record.identification)
         diverged_at.append(record.diverged_at)
     return Study(
         outcomes={id: np.array(rows, float) for id, rows in outcomes.items()},
+        on_grid={id: sorted(names) for id, names in expensive.items() if names},
         identification=np.array(identification),
         diverged_at=np.array(diverged_at, np.int64),
-        error=np.array(on_grid["error"]),
-        distance=np.array(on_grid["distance"]),
-        active=np.array(on_grid["active"]) if case.shows_groups else np.zeros((len(runs), len(case.grid), 0), bool),
+        error=np.array(drawn["error"]),
+        distance=np.array(drawn["distance"]),
+        adaptive_bound=np.array(drawn.get("adaptive_bound", np.zeros((len(runs), 0)))),
+        last_gap=np.array(last_gaps),
+        active=np.array(drawn["active"]) if case.shows_groups else np.zeros((len(runs), len(case.grid), 0), bool),
     )
 
 
-def _iterations_shown(case: Case, test: RunTest, names: set[str]) -> Iterations:
-    """Return the test's iterations, or only those on the grid if it reads something that is too expensive for all."""
+def _too_expensive(case: Case, names: set[str]) -> set[str]:
+    """Return those of these quantities that the case can afford only on its grid."""
+    return {name for name in names if case.full_gradients_are_expensive and quantity_called(name).needs_full_pass}
+
+
+def _iterations_shown(case: Case, test: RunTest, expensive: set[str]) -> Iterations:
+    """Return the test's iterations, or those on the grid if it is pointwise and reads an expensive quantity."""
     k = test.iterations(case)
-    if case.full_gradients_are_expensive and any(quantity_called(name).needs_full_pass for name in names):
-        return case.grid[np.isin(case.grid, k)]
-    return k
+    return np.intersect1d(k, case.grid) if expensive and test.is_pointwise else k
 
 
 def _request(readers: Sequence[tuple[set[str], Iterations]]) -> Request:

@@ -1,4 +1,4 @@
-"""This module claims that a search over problems, starts and schedules cannot break the sharp bounds."""
+"""This module claims that a search over problems, starts and schedules cannot break our bounds."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from .._solver import Array
+from ..bounds.adaptive import AdaptiveBound
 from ..bounds.constants import Parameters
 from ..bounds.sharp import SharpBounds
 from ..checking.claim import claim
@@ -15,9 +16,11 @@ from ..checking.evidence import Inputs
 from ..checking.properties import Measures, for_all, require_at_most
 from ..problems.adverse import SHAPES, Adversary
 from ..problems.planting import Planted, Recipe, plant
+from ..problems.problem import Problem
 from ..problems.strategies import batch_sizes, between, magnitudes, recipes, seeds
+from ..problems.uneven_rows import UnevenRows
 from ..runs.case import seed_for
-from ..runs.quantities import lengths
+from ..runs.quantities import full_gradients, lengths
 from ..runs.solver_runs import full_trace
 from . import sections
 
@@ -96,6 +99,33 @@ _gaussian = recipes(["quadratic"]).map(lambda recipe: recipe | {"gaussian": True
 _LABELS = "‖ε_k‖", "‖x_k − x*‖", "‖y_k − x_k‖", "a zero group's ‖ε_k‖", "a zero group's ‖y_k‖"
 
 
+def _planted_with_start(recipe: Inputs) -> tuple[Planted, Array]:
+    """Return the problem of a recipe or of an adversary, and the point at which its runs start."""
+    if "shape" in recipe:
+        adversary = Adversary(**recipe)
+        return adversary.problem(), adversary.first_point
+    problem = plant(Recipe(**recipe))
+    return problem, 0 * problem.solution
+
+
+def _runs(problem: Problem, parameters: Parameters, start: Array, seed: int, kernel: str = "plain") -> Array:
+    """Return x, d and y of a few runs of the solver, each in the shape (steps, runs, n)."""
+    runs = []
+    for run in range(_ATTACK_RUNS):
+        trace = full_trace(
+            problem.loss,
+            problem.penalty,
+            parameters.method,
+            _ATTACK_STEPS,
+            batch_size=parameters.batch_size,
+            seed=seed_for(seed, "attack", run),
+            kernel=kernel,
+            start=start,
+        )
+        runs.append((trace.x, trace.d, trace.y))
+    return np.stack(runs, axis=2)
+
+
 @claim("sharp-attack", "A search finds no problem that breaks the sharp bounds", section=sections.WORST_CASE)
 @for_all(
     recipe=_adversaries | recipes(growth=2) | _gaussian,
@@ -114,26 +144,11 @@ def attack(
     ratio of a run to its bound, with noise that is skewed, rare, along one line or Gaussian, and batches down to one.
     It takes $\eta_0 = 10^{-8}$, so that a single excess refutes. Ratios of one come from the first steps, where the
     bounds are attained; the last step is given apart."""
-    adversary = Adversary(**recipe) if "shape" in recipe else None
-    problem = adversary.problem() if adversary else plant(Recipe(**recipe))
-    start = adversary.first_point if adversary else 0 * problem.solution
+    problem, start = _planted_with_start(recipe)
     step = share / problem.constants.smoothness
     parameters = Parameters(step, batch_size, c=schedule["c"], zeta=schedule.get("zeta", np.inf), eta_0=_ATTACK_ETA_0)
     kernel = "lazy" if recipe.get("family") == "sparse" and seed % 2 else "plain"
-    runs = []
-    for run in range(_ATTACK_RUNS):
-        trace = full_trace(
-            problem.loss,
-            problem.penalty,
-            parameters.method,
-            _ATTACK_STEPS,
-            batch_size=batch_size,
-            seed=seed_for(seed, "attack", run),
-            kernel=kernel,
-            start=start,
-        )
-        runs.append((trace.x, trace.d, trace.y))
-    x, d, y = np.stack(runs, axis=2)
+    x, d, y = _runs(problem, parameters, start, seed, kernel)
     with np.errstate(all="ignore"):
         shares = BoundedProblem(problem, parameters, start, bare).shares(x, d, y)
     ratios: Measures = {}
@@ -142,3 +157,53 @@ def attack(
     for label, reached in zip(_LABELS[:2], shares, strict=False):
         ratios[f"{label} ÷ bound, k = {_ATTACK_STEPS}"] = float(reached[-1].max())
     return ratios
+
+
+_uneven_rows = st.fixed_dictionaries(
+    {
+        "logistic": st.booleans(),
+        "rows": st.integers(2, 40),
+        "features": st.integers(1, 6),
+        "row_spread": between(0, 2),
+        "column_spread": between(0, 2),
+        "weighted": st.booleans(),
+        "intercept": st.booleans(),
+        "strength": magnitudes(-2, 0),
+        "seed": seeds,
+    }
+)
+_LARGEST = 1e100  # a run that goes past this is judged up to there
+
+
+@claim("adaptive-attack", "A search finds no problem that breaks the adaptive bound", section=sections.WORST_CASE)
+@for_all(
+    recipe=_uneven_rows | _adversaries | _gaussian,
+    schedule=_schedules | st.just({"c": 1.0, "lagged": True}),
+    share=magnitudes(-2, 1),
+    batch_size=st.just(1) | batch_sizes,
+    seed=seeds,
+)
+def adaptive_attack(recipe: Inputs, schedule: Inputs, share: float, batch_size: int, seed: int) -> Measures:
+    r"""The adaptive bound $u_k$ holds with no ridge, and for a step of up to $10/L_f$, with which runs diverge.
+    Hypothesis searches logistic and least-squares losses on rows of very uneven lengths and weights, and the streams of
+    the search above. It takes $\eta_0 = 10^{-8}$, so that a single excess refutes."""
+    problem: Problem
+    if "rows" in recipe:
+        problem = UnevenRows(**recipe).problem()
+        start = 0 * problem.solution
+    else:
+        problem, start = _planted_with_start(recipe)
+    constants, profile = problem.constants, problem._noise()
+    assert constants is not None
+    assert profile is not None
+    parameters = Parameters(share / constants.smoothness, batch_size, eta_0=_ATTACK_ETA_0, **schedule)
+    x, d, _ = _runs(problem, parameters, start, seed)
+    with np.errstate(all="ignore"):
+        is_in_range = np.cumsum((np.abs(x) > _LARGEST).any(axis=(1, 2))) == 0  # a NaN before that is a fault
+        x, d = x[is_in_range], d[is_in_range]
+        bounds = AdaptiveBound(profile, problem._noise_growth, parameters, problem.solution).advance(x)
+        errors = lengths(d - full_gradients(problem, x))
+        sizes = constants.lipschitz * (lengths(x) + constants.distance) + lengths(d) + constants.noise_size
+        shares = np.nan_to_num(errors / (bounds + _ROUNDING * np.maximum.accumulate(sizes) + 1e-300), nan=np.inf)
+    ratios = require_at_most("‖ε_k‖ ÷ bound, any k", shares.max(), 1.0)
+    return ratios | {"‖ε_k‖ ÷ bound, last k": float(shares[-1].max())}

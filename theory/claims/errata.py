@@ -26,6 +26,8 @@ from ..runs.trajectory import Trajectory
 from . import sections
 from .lemmas import direction_within_lemma
 
+_TINY_MARGIN = 2.0**-200
+
 
 def _scalar_problem(margin: float, lipschitz: float) -> tuple[QuadraticStream, Constants]:
     """Return the loss f = ½(x − 1 + δ)², without noise, and its constants for r = |x| and x₁ = 1.
@@ -58,7 +60,7 @@ def _predicted_time(margin: float, parameters: Parameters) -> float:
     """Return the closed form of the time to identify on the scalar problem.
 
     Until y_k is zero, x_k + δ shrinks by the factor 1 − ατ_k in each step. From k̲ on, the product of these factors is
-    a ratio of gamma functions.
+    a ratio of gamma functions. A time before k̲ counts as k̲.
     """
     step = parameters.step
     first = parameters.k_lower
@@ -69,6 +71,8 @@ def _predicted_time(margin: float, parameters: Parameters) -> float:
         shrunk = special.poch(math.exp(log_k) + 1, -power) / special.poch(first + 1, -power)
         return float(at_first * shrunk * (1 - step) / margin - 1)
 
+    if excess(math.log(first)) <= 0:
+        return float(first)
     return float(math.ceil(math.exp(optimize.brentq(excess, math.log(first), 600, xtol=1e-13))))
 
 
@@ -118,47 +122,24 @@ def any_step(step: float, margin: float) -> None:
     "Theorem 3.9",
     section=sections.ERRATA,
     depends_on=["estimate", "prox", "move"],
+    proof=proofs.argument("theorem-parameters paper-radius c41 paper-time", proofs.LOGARITHMS),
 )
 @for_all(lipschitz=between(1, 6), zeta=between(0.2, 1.9), halvings=st.integers(1, 16), effort=0.25)
-def fixed_step(lipschitz: float, zeta: float, halvings: int) -> None:
-    r"""Add the hypothesis $\alpha = \mu/L^2$. The same example, with any valid $L$ and $\zeta$, then identifies by the
-    paper's $K$ and keeps the support to the end of a run of 50,000 steps."""
+def fixed_step(lipschitz: float, zeta: float, halvings: int) -> Measures:
+    r"""Add the hypothesis $\alpha = \mu/L^2$. The same example, with any valid $L$ and $\zeta$, then identifies when
+    its closed form says, and keeps the support to the end of a run of 50,000 steps. As $\delta$ falls to $2^{-200}$,
+    that time stays below the paper's $K$ and grows no faster than $K$ does. So the runs bear on the rate of $K$. They
+    say little on its size, which is over a million times the time: only the proved steps check that."""
     loss, constants = _scalar_problem(2.0**-halvings, lipschitz)
     parameters = Parameters.of_theorem(constants, 1, zeta=zeta)
-    require_at_most(
-        "the time to identify", _measured_time(loss, parameters, 50_000), _paper_time(constants, parameters)
-    )
-
-
-@claim(
-    "capped-zeta",
-    "A capped ζ is covered by the theory",
-    "Section 4.1",
-    fault="overstated",
-    repair="thm-3.9-sharp",
-    section=sections.ERRATA,
-    expected=Verdict.REFUTED,
-)
-@for_all(examples=[{"mu": 2e-5, "lipschitz": 0.25002, "step": 0.4, "cap": 2.0}])
-def capped_zeta(mu: float, lipschitz: float, step: float, cap: float) -> None:
-    r"""The experiments start $\zeta$ at 1 and add 1 in each iteration, and the text says that the theory covers this
-    choice if the number of additions is capped. That is so for Theorem 3.4. But one addition makes $\zeta = 2$, and
-    Theorems 3.6 and 3.9 need $\zeta < 2$. The experiments' $\beta_k$ and step are outside the theory too, which the
-    paper does not deny. Our sharp forms cover any cap, though only for far better conditioned problems."""
-    constants = Constants(
-        mu=mu, lipschitz=lipschitz, noise=0, noise_lipschitz=0, distance=1, dual_margin=1, primal_margin=1
-    )
-    otherwise_right = needs.of_method(constants, Parameters.of_theorem(constants, 256, zeta=cap))
-    uncovered = needs.first_failure(otherwise_right, (needs.TUNING,))
-    require(not uncovered, f"no step and no c put ζ = {cap:g} under Theorems 3.6 and 3.9, which need ζ < 2")
-    found = needs.of_method(constants, Parameters(step, 256, c=1.0, zeta=cap))
-    failure = needs.first_failure(found, (needs.SCHEDULE, needs.TUNING))
-    asked = Parameters.of_theorem(constants, 256)
-    require(
-        not failure,
-        f"ζ is covered, but not the rest of the setting. {failure}. At L/μ = {lipschitz / mu:,.0f} the theory asks for "
-        f"α = {asked.step:.2g}, not {step}, and k̲ = {asked.k_lower:,}",
-    )
+    measured = _measured_time(loss, parameters, 50_000)
+    latest = _predicted_time(2.0**-halvings, parameters)
+    require(measured <= latest + 1, f"the solver identifies at k = {measured:,}, and the closed form by {latest:,.0f}")
+    K = _paper_time(constants, parameters)
+    far_time = _predicted_time(_TINY_MARGIN, parameters)
+    far_K = _paper_time(_scalar_problem(_TINY_MARGIN, lipschitz)[1], parameters)
+    require_at_most("the growth of the time to identify", far_time / latest, far_K / K)
+    return require_at_most("the time to identify", measured, K)
 
 
 @claim(

@@ -92,10 +92,27 @@ def findings() -> list[Remark]:
         Remark(
             fault="missing hypothesis",
             place="Lemma A.5, part 2",
-            title="RDA's start must be stated",
-            text=r"The bound is claimed from $k = 1$, and $x_1$ is left open. With $f = 0$, "
+            title="Zero must minimise r",
+            text=r"The bound is claimed from $k = 1$, for any strongly convex $r$. With $f = 0$, "
             r"$r = \frac{1}{2}(x - 1)^2$, $x_1 = 0$, $\alpha = G = 0.01$ and $D = 1$, it reads $1 \le 0.04$ at "
-            r"$k = 1$. Our check starts at zero with an $r$ that is least there.",
+            r"$k = 1$. That run starts at zero, so stating the start is no repair: assume that zero minimises $r$. Our "
+            "check has such an $r$, and starts there.",
+        ),
+        Remark(
+            fault="overstated",
+            place="Section 4.1",
+            title="A capped ζ is covered only by Theorem 3.4",
+            text=r"The experiments start $\zeta$ at 1 and add 1 in each iteration, and the text says that the theory "
+            r"covers this if the number of additions is capped. That is so for Theorem 3.4. But one addition makes "
+            r"$\zeta = 2$, and Theorems 3.6 and 3.9 need $\zeta < 2$. Our sharp forms cover any cap.",
+        ),
+        Remark(
+            fault="slip in the proof",
+            place="Proof of Theorem 3.4",
+            title="Pinelis' norm is an essential supremum",
+            text=r"The proof reads $\|d_j\|_\infty$ in Pinelis' inequality as the largest coordinate. It is the "
+            r"essential supremum of $\|d_j\|$ over all outcomes. Part 3 of Lemma A.2 bounds just that, so the theorem "
+            "stands.",
         ),
         Remark(
             fault="gap in the proof",
@@ -103,6 +120,14 @@ def findings() -> list[Remark]:
             title="Theorem 3.8 is applied to a strongly convex r",
             text=r"That theorem is stated for the group penalty, which is not strongly convex. Our check takes the "
             r"group penalty plus $\frac{1}{2}\|x\|^2$, whose prox has the same zero groups.",
+        ),
+        Remark(
+            fault="typo",
+            place="Proof of Lemma A.5, part 3, second event",
+            title="A probability falls like the fourth root of 1/k",
+            text=r"The second event is given the probability $O(k^{-3/4}/\delta^*)$ to fail. Its factor "
+            r"$1/\alpha_k + L_g$ stays above $L_g$, so part 2 gives only $O(k^{-1/4}/\delta^*)$. The lemma has that "
+            "slower rate anyway, and stands.",
         ),
         Remark(
             fault="typo",

@@ -16,6 +16,7 @@ from ..checking.claim import Claim
 _FIRST = (
     "theorems",
     "sharp_forms",
+    "any_problem",
     "stream_certificate",
     "attack",
     "two_sided",
@@ -27,7 +28,7 @@ _FIRST = (
     "rda",
     "errata",
 )
-_ABOUT_A_USERS_PROBLEM = "own_parts"
+_APART = ("own_parts", "withdrawn", "registry")
 
 
 def _claims_in(names: Iterable[str]) -> dict[str, Claim]:
@@ -40,8 +41,9 @@ def _claims_in(names: Iterable[str]) -> dict[str, Claim]:
 
 
 _FOUND = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-CLAIMS = _claims_in([*_FIRST, *(name for name in _FOUND if name not in {*_FIRST, _ABOUT_A_USERS_PROBLEM, "registry"})])
-OWN_PARTS = _claims_in([_ABOUT_A_USERS_PROBLEM])  # these are checked only on a user's own problem
+CLAIMS = _claims_in([*_FIRST, *(name for name in _FOUND if name not in {*_FIRST, *_APART})])
+OWN_PARTS = _claims_in(["own_parts"])  # these are checked only on a user's own problem
+WITHDRAWN = _claims_in(["withdrawn"])
 
 
 def select(patterns: Sequence[str], claims: Mapping[str, Claim]) -> list[Claim]:
@@ -54,7 +56,7 @@ def select(patterns: Sequence[str], claims: Mapping[str, Claim]) -> list[Claim]:
 
 def built_in(id: str) -> Claim | None:
     """Return the claim of ours that has this id, if there is one."""
-    return CLAIMS.get(id) or OWN_PARTS.get(id)
+    return CLAIMS.get(id) or OWN_PARTS.get(id) or WITHDRAWN.get(id)
 
 
 def _reduce(claim: Claim) -> tuple[Callable[..., Claim | None], tuple[object, ...]]:

@@ -3,6 +3,7 @@
 ERROR = "Does the gradient error fall as promised?"
 DISTANCE = "Do the iterates approach the solution?"
 SUPPORT = "Is the support found, and kept?"
+CONTROL = "Is the method Algorithm 1, or as good?"
 DISTRIBUTION = "Do the runs follow their exact law?"
 WORST_CASE = "Do the bounds hold in the worst case?"
 PROX = "Is the prox right?"
@@ -13,4 +14,4 @@ ERRATA = "Where the printed text needs care, and the repairs"
 OWN_PARTS = "The problem's own loss, penalty and constants"
 
 # A section that is not listed here follows these, in the order of its claims.
-IN_ORDER = (ERROR, DISTANCE, SUPPORT, DISTRIBUTION, WORST_CASE, PROX, CERTIFICATES, LEMMAS, DUAL_AVERAGING)
+IN_ORDER = (ERROR, DISTANCE, SUPPORT, CONTROL, DISTRIBUTION, WORST_CASE, PROX, CERTIFICATES, LEMMAS, DUAL_AVERAGING)

@@ -18,7 +18,7 @@ from .theorems import ETA, judges_K
     "The gradient error at any one iteration",
     section=sections.ERROR,
     figure="error",
-    proof=proofs.SHARP.plus("", "the bound at a single iteration"),
+    proof=proofs.SHARP.plus("single-iteration", "Chernoff's inequality"),
     needs=needs.SHARP,
     probability=1 - ETA,
     criterion=AtEachIteration(),
@@ -78,7 +78,7 @@ def sharp_step(run: Trajectory) -> tuple[Inequality, ...]:
     case = run.case
     step = case.parameters.step
     q = contraction(run.bounds._known, step)
-    furthest = distance_from_prox_residual(q, step, run.prox_residual + case.rounding, run.bounds.U(run.k))
+    furthest = distance_from_prox_residual(q, step, run.prox_residual, run.bounds.U(run.k))
     return (
         at_most(run.prox_residual, case.sharp.prox_residual[run.k - 1]),
         at_most(run.move, case.move_bounds[run.k - 1]),
@@ -93,7 +93,8 @@ def sharp_step(run: Trajectory) -> tuple[Inequality, ...]:
     figure="identified",
     depends_on=["prox", "move"],
     proof=proofs.SHARP.plus(
-        "zero-group group-excess sufficient-condition settled-distance settled-variance settled-stride",
+        "zero-group group-excess non-zero-groups sufficient-condition "
+        "settled-distance settled-variance settled-stride settled-stride-by-batch",
         "how the groups' loop and the envelope put their steps together, and that the boundary falls past k₀",
     ),
     needs=needs.SHARP_SUPPORT,

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..bounds import assumptions as needs
 from ..bounds.certificate import certified_groups
+from ..bounds.constants import coupling_of, middle_curvature
 from ..bounds.sharp import Sharp
 from ..checking.claim import claim
 from ..checking.criteria import AtAllIterations, Sample, Statement, judge_failures
@@ -15,7 +16,7 @@ from ..checking.inequality import Inequality, at_most
 from ..checking.on_runs import on_the_grid
 from ..checking.study import Outcome
 from ..proofs import dependencies as proofs
-from ..runs.case import Case
+from ..runs.case import ROUNDING, Case
 from ..runs.quantities import Flags
 from ..runs.trajectory import Trajectory
 from . import sections
@@ -37,12 +38,12 @@ def _must_be_decided(case: Case) -> Flags:
     problem = case.problem
     constants = case.bounds._known
     assert problem.groups is not None
-    middle = (constants.smoothness + constants.mu) / 2
-    coupling = (constants.smoothness - constants.mu) / 2
-    at_solution = problem.groups.norms(middle * problem.solution - problem.gradient(problem.solution))
+    at_solution = problem.groups.norms(
+        middle_curvature(constants) * problem.solution - problem.gradient(problem.solution)
+    )
     from_threshold = np.abs(at_solution - problem.groups.lambdas)
-    radii = (coupling + 1e-300) * case.sharp.distance[case.grid - 1] + case.sharp.error[case.grid - 1]
-    return 2 * radii[:, None] + 100 * case.rounding < from_threshold
+    radii = (coupling_of(constants) + 1e-300) * case.sharp.distance[case.grid - 1] + case.sharp.error[case.grid - 1]
+    return 2 * radii[:, None] + 100 * ROUNDING * case.scales.gradient < from_threshold
 
 
 class _NeverWrongAndDecidedInTime:
@@ -68,7 +69,9 @@ class _NeverWrongAndDecidedInTime:
     "stream-certificate",
     "The stream alone certifies the support",
     section=sections.SUPPORT,
-    proof=proofs.SHARP.plus("distance-from-stride certificate-radius prox-threshold", proofs.GROUP_BY_GROUP),
+    proof=proofs.SHARP.plus(
+        "distance-from-stride certificate-radius certified-groups confidence prox-threshold", proofs.GROUP_BY_GROUP
+    ),
     needs=needs.SHARP_GROUPS,
     criterion=_NeverWrongAndDecidedInTime(),
     iterations=on_the_grid,

@@ -138,7 +138,8 @@ def sufficient_condition(recipe: Inputs, step: float, reach: float, tilt: float,
     section=sections.SUPPORT,
     figure="identified",
     proof=proofs.PAPER_DISTANCE.plus(
-        "paper-radius forward-gain shares-of-the-rate c41 root-of-log paper-time sufficient-condition"
+        "paper-radius forward-gain shares-of-the-rate c41 root-of-log paper-time sufficient-condition",
+        proofs.ROOT_OF_LOG,
     ),
     needs=needs.PAPER_SUPPORT,
     criterion=IdentifiedByK(),

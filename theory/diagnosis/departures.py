@@ -58,7 +58,8 @@ def until_diverged(recording: Recording) -> Recording:
 def _reports_next_x(recording: Recording) -> bool:
     """Return whether each y_k is the prox step from the x that was reported one iteration earlier."""
     expected = expected_y(recording, np.roll(recording.x, 1, axis=0))
-    return not departing_iterations(recording.y, expected, max_norm(recording.x) + max_norm(recording.d))
+    scale = max_norm(recording.x) + recording.case.parameters.step * max_norm(recording.d)
+    return not departing_iterations(recording.y, expected, scale, recording.case.scales.length)
 
 
 def _shared_beta(recording: Recording, estimate_line: EstimateLine, first: int) -> str | None:

@@ -57,6 +57,11 @@ def diagnose(simulator: Simulator, cases: Sequence[Case], seed: int, steps: int 
     )
 
 
+def steps_to_record(cases: Sequence[Case], strict: bool) -> int:
+    """Return how many iterations to test. A strict check wants the whole of every run."""
+    return max(case.horizon for case in cases) if strict else SHORTEST_HORIZON
+
+
 def _one_of_each_kind(cases: Sequence[Case]) -> list[Case]:
     """Return the first case for each loss, kernel and schedule. A ζ other than one is a schedule of its own."""
     kinds: dict[tuple[object, ...], Case] = {}

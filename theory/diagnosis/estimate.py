@@ -48,7 +48,7 @@ class EstimateLine:
         cases = [self._recording.case.name]
         if not any(self._batches):
             return Departure("estimate", Part.ESTIMATE, 1, cases, change="no batch's gradient is ever evaluated")
-        iterations = departing_iterations(d, self._expected, max_norm(self._v))
+        iterations = departing_iterations(d, self._expected, max_norm(self._v), self._recording.case.scales.gradient)
         if not iterations:
             return None
         first = iterations[0]

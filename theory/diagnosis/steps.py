@@ -47,7 +47,7 @@ def prox_departure(recording: Recording) -> Departure | None:
     """Return the departure of the prox step, or None if it holds."""
     expected = expected_y(recording, recording.x)
     scale = max_norm(recording.x) + recording.case.parameters.step * max_norm(recording.d)
-    iterations = departing_iterations(recording.y, expected, scale)
+    iterations = departing_iterations(recording.y, expected, scale, recording.case.scales.length)
     if not iterations:
         return None
     cases = [recording.case.name]
@@ -166,7 +166,7 @@ def move_departure(recording: Recording, y: Array) -> Departure | None:
     weights = np.append(0, recording.case.parameters.tau_at(np.arange(1.0, recording.steps)))
     expected = x + weights[:, None, None] * (y - x)
     expected[0] = next_x[0]  # no move leads to x_1
-    iterations = departing_iterations(next_x, expected, max_norm(y))
+    iterations = departing_iterations(next_x, expected, max_norm(y), recording.case.scales.length)
     if not iterations:
         return None
     cases = [recording.case.name]

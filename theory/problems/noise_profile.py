@@ -12,6 +12,7 @@ from .._solver import Array
 from ..bounds.constants import Constants
 from ..bounds.noise import NoiseBounds, NoiseProfile, ZeroGroups, worst_noise
 from .source import BlockMembership, Source
+from .stored_rows import StoredRows
 
 
 def noise_profile(source: Source, solution: Array, constants: Constants, groups: GroupL1 | None) -> NoiseProfile:
@@ -40,7 +41,9 @@ def noise_profile(source: Source, solution: Array, constants: Constants, groups:
             starts=np.zeros(len(zero)),
             others_margin=float(norms[norms > 0].min(initial=np.inf)),
         )
-    return replace(worst, whole=NoiseBounds(*noise[0].tolist()), zero_groups=zero_groups)
+    # A row's cost is convex, so every sample has at least the ridge's curvature.
+    convexity = float(source.ridges.min()) if isinstance(source, StoredRows) else None
+    return replace(worst, whole=NoiseBounds(*noise[0].tolist()), zero_groups=zero_groups, sample_convexity=convexity)
 
 
 def _members(n_features: int, groups: GroupL1 | None, zero: NDArray[np.intp]) -> sparse.csr_array:

@@ -26,7 +26,7 @@ def at_each(gradient: PointGradient, points: Array) -> Array:
     value = floats("gradient", gradient(points.copy()))
     if value.shape != points.shape:
         raise InputError(f"gradient returned shape {value.shape}, and must return the shape of x, {points.shape}.")
-    return value
+    return value.copy()  # the user's function may return the same array at its next call
 
 
 def _one_for_each_run(runs: int, sample: Callable[[], PointGradient]) -> Draw:

@@ -1,18 +1,17 @@
 """A `Problem` is a loss and a penalty, together with their solution and constants."""
 
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-import spstorm
 from spstorm import GroupL1, InputError, Loss, Penalty, Stream
 
-from .._solver import Array, LinearLoss, Matrix, check_parts, compiled, is_built_in, number
+from .._solver import Array, Dual, LinearLoss, Matrix, Search, check_parts, compiled, is_built_in, number, run_search
 from ..bounds import assumptions as needs
+from ..bounds.adaptive import NoiseGrowth
 from ..bounds.constants import Constants
 from ..bounds.margins import Margins, margins_of
 from ..bounds.noise import NoiseProfile
@@ -22,6 +21,8 @@ from .own_losses import OwnStream, OwnSum, PointGradient
 from .quadratic import QuadraticStream
 from .source import Draw, LossConstants, Source
 from .stored_rows import StoredRows
+
+_LATER_DRAWS = 20
 
 
 class Problem:
@@ -105,7 +106,7 @@ class Problem:
         if isinstance(source, StoredRows) and is_built_in(penalty):
             best = _minimise_by_newton(loss, penalty)
         else:
-            best = minimise(source.gradient, penalty)
+            best = minimise(source.gradient, penalty, mu or 0.0)
         self._set_up(loss, penalty, source, best)
 
     def _set_up(
@@ -176,9 +177,30 @@ class Problem:
             self._profile = noise_profile(self._source, self.solution, self.constants, self.groups)
         return self._profile
 
+    @property
+    def _noise_growth(self) -> NoiseGrowth:
+        """What is known of how the noise changes with x, beyond its Lipschitz constants."""
+        return self._source.noise_growth if isinstance(self._source, StoredRows) else NoiseGrowth()
+
+    @property
+    def _knows_noise_anywhere(self) -> bool:
+        """Whether the noise is computed at `solution`, and not stated for the true x*, which may lie elsewhere."""
+        return isinstance(self._source, StoredRows)
+
     def _batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float = 0.0) -> Draw:
         """Return a function that draws a batch for each run. See `Source.batches`."""
         return self._source.batches(rng, runs, batch_size, skew)
+
+    @cached_property
+    def _batches_last(self) -> bool:
+        """Whether a batch still gives the same gradients after later draws. A user's stream may reuse a buffer."""
+        if not isinstance(self._source, OwnStream):
+            return True
+        draw = self._batches(np.random.default_rng(0), 1, 16)
+        first = draw()
+        point = self.solution[None] + 1.0
+        before = first(point)
+        return all(np.array_equal(first(point), before) for _ in (draw() for _ in range(_LATER_DRAWS)))
 
     @cached_property
     def _labels(self) -> NDArray[np.intp]:
@@ -269,11 +291,10 @@ def _minimise_by_newton(loss: Loss | Stream, penalty: Penalty) -> Minimiser:
     """Find x* with the exact solver, which takes only the built-in losses and penalty."""
     assert isinstance(loss, LinearLoss)
     assert isinstance(penalty, GroupL1)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "solve_exact fell short")
-        best = spstorm.solve_exact(loss, penalty, tol=1e-12)
-        if best.status != "converged":  # in large units, rounding may not allow that much
-            best = spstorm.solve_exact(loss, penalty, start=best.x)
+    dual = Dual(loss)
+    best = run_search(Search(dual, penalty), penalty, tol=1e-12)
+    if best.status != "converged":  # rounding may not allow that much, least of all in large units
+        best = run_search(Search(dual, penalty, best.x, is_relative=True), penalty, tol=1e-10)
     return Minimiser(best.x, None if best.status == "converged" else best.message)
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .._solver import Array, LinearLoss, Matrix, Oracle, Sampling, compiled
+from ..bounds.adaptive import NoiseGrowth
 from .row_noise import row_noise
 from .source import BlockMembership, Cost, Draw, Gradient, LossConstants
 
 _WIDEST_GRAM = 2000  # columns; past that, the spectrum is bounded and not computed
+_WIDEST_GROWTH = 1000  # columns; past that, a norm of M at every iteration would cost far more than the iteration
 _SMALL = 2**13  # entries up to which a batch is quickest as a weighted sum over all rows
 
 
@@ -103,6 +105,24 @@ class StoredRows:
         lipschitz = float((curvatures * (self.rows * self.rows).sum(axis=1)).max())
         return row_noise(self.rows, self.weights * slopes, curvatures, lipschitz, blocks)
 
+    @cached_property
+    def noise_growth(self) -> NoiseGrowth:
+        """How the noise changes with x. Row i's gradient changes by at most c·weights[i]·‖a_i‖·|a_iᵀ(x − x′)|."""
+        loss = self.loss
+        rows = self.rows
+        norms = self.weights * np.sqrt(np.asarray((rows * rows).sum(axis=1)))
+        # A mean of squares bounds the variance, and a row's gradient is at most twice the longest one from their mean.
+        growth = NoiseGrowth(is_affine=not loss._curvature_drift)
+        if loss._max_slope < np.inf:
+            growth = growth._replace(
+                largest_spread=loss._max_slope * float(np.sqrt(np.mean(norms**2))),
+                largest_norm=2 * loss._max_slope * float(norms.max()),
+            )
+        if loss.n_features > _WIDEST_GROWTH:
+            return growth
+        scaled = rows * (loss._max_curvature * norms)[:, None]
+        return growth._replace(root=_square_root(sparse.csr_array(scaled.T @ scaled).toarray() / loss.n_samples))
+
     def cost(self, batch_size: int) -> Cost:
         entries = self.loss.X.size + 10 * self.loss.n_samples  # a slope costs about ten
         return Cost(batch=batch_size * entries / self.loss.n_samples + self.loss.n_features, full_gradient=entries)
@@ -119,6 +139,14 @@ class StoredRows:
         uneven = flattest * gram + np.diag(self.ridges - floor)
         lowest = np.linalg.eigvalsh(uneven)[0] if floor < self.ridges.max() else flattest * values[0]
         return float(floor + (lowest if lowest > 1e-12 * values[-1] else 0.0)), float(values[-1])
+
+
+def _square_root(matrix: Array) -> Array:
+    """Return an R with RRᵀ = matrix. It is accurate along every feature, whatever the features' units."""
+    units = np.sqrt(matrix.diagonal())
+    divisors = np.where(units > 0, units, 1.0)
+    values, vectors = np.linalg.eigh(matrix / divisors / divisors[:, None])
+    return units[:, None] * vectors * np.sqrt(np.abs(values))
 
 
 @compiled

@@ -29,14 +29,25 @@ PAPER_ERROR_AT_ALL_K = PAPER_ERROR.plus("union-bound", "the union bound", LOGARI
 PAPER_DISTANCE = PAPER_ERROR_AT_ALL_K.plus(
     f"{CONTRACTION_STEPS} next-distance theorem-parameters squared-distance paper-distance", _INTERPOLATION
 )
-SHARP = argument(
-    f"{CONTRACTION_STEPS} next-distance next-stride error-recursion variance-recursion one-iteration "
-    "moments batch-noise bessel-bound reach mixture",
+_BOUNDARY = argument(
+    "variance-recursion bare-noise mixture-parameters reach mixture",
     _INDUCTION,
-    _INTERPOLATION,
-    "the supermartingale, its truncation at the first failure, and Ville's inequality",
+    "the supermartingale, and Ville's inequality",
     "that the mixture covers the chosen interval; Jensen's inequality and the sign of Simpson's error on it",
-    "that the bound on the slope of log Ψ_d integrates, and the moments beyond the third",
+    "the moments beyond the third",
+    "how a problem finds the constants of its noise",
+)
+ADAPTIVE = _BOUNDARY.plus(
+    "error-recursion moments adaptive-moments adaptive-iteration",
+    "that x_k is known before batch k is drawn, and how its lengths and Π_k are computed",
+)
+SHARP = _BOUNDARY.plus(
+    f"{CONTRACTION_STEPS} next-distance next-stride batch-contraction stride-by-batch error-recursion one-iteration "
+    "moments families batch-noise bessel-bound",
+    _INTERPOLATION,
+    "stopping the martingale where a bound first fails",
+    "that the bound on the slope of log Ψ_d integrates; bessel-bound, which states it, runs no shipped code",
     "the blocks of many iterations, and how the chance of failure is shared out",
 )
+ROOT_OF_LOG = "that the code uses the inequality of root-of-log, a step which runs no shipped code"
 SEMIDEFINITE_PROGRAM = argument(EXACT_DUALS, _INTERPOLATION)

@@ -1,7 +1,7 @@
 """Every step, by its name."""
 
-from . import paper_distance, paper_error, prox, sharp_boundary, sharp_limits, sharp_steps
+from . import adaptive, paper_distance, paper_error, prox, sharp_boundary, sharp_limits, sharp_steps
 from .proving import Step
 
-_MODULES = (paper_error, paper_distance, prox, sharp_steps, sharp_boundary, sharp_limits)
+_MODULES = (paper_error, paper_distance, prox, sharp_steps, sharp_boundary, sharp_limits, adaptive)
 STEPS = {each.name: each for module in _MODULES for each in vars(module).values() if isinstance(each, Step)}

@@ -1,15 +1,22 @@
 """These steps prove the algebra of the boundary that the error's martingale stays within."""
 
+import math
+from collections.abc import Callable
 from types import SimpleNamespace
-from typing import cast
+from typing import Any, cast
 from unittest.mock import Mock
 
+import numpy as np
+
 from .._solver import Array
-from ..bounds import boundary, iteration_blocks, recursion
+from ..bounds import boundary, iteration_blocks, recursion, steps
+from ..bounds.constants import failure_probability
 from ..bounds.coordinate_blocks import CoordinateBlock
-from ..bounds.noise import NoiseBounds
+from ..bounds.noise import ROOT_LOG_2, NoiseBounds, worst_noise
+from ..bounds.sharp import SharpBounds
 from .lifting import lifted
 from .proving import Conclusions, step
+from .stand_ins import constants
 from .symbols import given, implies, log, non_negative, positive, sqrt
 
 
@@ -66,6 +73,81 @@ def mixture(moved: float) -> Conclusions:
     simpson = sum(weight * x**2 / (12 * (1 - skew * x)) for weight, x in ((1, high - width), (4, middle), (1, high)))
     t = log_decay + log(top / first * root / middle)  # log(λ₀/λ)
     yield invert_log_psi.call_args.args[1] == level + log((span + t) ** 2 / span * middle / width) + simpson
+
+
+@step("mixture-parameters")
+def mixture_parameters(moved: float) -> Conclusions:
+    """A shipped mixture has the level log(1/η), and meets what the step `mixture` assumes of it."""
+    size, eta, c, first_variance = positive("d η c h₁")
+    given(size >= 1, c >= 1)
+    make: Callable[..., Any] = lifted(vars(boundary.Mixture)["of"].__func__)
+    made = make(boundary.Mixture, size, eta, c, first_variance)
+    yield (moved * made.level == -log(eta)) & (made.size == size) & (made.first_variance == first_variance)
+    yield (made.span > 0) & (made.centre >= 2 * boundary._HALF_WIDTH) & (boundary._HALF_WIDTH >= 1)
+
+
+@step("families")
+def families(moved: float) -> Conclusions:
+    """In one iteration each family updates its own h and a, and the lowest of their boundaries is taken."""
+    beta, m, effective, log_decay = positive("β m e −logΠ")
+    given(beta <= 1)
+    before = np.array([non_negative("h a") for _ in range(3)])
+    after = np.zeros((3, 2), object)
+    moments_of = [positive("v r") for _ in range(3)]
+    boundaries = positive("u_range u_trace u_sphere")
+    bound = Mock(side_effect=boundaries)
+    moments = Mock(side_effect=moments_of)
+    block = SimpleNamespace(norm="cosh", sphere="Ψ_d")
+    single = SimpleNamespace(low_beta=[beta], high_beta=[beta], beta_repeats=[1], length=[1], log_decay=[log_decay])
+    shipped: Callable[..., float] = lifted(
+        recursion._lowest_boundary, boundary=bound, moments=moments, SMALLEST_VARIANCE=0
+    )
+    yield moved * shipped(block, m, single, 0, effective, before, after) == min(boundaries)
+    for family, mixture in enumerate(["cosh", "cosh", "Ψ_d"]):
+        spread, jump = moments_of[family]
+        variance = lifted(steps.next_variance)(beta, before[family, 0], spread, m)
+        scale = max((1 - beta) * before[family, 1], jump / m)
+        _, asked_family, asked_beta, asked_effective = moments.call_args_list[family].args
+        yield (asked_beta == beta) & (asked_effective == effective) & (asked_family == family)
+        yield (after[family, 0] == variance) & (after[family, 1] == scale)
+        used_mixture, h, a, used_decay = bound.call_args_list[family].args
+        yield (h == variance) & (a == scale) & (used_decay == log_decay) & (used_mixture == mixture)
+
+
+@step("bare-noise")
+def bare_noise(moved: float) -> Conclusions:
+    """Bare constants cover the worst noise: one of constant norm σ₀, or κ√(log 2), along a single line.
+
+    No sub-Gaussian noise has a larger mean square, by Jensen's inequality.
+    """
+    size, lipschitz, root = positive("σ₀,κ L_n √log2")
+    yield math.isclose(ROOT_LOG_2**2, math.log(2), rel_tol=1e-15)
+    for noise, deviation in (size, size), (None, size * root):
+        profile = lifted(worst_noise, ROOT_LOG_2=root)(
+            constants(noise=noise, noise_size=size, noise_lipschitz=lipschitz)
+        )
+        whole = profile.whole
+        yield (moved * whole.total == deviation) & (whole.widest == deviation)
+        yield (whole.reach == size) & (whole.line_reach == size) & (profile.subgaussian == (noise is None))
+        yield (whole.lipschitz == lipschitz) & (whole.mean_lipschitz == lipschitz) & (whole.size == 1)
+
+
+@step("single-iteration")
+def single_iteration(moved: float) -> Conclusions:
+    """At one k, the bound is where Chernoff's bound for the range or the trace spends what is left of η₁."""
+    eta, eta_0, root, by_range, by_trace, U = positive("η₁ η₀ √(2ℓ) √h_range √h_trace U")
+    (scale,) = non_negative("a")
+    left = eta - lifted(failure_probability)(eta_0)
+    given(left > 0)
+    given(2 * log(2 / left) == root**2)
+    columns = U, 0, 0, 0, by_range**2, by_trace**2, scale
+    bounds = SimpleNamespace(_columns=lambda k: columns, parameters=SimpleNamespace(eta_0=eta_0))
+    shipped: Callable[..., Any] = lifted(SharpBounds.error_at_one_iteration, np=SimpleNamespace(sqrt=sqrt, fmin=min))
+    tails = [deviation * root + jumps * root**2 / 2 for deviation, jumps in ((by_range, 0), (by_trace, scale))]
+    yield moved * shipped(bounds, 1, eta) == min(U, *tails)
+    rate = root / by_trace  # λ/(1 − λa), at the best λ
+    best = rate / (1 + scale * rate)
+    yield best * tails[1] - best * rate * by_trace**2 / 2 == log(2 / left)
 
 
 @step("moments")

@@ -1,14 +1,46 @@
-"""These steps prove the envelope that makes K hold for ever, and the stream's certificate."""
+"""These steps prove what the sharp bounds say of the support: K, its envelope, and the stream's certificate."""
 
 from collections.abc import Callable
-from typing import cast
+from contextlib import nullcontext
+from operator import lt
+from types import SimpleNamespace
+from typing import Any, cast
+from unittest.mock import Mock
+
+import numpy as np
 
 from ..bounds import steps
+from ..bounds.certificate import certified_groups
+from ..bounds.constants import coupling_of, failure_probability, middle_curvature
+from ..bounds.sharp import SharpBounds
+from ..bounds.stopping import StopWhenCertain
 from .lifting import lifted
 from .proving import Conclusions, is_greatest, step
-from .symbols import given, implies, non_negative, positive
+from .stand_ins import constants
+from .symbols import given, implies, non_negative, positive, reals
 
 Formula = Callable[..., float]  # the certificate's formulas are declared for arrays, but take symbols
+
+
+@step("non-zero-groups")
+def non_zero_groups(moved: float) -> Conclusions:
+    """The non-zero groups count as kept exactly if no y within the bounds can be as far as Δ* from x*."""
+    q, step, B, U = non_negative("q α B U")
+    (margin,) = positive("Δ*")
+    keeps = lifted(SharpBounds._keeps_non_zero_groups, np=SimpleNamespace(less=lt, errstate=_ignoring))
+    by_groups = SimpleNamespace(others_margin=margin), constants()
+    by_constants = None, constants(primal_margin=margin)
+    for zero_groups, known in by_groups, by_constants:
+        profile = SimpleNamespace(zero_groups=zero_groups)
+        bounds: Any = SimpleNamespace(_dynamics=steps.Dynamics(q, step, 0, 1), _profile=profile, constants=known)
+        is_kept = cast(bool, keeps(bounds, B, U))
+        is_close = moved * lifted(steps.forward_radius)(q, step, B, U) < margin
+        yield implies(is_kept, is_close) & implies(is_close, is_kept)
+
+
+def _ignoring(**errors: str) -> nullcontext[None]:
+    """Stand in for `np.errstate`."""
+    return nullcontext()
 
 
 @step("settled-distance")
@@ -52,6 +84,20 @@ def settled_prox_residual(moved: float) -> Conclusions:
     yield lifted(steps.next_prox_residual)(q, step, tau, d / k, beta * change) <= beta * d
 
 
+@step("settled-stride-by-batch")
+def settled_prox_residual_by_batch(moved: float) -> Conclusions:
+    """With ζ_k = k, D_k ≤ d/(k + 1) carries on past k₀ by the batch's own contraction too, whatever L_n is."""
+    q, noise_lipschitz, B, U, noise = non_negative("q₁ L_n B U σ₀")
+    step, k0, k = positive("α k₀ k")
+    given(k >= k0 + 1, lifted(steps.prox_residual_slack)(q, step, k0, 0) > 0)
+    d = moved * lifted(steps.settled_prox_residual_by_batch)(q, step, k0, noise_lipschitz, B, U, noise)
+    yield (q + 1 / k0) * d + step * lifted(steps.forgotten_error)(1, U, noise, noise_lipschitz, B) == d
+    (d,) = non_negative("d")
+    beta = 1 / (k + 1)
+    forgotten = beta * (1 - q - 1 / k0) * d / step  # the most that this d leaves room for
+    yield lifted(steps.next_prox_residual)(q, step, (k - 1) / k, d / k, forgotten) <= beta * d
+
+
 @step("distance-from-stride")
 def distance_from_prox_residual(moved: float) -> Conclusions:
     """s ≤ ‖y − x‖ + ‖y − x*‖ holds exactly if s is within the certificate's bound."""
@@ -64,12 +110,53 @@ def distance_from_prox_residual(moved: float) -> Conclusions:
 
 @step("certificate-radius")
 def certificate_radius(moved: float) -> Conclusions:
-    """Mx − ∇f(x) is χ-Lipschitz for M = (μ + L_f)/2, which bounds how far Mx − d is from its value at x*."""
+    """μ̄x − ∇f(x) is χ-Lipschitz, which bounds how far μ̄x − d is from its value at x*."""
     mu, L = positive("μ L_f")
     xg, gg, s, U = non_negative("⟨x,g⟩ ‖g‖² s U")
     given(mu <= L, (mu + L) * xg >= gg + mu * L)
-    M = (mu + L) / 2
-    chi = (L - mu) / 2
-    yield M**2 - 2 * M * xg + gg <= chi**2
+    middle = lifted(middle_curvature)(constants(mu=mu, smoothness=L))
+    chi = lifted(coupling_of)(constants(mu=mu, smoothness=L))
+    yield (middle**2 - 2 * middle * xg + gg <= chi**2) & (middle - chi == mu)
     bound = moved * cast(Formula, lifted(steps.certificate_radius))(chi, s, U)
     yield from is_greatest(bound, lambda exact, error: exact - error, chi * s, U)
+
+
+@step("certified-groups")
+def certificate_is_right(moved: float) -> Conclusions:
+    """While the bounds hold, a group that the shipped certificate decides is decided rightly."""
+    mu, L, step, weight = positive("μ L_f α λ_g")
+    q, B, U, s, residual, norm, at_solution = non_negative("q B U s ‖y−x‖ ‖(μ̄x−d)_g‖ ‖(μ̄x*−∇f(x*))_g‖")
+    x, d, y = reals("x d y")
+    known = constants(mu=mu, smoothness=L)
+    given(mu <= L, q < 1, s <= B, s <= residual + lifted(steps.forward_radius)(q, step, s, U))
+    radius = cast(Formula, lifted(steps.certificate_radius))(lifted(coupling_of)(known), s, U) / moved
+    given(norm - radius <= at_solution, at_solution <= norm + radius)
+
+    length = Mock(return_value=residual)
+    penalty = Mock(lambdas=np.array([weight]), **{"norms.return_value": np.array([norm])})
+    functions = SimpleNamespace(
+        linalg=SimpleNamespace(norm=length),
+        minimum=min,
+        expand_dims=np.expand_dims,
+        errstate=_ignoring,
+        int8=np.int8,
+    )
+    shipped: Callable[..., Any] = lifted(certified_groups, np=functions, contraction=lambda *_: q)
+    (decision,) = shipped(penalty, known, step, SimpleNamespace(error=U, distance=B), x, d, y).tolist()
+    yield length.call_args.args[0] == y - x
+    yield penalty.norms.call_args.args[0] == lifted(middle_curvature)(known) * x - d
+    yield implies(decision > 0, at_solution > weight) & implies(decision < 0, at_solution <= weight)
+
+
+@step("confidence")
+def confidence_of_the_rule(moved: float) -> Conclusions:
+    """The η₀ that `StopWhenCertain` gives its bounds makes them fail with one less its confidence."""
+    confidence, pi = positive("confidence π")
+    given(confidence < 1)
+    with_pi = SimpleNamespace(pi=pi)
+    rule = SimpleNamespace()
+    unchecked = dict.fromkeys(["isinstance", "is_built_in", "Constants"], Mock())
+    set_up: Callable[..., None] = lifted(StopWhenCertain.__init__, math=with_pi, **unchecked)
+    unused = dict.fromkeys(["batch_size", "mu", "lipschitz", "noise", "subgaussian", "noise_lipschitz", "distance"])
+    set_up(rule, None, None, confidence=confidence, **unused)
+    yield moved * lifted(failure_probability, math=with_pi)(rule._eta_0) == 1 - confidence

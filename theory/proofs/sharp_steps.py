@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from ..bounds import recursion, steps
-from ..bounds.constants import contraction
+from ..bounds.constants import batch_contraction, contraction, coupling_of
 from ..bounds.coordinate_blocks import CoordinateBlock
 from ..bounds.iteration_blocks import IterationBlocks
 from .lifting import lifted
@@ -34,6 +34,19 @@ def gradient_step_contracts(moved: float) -> Conclusions:
     given(mu <= L)
     q = moved * lifted(contraction)(constants(mu=mu, smoothness=L), step)
     # Two points a unit apart, whose gradients differ by g. All that f imposes on them is ⟨g − μx, L_f x − g⟩ ≥ 0.
+    possible = (xg**2 <= gg) & ((mu + L) * xg >= gg + mu * L)
+    yield implies(possible, 1 - 2 * step * xg + step**2 * gg <= q**2)
+    yield (q >= 0) & ((q**2 == (1 - step * mu) ** 2) | (q**2 == (1 - step * L) ** 2))
+
+
+@step("batch-contraction")
+def batch_step_contracts(moved: float) -> Conclusions:
+    """A gradient step on a batch of μ₁-convex, L-smooth samples is q₁-Lipschitz, and no smaller q₁ serves."""
+    L, step = positive("L α")
+    (mu,) = non_negative("μ₁")
+    xg, gg = reals("⟨x,g⟩ ‖g‖²")
+    given(mu <= L)
+    q = moved * lifted(batch_contraction)(mu, L, step)
     possible = (xg**2 <= gg) & ((mu + L) * xg >= gg + mu * L)
     yield implies(possible, 1 - 2 * step * xg + step**2 * gg <= q**2)
     yield (q >= 0) & ((q**2 == (1 - step * mu) ** 2) | (q**2 == (1 - step * L) ** 2))
@@ -65,6 +78,26 @@ def next_prox_residual(moved: float) -> Conclusions:
     bound = moved * lifted(steps.next_prox_residual)(q, step, tau, D, change)
     shift = lifted(steps.forward_radius)(q, step, tau * D, change)  # of y, since x moved by τD at most
     yield from is_greatest(bound, lambda residual, shift: (residual + shift) - tau * residual, D, shift)
+
+
+@step("stride-by-batch")
+def prox_residual_by_batch(moved: float) -> Conclusions:
+    """z_k − z_{k−1} is batch k's own gradient step on the last move, less αβ_k(u_k − d_{k−1}). That bounds D_k too."""
+    q, step, D, U, B, noise, noise_lipschitz = non_negative("q₁ α D U B σ₀ L_n")
+    beta, tau = shares("β τ")
+    previous_gradient, move = reals("∇f(x_{k−1}) x_k−x_{k−1}")
+
+    def change_of_z(contracted: float, before: float, at_solution: float, away: float) -> float:
+        previous_d = previous_gradient + before
+        u = previous_gradient + at_solution + away
+        v = u + (move - contracted) / step  # `contracted` is the move less α(v − u)
+        return move - step * (v + (1 - beta) * (previous_d - u) - previous_d)
+
+    given(step > 0)
+    forgotten = moved * lifted(steps.forgotten_error)(beta, U, noise, noise_lipschitz, B)
+    shift = lifted(steps.forward_radius)(q, step, tau * D, forgotten)
+    yield from is_greatest(shift, change_of_z, q * tau * D, U, noise, noise_lipschitz * B)
+    yield lifted(steps.next_prox_residual)(q, step, tau, D, forgotten) == (1 - tau) * D + shift
 
 
 @step("error-recursion")
@@ -104,7 +137,8 @@ def zero_group(moved: float) -> Conclusions:
     own, rest, coupling = reals("H_gg H_rr H_gr")
     above = (own >= mu) & (rest >= mu) & ((own - mu) * (rest - mu) >= coupling**2)
     below = (own <= L) & (rest <= L) & ((L - own) * (L - rest) >= coupling**2)
-    yield implies(above & below, coupling <= moved * (L - mu) / 2)
+    largest = moved * lifted(coupling_of)(constants(mu=mu, smoothness=L))
+    yield implies(above & below, coupling <= largest) & (2 * largest == L - mu)
     q, step, chi, xi, B, U, E = non_negative("q α χ ξ B U E")
     (tau,) = shares("τ")
     bound = lifted(steps.group_radius)(q, step, chi, xi, B, U)
@@ -127,6 +161,7 @@ def group_excess(moved: float) -> Conclusions:
 def one_iteration(moved: float) -> Conclusions:
     """The shipped loop takes U, B and D through a single iteration by those steps, given the boundary u_k."""
     q, beta, tau = shares("q β τ")
+    (batch_q,) = non_negative("q₁")
     step, noise, noise_lipschitz, u, U, B, D = non_negative("α σ₀ L_n u_k U B D")
     one = np.array([1])
     second_iteration = IterationBlocks(
@@ -146,12 +181,15 @@ def one_iteration(moved: float) -> Conclusions:
     sums = np.zeros((2, 3, 2), object)
     table = np.zeros((recursion.WHOLE_ROWS, 1), object)
     advance = lifted(recursion.advance_whole, _lowest_boundary=lambda *_: u, _LARGEST=np.inf)
-    advance(steps.Dynamics(q, step, 0, 1), block, second_iteration, np.array([noise]), state, sums, table)
+    advance(steps.Dynamics(q, step, 0, 1, batch_q), block, second_iteration, np.array([noise]), one, state, sums, table)
     distance = lifted(steps.next_distance)(q, step, tau, B, U)
     effective = lifted(steps.effective_distance)(beta, distance, tau * D)
     b = lifted(steps.increment)(beta, noise, noise_lipschitz, effective)
     error = min(u, lifted(steps.next_error)(beta, U, b))
     by_recursion = lifted(steps.next_prox_residual)(q, step, tau, D, lifted(steps.error_change)(beta, U, b))
+    if batch_q <= 1:
+        forgotten = lifted(steps.forgotten_error)(beta, U, noise, noise_lipschitz, B)
+        by_recursion = min(by_recursion, lifted(steps.next_prox_residual)(batch_q, step, tau, D, forgotten))
     residual = min(distance + lifted(steps.forward_radius)(q, step, distance, error), by_recursion)
     for kept, shown, expected in zip(
         [*state, effective], table[:4, 0], (error, distance, residual, effective), strict=True

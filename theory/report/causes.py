@@ -8,7 +8,7 @@ from ..diagnosis.diagnose import Diagnosis
 from ..diagnosis.fitting import Departure, Part
 from ..suite.description import CLOSEST_APPROACH
 from ..suite.migration import with_claim_details
-from ..suite.results import Change, ClaimResult, Results
+from ..suite.results import Change, ClaimResult, Results, empty_passes
 from . import commands
 from .figure_choice import FigureChoice, choose_for_change, choose_for_claims
 from .numbers import counted, listed, show
@@ -129,7 +129,7 @@ def _failure_against_baseline(results: Results, change: Change) -> Failure:
 
 def _rerun_against_baseline(results: Results, ids: Sequence[str] = ()) -> str:
     file = results.baseline.file if results.baseline else None
-    return commands.rerun(results, ids, "--baseline", file or _DEFAULT_BASELINE)
+    return commands.rerun(results, ids, baseline=file or _DEFAULT_BASELINE)
 
 
 def _cause_in_runs(results: Results, claims: list[ClaimResult], worse: list[Change]) -> Cause:
@@ -207,7 +207,7 @@ def _cause_in_claims(results: Results, claims: list[ClaimResult]) -> Cause:
 
 
 def _causes_in_suite(results: Results) -> Iterator[Cause]:
-    """Yield the causes that lie in the suite itself. Only the whole run can try these again."""
+    """Yield the causes that lie in the suite or in the run as a whole. Only the whole run can try these again."""
     uncaught = [f"no claim catches {each.name} ({each.about})" for each in results.mutants if not each.caught_by]
     false_alarms = [f"{each.name} fails {listed(list(each.failed))}" for each in results.harmless if not each.passed]
     for title, descriptions in (
@@ -217,7 +217,6 @@ def _causes_in_suite(results: Results) -> Iterator[Cause]:
     ):
         if descriptions:
             yield Cause(title, [Failure(each, commands.rerun(results)) for each in descriptions])
-    baseline = results.baseline
-    if baseline and baseline.not_comparable and not baseline.compared:
-        failure = Failure("make a new one with --accept", _rerun_against_baseline(results))
-        yield Cause("The baseline shares no case with this run", [failure])
+    command = _rerun_against_baseline(results) if results.baseline else commands.rerun(results)
+    for each in empty_passes(results):
+        yield Cause(each.title, [Failure(each.advice, command)])

@@ -1,6 +1,7 @@
 """This module builds the tables of the report of `verify`."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +10,7 @@ from ..checking.evidence import Verdict
 from ..suite.results import CaseResult, ClaimResult, Results
 from .numbers import rounded, show, times
 from .outcome import by_section, findings_of, in_words, tone_of, verdict_on
+from .promises import has_promises
 from .tables import Cell, Table, table_of
 
 _MARKS = {Verdict.SUPPORTED: "✓", Verdict.REFUTED: "✗", Verdict.INCONCLUSIVE: "?", Verdict.NOT_APPLICABLE: "–"}
@@ -30,7 +32,10 @@ class ExplainedQuantity(NamedTuple):
 
 
 def quantities(case: CaseResult) -> list[ExplainedQuantity]:
-    """Return the five quantities with which the report introduces the theory: Δ*, δ*, k̲, U(k) and K."""
+    """Return the five quantities with which the report introduces the theory: Δ*, δ*, k̲, U(k) and K.
+
+    A page about another method has only the first two, which belong to the problem.
+    """
     theory = case.theory
     paper = theory.paper
     primal_margin, dual_margin = _margins(case)
@@ -39,20 +44,27 @@ def quantities(case: CaseResult) -> list[ExplainedQuantity]:
         return "none" if number is None else show(number)
 
     beside_U = f"The paper's is {show(paper.U)}." if paper and paper.U else ""
+    if case.error.adaptive and not theory.K and (adaptive := case.error.adaptive[-1]):
+        beside_U += f" The adaptive bound, which follows each run, is about {show(adaptive)} at k = {case.horizon:,}."
     beside_K = []
     if paper and paper.K:
         beside_K.append(f"The paper's is {rounded(paper.K)}.")
     if case.identification.runs == case.runs:
         beside_K.append(f"Every run had it by {case.identification.latest:,}.")
-    return [
+    margins = [
         ExplainedQuantity("Δ*", shown(primal_margin), "The size of the solution's smallest non-zero group."),
         ExplainedQuantity("δ*", shown(dual_margin), "How far its nearest zero group is from entering."),
+    ]
+    if not has_promises(case):
+        return margins
+    return [
+        *margins,
         ExplainedQuantity("k̲", show(theory.k_lower), "The iteration from which the paper's bounds apply."),
         ExplainedQuantity(
             symbol="U(k)",
             value=shown(theory.U),
             meaning=f"Our bound on the gradient error, at k = {show(theory.at)}.",
-            comparison=beside_U,
+            comparison=beside_U.strip(),
         ),
         ExplainedQuantity(
             symbol="K",
@@ -77,17 +89,18 @@ def quantities_table(case: CaseResult) -> Table:
     return Table("quantities", f"The quantities of {case.name}", ["quantity", "value", "meaning"], lines)
 
 
-def claims_table(claims: list[ClaimResult], name: str = "claims") -> Table:
-    """Return a table with a line for each claim."""
+def claims_table(claims: list[ClaimResult], given_above: Container[str] = ()) -> Table:
+    """Return a table with a line for each claim. A summary that is `given_above` is not repeated."""
     lines: list[list[object]] = []
     for claim in claims:
         verdict = Cell(claim.verdict.value, in_words(claim), tone=tone_of(claim))
         median_looseness = claim.looseness[1] if claim.looseness else None
         looseness = Cell(median_looseness, times(claim.looseness) or "–")
         steps_proved = len(claim.proof.steps) if claim.proof else None
-        lines.append([claim.id, claim.title, verdict, claim.summary, looseness, steps_proved])
+        summary = "see the reason above" if claim.summary in given_above else claim.summary
+        lines.append([claim.id, claim.title, verdict, summary, looseness, steps_proved])
     headings = ["claim", "title", "verdict", "evidence", "bound ÷ observed", "steps proved"]
-    return Table(name, "The claims", headings, lines).without_empty_columns()
+    return Table("claims", "The claims", headings, lines).without_empty_columns()
 
 
 def evidence_table(claim: ClaimResult) -> Table:
@@ -144,7 +157,7 @@ def cases_table(results: Results) -> Table:
                 case.features,
                 condition,
                 *_margins(case),
-                theory.k_lower,
+                theory.k_lower if has_promises(case) else None,
                 time_to_identify(case),
                 round(forecast_time) if forecast_time else None,
                 theory.K,
@@ -162,7 +175,7 @@ def wrong_solvers_table(results: Results) -> Table:
     """Return a table of the wrong solvers of the mutation tests, with the claims that caught each."""
     lines: list[list[object]] = []
     for each in results.mutants:
-        tried_against = "the law" if each.subtle else "the bounds"
+        tried_against = "the law" if each.subtle else "the bounds and Algorithm 1's runs"
         caught_by = ", ".join(each.caught_by) or Cell("no claim", "no claim", tone="bad")
         lines.append([each.name, each.about, tried_against, caught_by])
     headings = ["wrong solver", "what is wrong", "tried against", "caught by"]

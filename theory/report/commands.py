@@ -24,7 +24,7 @@ def _quote_for_windows(word: str) -> str:
     return '"' + word.replace('"', '""') + '"'
 
 
-def rerun(results: Results, ids: Sequence[str] = (), *more: str) -> str:
+def rerun(results: Results, ids: Sequence[str] = (), baseline: str | None = None) -> str:
     """Return the command, or the Python call, that checks these claims again, or without ids repeats the whole run."""
     if _called_from_python(results):
         arguments = ["..."]
@@ -33,6 +33,8 @@ def rerun(results: Results, ids: Sequence[str] = (), *more: str) -> str:
         arguments.append(f"seed={results.seed}")
         if results.quick:
             arguments.append("quick=True")
+        if baseline:
+            arguments.append("baseline=...")
         return f"theory.check({', '.join(arguments)})"
     words = ["verify", "--seed", str(results.seed)]
     if results.quick:
@@ -40,7 +42,9 @@ def rerun(results: Results, ids: Sequence[str] = (), *more: str) -> str:
     words += _flags(results)
     for id in ids:
         words += ["--claim", id]
-    return command(*words, *more)
+    if baseline:
+        words += ["--baseline", baseline]
+    return command(*words)
 
 
 def rerun_claim(results: Results, claim: ClaimResult) -> str:

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from .._solver import Array
 from ..checking.evidence import Growth
-from ..suite.results import CaseResult, ClaimResult, EarlierCurves, Results
+from ..suite.results import Bands, CaseResult, ClaimResult, EarlierCurves, Results
 from .figure_choice import FigureChoice, bands_of
 from .numbers import counted, rounded, show
+from .promises import has_promises
 from .style import (
+    ADAPTIVE,
     BASELINE,
     CEILING,
     FORECAST,
@@ -33,6 +35,7 @@ from .style import (
 
 _TITLES = {"error": "The gradient error", "distance": "The distance to the solution", "identified": "The support"}
 _ROUNDING = 1e-12
+_CLEARLY = 1.5  # a factor that shows on a logarithmic axis
 _ABOUT_BANDS = "The bands hold half and 98% of the runs."
 
 
@@ -90,7 +93,7 @@ def _caption(choice: FigureChoice) -> str:
     of_support = choice.curve == "identified"
     if choice.claim and choice.first_failure:
         caption = f"Here {choice.claim.id} first fails at k = {choice.first_failure:,}"
-        caption += ". " if choice.claim_bounds_curve else ", against a bound that is not drawn. "
+        caption += ". " if choice.claim_bounds_curve and has_promises(case) else ", against a bound that is not drawn. "
         caption += _describe_support(case) if of_support else _ABOUT_BANDS
     elif choice.caption:
         caption = choice.caption
@@ -109,6 +112,9 @@ def _describe_looseness(case: CaseResult, curve: str) -> str:
     observed = bands.p99[-1]
     ours = bands.sharp[-1]
     paper = bands.paper[-1] if bands.paper else None
+    if _shows_adaptive(bands) and observed and bands.adaptive and bands.adaptive[-1]:
+        height = f"{rounded(bands.adaptive[-1] / observed)} times the top of the band"
+        return f"At k = {case.grid[-1]:,} the adaptive bound, which follows each run, is {height}."
     if ours == 0 and observed is not None and observed < _ROUNDING:
         return "Our bound is zero, and what the runs show is rounding."
     if not observed or not ours or observed < _ROUNDING:
@@ -119,6 +125,14 @@ def _describe_looseness(case: CaseResult, curve: str) -> str:
     return f"{sentence}."
 
 
+def _shows_adaptive(bands: Bands) -> bool:
+    """Return whether the adaptive bound is worth a curve, as it is where it ends clearly below the sharp one."""
+    if not bands.adaptive:
+        return False
+    last, sharp = bands.adaptive[-1], bands.sharp[-1]
+    return sharp is None or (last is not None and _CLEARLY * last < sharp)
+
+
 def _describe_support(case: CaseResult) -> str:
     """Say from when the runs keep the support, and from when our bound promises it."""
     times = case.identification
@@ -127,6 +141,8 @@ def _describe_support(case: CaseResult) -> str:
         observed = f"Half of the runs keep it from k = {median}, and all {case.runs:,} from {times.latest:,}."
     else:
         observed = f"{times.runs:,} of {counted(case.runs, 'run')} end on the right one."
+    if not has_promises(case):
+        return observed
     promised = f"It is promised from K = {show(case.theory.K)}." if case.theory.K else "No K promises it."
     return f"{observed} {promised}"
 
@@ -146,6 +162,10 @@ def _draw_bands(choice: FigureChoice, baseline: EarlierCurves | None) -> Figure:
         FORECAST.plot(axes, k, plotted(case.forecast.error_99))
     elif case.forecast and case.theory.parameters.zeta is None:  # the forecast is of y_k, which x_k follows only here
         FORECAST.plot(axes, k, plotted(case.forecast.distance_median), "forecast median, of yₖ")
+    highest = np.inf
+    if bands.adaptive and _shows_adaptive(bands):
+        ADAPTIVE.plot(axes, k, plotted(bands.adaptive), "adaptive bound, median")
+        highest = 1e3 * axes.dataLim.y1  # a sharp bound far above that would flatten the runs
     if any(value is not None for value in bands.sharp):
         OURS.plot(axes, k, plotted(bands.sharp), "our bound U(k)" if of_error else "our bound")
     our_bound_fails = choice.claim is not None and choice.claim_bounds_curve and choice.claim.place is None
@@ -154,7 +174,7 @@ def _draw_bands(choice: FigureChoice, baseline: EarlierCurves | None) -> Figure:
     if baseline:
         median = baseline.error if of_error else baseline.distance
         BASELINE.plot(axes, baseline.grid, plotted(median), "baseline's median")
-    logarithmic_y(axes)
+    logarithmic_y(axes, highest)
     _mark_failure(axes, choice)
     return finished(axes)
 

@@ -2,11 +2,11 @@
 
 from xml.etree import ElementTree
 
-from ..suite.results import ClaimResult, Results
+from ..suite.results import ClaimResult, Results, empty_passes
 from .numbers import printable
 
 # These begin the failures that belong to the run as a whole, and to no claim, wrong solver or harmless variant.
-_RUN_FAILURES = ("Worse than", "The baseline", "Could not run")
+_RUN_FAILURES = ("Worse than", "Could not run")
 
 
 def junit_xml(results: Results) -> bytes:
@@ -27,7 +27,8 @@ def junit_xml(results: Results) -> bytes:
     for variant in results.harmless:
         outcome = None if variant.passed else "failure"
         add_test("harmless variants", variant.name, outcome, f"fails {', '.join(variant.failed)}", variant.seconds)
-    run_failures = [failure for failure in results.failures if failure.startswith(_RUN_FAILURES)]
+    beginnings = (*_RUN_FAILURES, *(each.title for each in empty_passes(results)))
+    run_failures = [failure for failure in results.failures if failure.startswith(beginnings)]
     if results.baseline or run_failures:
         outcome = "failure" if run_failures else None
         add_test("run", "completes, and is no worse than the baseline", outcome, " ".join(run_failures))

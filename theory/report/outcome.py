@@ -15,7 +15,7 @@ _TALLY_LABELS = {
     "refuted": "refuted",
     "supported": "supported",
     "refuted, as expected": "refuted as expected (where the paper needs care)",
-    "departs": "refuted on the law, which fails only with --strict",
+    "departs": "on which the method departs from Algorithm 1 (a failure only with --strict)",
     "inconclusive": "inconclusive",
     "inconclusive, as expected": "beyond the reach of any run",
     "not-applicable": "not applicable",
@@ -29,6 +29,25 @@ def by_section(results: Results) -> dict[str, list[ClaimResult]]:
     for each in results.claims:
         groups.setdefault(each.section, []).append(each)
     return {section: claims for section, claims in groups.items() if claims}
+
+
+def shared_reasons(results: Results) -> dict[str, list[ClaimResult]]:
+    """Return each reason for which several claims are not applicable, with those claims."""
+    by_reason: dict[str, list[ClaimResult]] = {}
+    for each in results.claims:
+        if each.verdict is Verdict.NOT_APPLICABLE:
+            by_reason.setdefault(each.summary, []).append(each)
+    return {reason: claims for reason, claims in by_reason.items() if len(claims) > 1}
+
+
+def claims_and_shared_reasons(results: Results) -> tuple[list[ClaimResult], list[str]]:
+    """Return the claims that need a line of their own, and a sentence for each reason that excuses several others."""
+    shared = shared_reasons(results)
+    sentences = [
+        f"{len(claims)} claims are not applicable ({', '.join(each.id for each in claims)}): {reason}."
+        for reason, claims in shared.items()
+    ]
+    return [each for each in results.claims if each.summary not in shared], sentences
 
 
 def findings_of(claim: ClaimResult) -> list[Finding]:
@@ -65,7 +84,7 @@ def in_words(claim: ClaimResult) -> str:
     """Return a claim's verdict as the report shows it."""
     as_expected = claim.verdict is claim.expected
     if claim.passed and claim.verdict is Verdict.REFUTED and not as_expected:
-        return "departs"  # from the exact distribution, which is a failure only with --strict
+        return "departs"  # from Algorithm 1, which is a failure only with --strict
     if claim.passed and as_expected and claim.verdict is not Verdict.SUPPORTED:
         return f"{claim.verdict}, as expected"
     return str(claim.verdict)
@@ -74,10 +93,10 @@ def in_words(claim: ClaimResult) -> str:
 def headline_without_failures(results: Results) -> tuple[str, str]:
     """Return the tone and the headline of a run in which nothing failed. What is undecided is never called a pass."""
     unexpected = Counter(each.verdict for each in results.claims if each.verdict is not each.expected)
-    if unexpected[Verdict.NOT_APPLICABLE] == len(results.claims):
+    if unexpected[Verdict.NOT_APPLICABLE] == len(results.claims):  # only the results of an earlier release
         return "warn", "Nothing failed, but no claim applies here."
     if unexpected[Verdict.REFUTED]:
-        return "warn", "No bound is refuted, but the runs depart from the law of Algorithm 1."
+        return "warn", "No bound is refuted, but the method departs from Algorithm 1."
     if undecided := unexpected[Verdict.INCONCLUSIVE]:
         run = "This quick run" if results.quick else "This run"
         return "warn", f"{run} refutes nothing that should hold, and leaves {counted(undecided, 'claim')} undecided."

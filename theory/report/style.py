@@ -90,6 +90,7 @@ class CurveStyle(NamedTuple):
 RUNS = CurveStyle(BLUE)
 FORECAST = CurveStyle(INK, dashes=(0, (1, 1.4)))
 OURS = CurveStyle(GREEN, dashes=(0, (5, 1.6)))  # the sharp bounds
+ADAPTIVE = CurveStyle(PURPLE, dashes=(0, (2.5, 1.2)))  # the bound that follows a run
 PAPER = CurveStyle(ORANGE, dashes=(0, (6, 1.4, 1, 1.4)))  # the paper's bounds
 BASELINE = CurveStyle(GREY, marker="o")
 

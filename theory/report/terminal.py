@@ -7,7 +7,7 @@ from ..suite.results import Results
 from . import commands
 from .causes import Cause, Failure, causes_of, headline_of
 from .numbers import counted, listed, printable, times
-from .outcome import in_words, tally, tone_of
+from .outcome import claims_and_shared_reasons, in_words, tally, tone_of
 from .tables import console, plain_table
 
 MOST_LINES = 12  # of any one list
@@ -71,11 +71,14 @@ def _names_of(failures: list[Failure]) -> list[str]:
 
 def _print_claims(results: Results) -> None:
     table = plain_table("claim", "verdict", "evidence", "bound ÷ observed")
-    for each in results.claims:
+    claims, shared_reasons = claims_and_shared_reasons(results)
+    for each in claims:
         style = "yellow" if tone_of(each) == "warn" else None
         table.add_row(each.id, in_words(each), printable(each.summary), times(each.looseness), style=style)
     console().print(table)
     print()
+    for sentence in shared_reasons:
+        print(printable(sentence))
 
 
 def _other_outcomes(results: Results) -> Iterator[str]:
@@ -90,5 +93,3 @@ def _other_outcomes(results: Results) -> Iterator[str]:
             yield f"{each.claim} was {each.before} and is {each.now}."
         for row in baseline.better[:MOST_LINES]:
             yield f"Better on {row.case}: the {row.measure.replace('_', ' ')} is {row.factor:.3g} times as large."
-        if baseline.not_comparable:
-            yield f"Not in the baseline, or with other settings there: {', '.join(baseline.not_comparable)}."

@@ -10,6 +10,7 @@ from . import claim_tables, commands, figures, outcome
 from .causes import LINES, causes_of, headline_of, state_of_line
 from .document import TEMPLATES, Document, environment
 from .figure_choice import FigureChoice, featured_case, hardest_case
+from .promises import as_shown, is_about_another_method
 from .tables import table_of
 
 _FEW_CASES = 2
@@ -21,7 +22,7 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     Drawing is part of the wait, so a quick run of many cases leaves out the figures of each case, unless
     `every_figure` asks for them.
     """
-    results = with_claim_details(results)
+    results = as_shown(with_claim_details(results))
     causes = causes_of(results)
     tone, headline = headline_of(results, causes)
     sections = outcome.by_section(results)
@@ -37,6 +38,7 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     for pictures in case_pictures:
         all_pictures += pictures
 
+    shared_reasons = outcome.shared_reasons(results)
     claims_table = claim_tables.claims_table([each for claims in sections.values() for each in claims])
     quantities_table = claim_tables.quantities_table(featured) if featured else None
     tables = claim_tables.other_tables(results)
@@ -57,7 +59,9 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         "quantities_table": quantities_table,
         "error_picture": error_picture,
         "support_picture": support_picture,
+        "another_method": is_about_another_method(results),
         "sections": sections,
+        "shared_reasons": shared_reasons,
         "proved": [each for each in results.claims if each.proof and each.proof.steps],
         "undecided": [each for each in results.claims if each.verdict in undecided],
         "tables": tables,

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,9 +25,18 @@ SHORTEST_HORIZON = 2000
 GRADIENT_BUDGET = 3e7  # multiplications that one run may spend on full gradients
 _GRID_POINTS = 48
 _MOST_GROUPS_SHOWN = 60
-# Bounds hold in exact arithmetic, and can be zero. This share of the problem's scale is allowed for rounding: about
+# Bounds hold in exact arithmetic, and can be zero. This share of a quantity's scale is allowed for rounding: about
 # one unit in the last place for each of 50,000 steps.
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
+_BATCHES_FOR_SCALE = 16
+
+
+class Scales(NamedTuple):
+    """The typical sizes of a problem. Each changes with the data's units as the quantities of its kind do."""
+
+    length: float
+    gradient: float
+    objective: float
 
 
 def seed_for(seed: int, *labels: str | int) -> int:
@@ -54,6 +64,7 @@ class Case:
     iterations: int | None = None  # by default, a tenth past the sharp K
     judges_K: bool = True  # False for a case that is meant to stop short of K
     judges_rates: bool = False  # True where noise, and not the start, rules most of a run
+    has_control: bool = True  # False where runs of the plain Algorithm 1, to compare with, would take too long
     hard: bool = False  # for identification
     expensive: bool = False  # so that a quick run leaves it out
     featured: bool = False  # on the report's first screens, so that even a quick run forecasts it
@@ -62,7 +73,7 @@ class Case:
 
     def compute_bounds(self) -> None:
         """Work out the bounds now, so that the workers that share this case need not each do so."""
-        _ = self.sharp, self.bounds.K
+        _ = self.sharp, self.bounds.K, self.scales, self.problem._noise(), self.problem._noise_growth
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -122,12 +133,21 @@ class Case:
         return np.concatenate([[0.0], moves])
 
     @cached_property
-    def rounding(self) -> float:
-        """How far rounding alone may take a length past its bound."""
+    def scales(self) -> Scales:
+        """The sizes against which rounding, and a run that has gone far astray, are judged."""
         problem = self.problem
-        scale = np.linalg.norm(problem.solution) + np.linalg.norm(problem.gradient(problem.solution))
-        noise = problem.constants.noise_size if problem.constants else 0.0
-        return float(_ROUNDING * (scale + noise) + 1e-300)
+        constants = problem.constants
+        solution = problem.solution
+        at_solution = problem.gradient(solution)
+        if constants:
+            noise = constants.noise_size
+        else:
+            batches = problem._batches(np.random.default_rng(0), _BATCHES_FOR_SCALE, self.batch_size)()
+            noise = np.linalg.norm(batches(np.tile(solution, (_BATCHES_FOR_SCALE, 1))) - at_solution, axis=1).max()
+        gradient = float(np.linalg.norm(problem.gradient(0 * solution)) + np.linalg.norm(at_solution) + noise) or 1.0
+        curvature = (constants and constants.lipschitz) or 1 / self.parameters.step
+        length = float(np.linalg.norm(solution)) + gradient / curvature
+        return Scales(length, gradient, objective=length * gradient)
 
 
 class _RememberingBounds(Bounds):

@@ -1,4 +1,4 @@
-"""The five methods of the paper: their settings, the gradients that they use, and which one runs by default."""
+"""The five methods of the paper: their settings, and the gradients that they use."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from spstorm import RDA, SAGA, ProxSVRG, PStorm, SPStorm
 
 from .._solver import Array, Method
-from ..bounds.constants import Constants, chosen_method
 
 
 class PaperMethod(NamedTuple):
@@ -43,21 +42,3 @@ def gradients_used(method: Method, k: ArrayLike, batch_size: int, n_rows: int | 
     if known.full_passes is None or n_rows is None:
         return in_batches
     return in_batches + n_rows * known.full_passes(steps / np.ceil(n_rows / batch_size))
-
-
-def default_method(
-    constants: Constants | None, step: float | None, c: float | None, is_useful: Callable[[SPStorm], bool] | None
-) -> SPStorm:
-    """Return the S-PStorm that the flags --step and --c ask for. A c of 1 is the schedule of the paper's experiments.
-
-    A c alone takes the step of Theorem 3.6. Without either flag, the method has all the parameters of that theorem
-    if `is_useful` says that its bounds are worth having, and otherwise it is `SPStorm()`.
-    """
-    if constants is None or step is not None:
-        return SPStorm(step, c=None if c == 1 else c)
-    if c is not None:
-        return chosen_method(constants, step, c)
-    if is_useful is None:
-        return SPStorm()
-    prescribed = chosen_method(constants, None, None)
-    return prescribed if is_useful(prescribed) else SPStorm()

@@ -37,6 +37,7 @@ class Observer:
         self.state_names: tuple[str, ...] = ()
         self._case = case
         self._runs = runs
+        self._measures = {name: quantity_called(name).new_measure() for name in request}
         self._tables: dict[str, _Table] = {}
         self._seen = 0  # iterations
         self._previous_x = np.zeros((runs, len(case.problem.solution)))  # every run starts from zero
@@ -58,18 +59,19 @@ class Observer:
         parts: dict[bytes, Iterates] = {}  # several quantities are mostly due at the same few iterations
         for name, wanted in self.request.items():
             due = wanted[wanted.searchsorted(self._seen, "right") : wanted.searchsorted(last, "right")]
-            if not (len(due) and self._is_available(name)):
+            measure = self._measures[name]
+            if quantity_called(name).needs_every_iteration:
+                values = measure(self._case, iterates._replace(earlier_x=self._previous_x))[due - k[0]]
+            elif not (len(due) and self._is_available(name)):
                 continue
-            quantity = quantity_called(name)
-            if quantity.needs_neighbours:
-                values = quantity.measure(self._case, iterates._replace(earlier_x=self._previous_x))[due - k[0]]
             elif len(due) == len(k):
-                values = quantity.measure(self._case, iterates)
+                values = measure(self._case, iterates)
             else:
                 if due.tobytes() not in parts:
                     parts[due.tobytes()] = iterates.at(k.searchsorted(due))
-                values = quantity.measure(self._case, parts[due.tobytes()])
-            self._append(name, values)
+                values = measure(self._case, parts[due.tobytes()])
+            if len(values):
+                self._append(name, values)
         self._previous_x[:] = iterates.x[-1]
         self._seen = last
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._solver import Array, compiled
+from ..bounds.adaptive import AdaptiveBound
 from ..problems.own_losses import at_each
 from ..problems.problem import Problem
 from .case import Case, Iterations
@@ -90,14 +91,33 @@ def gradients(case: Case, iterates: Iterates) -> Array:
     return np.broadcast_to(iterates.gradients[:, None], iterates.x.shape[:2])
 
 
-class Quantity(NamedTuple):
-    """How to measure something on a run. `measure` returns an array by iteration and run."""
+Measure = Callable[[Case, Iterates], Values]  # it returns an array by iteration and run
 
-    measure: Callable[[Case, Iterates], Values]
+
+class AdaptiveMeasure:
+    """Measures the adaptive bound u_k on the error. It must see every iteration of its runs, in order."""
+
+    def __init__(self) -> None:
+        self._bound: AdaptiveBound | None = None
+
+    def __call__(self, case: Case, iterates: Iterates) -> Array:
+        if self._bound is None:
+            problem = case.problem
+            profile = problem._noise()
+            assert profile is not None
+            self._bound = AdaptiveBound(profile, problem._noise_growth, case.parameters, problem.solution)
+        return self._bound.advance(iterates.x)
+
+
+class Quantity(NamedTuple):
+    """How to measure something on a run."""
+
+    new_measure: Callable[[], Measure]  # for some runs that advance together, since a measure may remember them
+    unit: Literal["length", "gradient", "objective"] | None = None  # a field of `Scales`
     if_diverged: float | bool = math.inf  # its value from the iteration at which a run diverges
     outlasts_divergence: float = 0  # the number of iterations from there on at which it is still measured
     needs_full_pass: bool = False  # over the data, at each iteration
-    needs_neighbours: bool = False  # so that it must be measured on consecutive iterations
+    needs_every_iteration: bool = False  # so that it is measured at those that are not recorded too
     width: Callable[[Problem], int] | None = None  # the entries of one iteration's value, if that is a vector
 
     def shape(self, problem: Problem, iterations: int) -> tuple[int, ...]:
@@ -105,9 +125,10 @@ class Quantity(NamedTuple):
         return (iterations,) if self.width is None else (iterations, self.width(problem))
 
 
-def _iterate(name: str) -> Quantity:
+def _iterate(name: str, unit: Literal["length", "gradient"]) -> Quantity:
     return Quantity(
-        lambda case, iterates: getattr(iterates, name),
+        lambda: lambda case, iterates: getattr(iterates, name),
+        unit,
         if_diverged=math.nan,
         outlasts_divergence=1,  # the step that diverged shows the diagnosis where it began
         width=lambda problem: len(problem.solution),
@@ -115,26 +136,34 @@ def _iterate(name: str) -> Quantity:
 
 
 QUANTITIES = {
-    "error": Quantity(error, needs_full_pass=True),
-    "distance": Quantity(distance),
-    "prox_residual": Quantity(prox_residual),
-    "move": Quantity(move, needs_neighbours=True),
-    "gap": Quantity(gap, needs_full_pass=True),
-    "stationarity": Quantity(stationarity, needs_full_pass=True),
-    "identified": Quantity(identified, if_diverged=False),
-    "active": Quantity(active, if_diverged=True, width=lambda problem: len(problem._active)),
-    "gradients": Quantity(gradients, if_diverged=math.nan, outlasts_divergence=math.inf),
-    "x": _iterate("x"),
-    "d": _iterate("d"),
-    "y": _iterate("y"),
+    "error": Quantity(lambda: error, "gradient", needs_full_pass=True),
+    "adaptive_bound": Quantity(AdaptiveMeasure, "gradient", needs_every_iteration=True),
+    "distance": Quantity(lambda: distance, "length"),
+    "prox_residual": Quantity(lambda: prox_residual, "length"),
+    "move": Quantity(lambda: move, "length", needs_every_iteration=True),
+    "gap": Quantity(lambda: gap, "objective", needs_full_pass=True),
+    "stationarity": Quantity(lambda: stationarity, "gradient", needs_full_pass=True),
+    "identified": Quantity(lambda: identified, if_diverged=False),
+    "active": Quantity(lambda: active, if_diverged=True, width=lambda problem: len(problem._active)),
+    "gradients": Quantity(lambda: gradients, if_diverged=math.nan, outlasts_divergence=math.inf),
+    "x": _iterate("x", "length"),
+    "d": _iterate("d", "gradient"),
+    "y": _iterate("y", "length"),
 }
 
 
 def quantity_called(name: str) -> Quantity:
     """Return the quantity of this name, which may also be an entry of a generator's own state."""
     if name.startswith(STATE):
-        return Quantity(lambda case, iterates: iterates.state[name.removeprefix(STATE)], outlasts_divergence=math.inf)
+        key = name.removeprefix(STATE)
+        return Quantity(lambda: lambda case, iterates: iterates.state[key], outlasts_divergence=math.inf)
     return QUANTITIES[name]
+
+
+def scale_of(case: Case, name: str) -> float | None:
+    """Return the typical size of a quantity on a case, or None if it has no unit that we know."""
+    unit = QUANTITIES[name].unit if name in QUANTITIES else None
+    return None if unit is None else getattr(case.scales, unit)
 
 
 def identification_time(k: Iterations, is_right: Flags) -> Iterations:

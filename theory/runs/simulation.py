@@ -159,7 +159,7 @@ class Runs:
             x, d, y = (self._values[each].swapaxes(0, 1) for each in "xdy")
             quantity = QUANTITIES[name]
             with np.errstate(all="ignore"):
-                values = quantity.measure(self._case, Iterates(self.k, x, d, y, self.gradients[0])).T.copy()
+                values = quantity.new_measure()(self._case, Iterates(self.k, x, d, y, self.gradients[0])).T.copy()
             values[self.diverged[:, None] & (self.k >= self._diverged_at[:, None])] = quantity.if_diverged
             self._values[name] = values
         return self._values[name]

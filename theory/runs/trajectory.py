@@ -13,7 +13,7 @@ from ..bounds.interface import Bounds
 from .case import Case, Iterations
 from .generator_runs import Schedule
 from .observer import Observation
-from .quantities import QUANTITIES, STATE, Flags, Values
+from .quantities import QUANTITIES, STATE, Flags, Iterates, Values
 
 IDENTIFICATION = "identification"
 
@@ -40,19 +40,25 @@ class Trajectory:
         k: Iterations,
         read: Callable[[str], Values],
         diverged_at: int,
-        state_names: tuple[str, ...],
+        state_names: tuple[str, ...] = (),
+        unread: Mapping[str, Flags] = {},
     ) -> None:
         self.case = case
         self.problem = case.problem
         self.diverged_at = diverged_at  # the first k with NaN or overflow, or 0
         self.names_read: set[str] = set()
+        self.unread = unread  # for a quantity that was read on the grid alone: where in k its values are interpolated
         self._k = k
         self._source = read
         self._state_names = state_names
 
     @classmethod
     def of_record(cls, case: Case, k: Iterations, record: Observation, names: Collection[str]) -> "Trajectory":
-        """Show a recorded run at the iterations `k`, at which the quantities with these `names` were recorded."""
+        """Show the quantities with these `names` of a recorded run, at the iterations `k`."""
+        unread = {}
+        if case.full_gradients_are_expensive:
+            on_grid = (name for name in names if name in QUANTITIES and QUANTITIES[name].needs_full_pass)
+            unread = {name: flags for name in on_grid if (flags := ~np.isin(k, record.request[name])).any()}
 
         def read(name: str) -> Values:
             if name == IDENTIFICATION:
@@ -60,17 +66,34 @@ class Trajectory:
             if name not in names:
                 raise NotRecorded(name)
             recorded = record.request[name]
+            if name in unread:
+                return _interpolated(k, recorded, record.values[name])
             if recorded[-len(k)] == k[0]:  # then k is the end of what was recorded, and no search is needed
                 return record.values[name][-len(k) :].copy()
             return record.values[name][recorded.searchsorted(k)]
 
-        return cls(case, k, read, record.diverged_at, record.state_names)
+        return cls(case, k, read, record.diverged_at, record.state_names, unread)
+
+    @classmethod
+    def standing_still(cls, case: Case, k: Iterations) -> "Trajectory":
+        """Return the run of a method that does nothing: its x_k, d_k and y_k stay at zero."""
+        zeros = np.zeros((1, 1, len(case.problem.solution)))
+        first_step = Iterates(np.ones(1, np.int64), zeros, zeros, zeros, np.zeros(1), earlier_x=zeros[0])
+
+        def read(name: str) -> Values:
+            if name == IDENTIFICATION:
+                return np.array(1.0 if read("identified")[0] else np.inf)
+            return QUANTITIES[name].new_measure()(case, first_step)[0].repeat(len(k), axis=0)
+
+        return cls(case, k, read, diverged_at=0)
 
     def reading_through(self, change: Callable[[str, Values], Values]) -> "Trajectory":
         """Return a fresh view of this run, in which each quantity is `change(name, values)`."""
-        return Trajectory(
-            self.case, self._k, lambda name: change(name, self._read(name)), self.diverged_at, self._state_names
-        )
+
+        def read(name: str) -> Values:
+            return change(name, self._read(name))
+
+        return Trajectory(self.case, self._k, read, self.diverged_at, self._state_names, self.unread)
 
     def _read(self, name: str) -> Values:
         self.names_read.add(name)
@@ -85,6 +108,11 @@ class Trajectory:
     def error(self) -> Array:
         """The gradient error ‖ε_k‖ = ‖d_k − ∇f(x_k)‖."""
         return self._read("error")
+
+    @cached_property
+    def adaptive_bound(self) -> Array:
+        """The bound u_k on the error that follows this run's own moves."""
+        return self._read("adaptive_bound")
 
     @cached_property
     def distance(self) -> Array:
@@ -155,6 +183,13 @@ class Trajectory:
     def bounds(self) -> Bounds:
         """The sharp bounds of the case."""
         return self.case.bounds
+
+
+def _interpolated(k: Iterations, recorded: Iterations, values: Array) -> Array:
+    """Return the recorded values at `k`, joined by straight lines on logarithmic axes."""
+    filled = np.exp(np.interp(np.log(k), np.log(recorded), np.log(np.clip(values, 1e-300, 1e300))))
+    filled[np.isin(k, recorded)] = values[np.isin(recorded, k)]
+    return filled
 
 
 class _State(Mapping[str, Values]):

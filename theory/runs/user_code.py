@@ -17,9 +17,19 @@ import numpy
 import spstorm
 from spstorm import InputError
 
-_PACKAGE_FOLDERS = Path(__file__).parents[1], Path(spstorm.__file__).parent, Path(numpy.__file__).parents[1]
-# A file whose name begins with one of these is a library's, and not the user's.
-_LIBRARY_PREFIXES = ("<frozen", sysconfig.get_path("stdlib"), *(os.path.join(each, "") for each in _PACKAGE_FOLDERS))
+_OUR_FOLDERS = tuple(os.path.join(each, "") for each in (Path(__file__).parents[1], Path(spstorm.__file__).parent))
+_LIBRARY_PREFIXES = ("<frozen", sysconfig.get_path("stdlib"), os.path.join(Path(numpy.__file__).parents[1], ""))
+
+
+def is_ours(file: str) -> bool:
+    """Return whether a source file belongs to the solver or to the suite."""
+    return file.startswith(_OUR_FOLDERS)
+
+
+def is_users(file: str) -> bool:
+    """Return whether a source file is neither ours nor an installed library's."""
+    is_installed = file.startswith(_LIBRARY_PREFIXES) or "site-packages" in file or "dist-packages" in file
+    return not (is_ours(file) or is_installed)
 
 
 class UserError(InputError):
@@ -97,9 +107,7 @@ def blame(what: str, otherwise: str | None = None) -> Iterator[None]:
         places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
         if isinstance(error, SyntaxError) and error.filename:
             places.append((error.filename, error.lineno))
-        own = [
-            f"at line {line} of {Path(file).name}" for file, line in places if not file.startswith(_LIBRARY_PREFIXES)
-        ]
+        own = [f"at line {line} of {Path(file).name}" for file, line in places if is_users(file)]
         if not own and otherwise is None:
             raise
         words = f"{what} {own[-1]}" if own else otherwise

@@ -1,6 +1,7 @@
 """This module finds what has changed since a stored run, the baseline."""
 
 import math
+from pathlib import Path
 
 import msgspec
 from scipy import special
@@ -14,6 +15,27 @@ _LEVEL = FALSE_ALARM_SHARE / MOST_COMPARISONS
 _SMALLEST_CHANGE = math.log(1.05)  # where runs hardly vary, this keeps rounding from raising an alarm
 
 
+def with_baseline(results: Results, baseline: Results | None, file: Path | None) -> Results:
+    """Return the results with their comparison to a baseline, and with a notice of whatever could not be compared."""
+    if baseline is None:
+        return results
+    called = f"The baseline {file}" if file else "The baseline"
+    # `nox -s verify` always names the baseline of the built-in cases, so on a user's problem that is no failure.
+    if baseline.own_problem != results.own_problem:
+        kinds = "the built-in cases", "a problem of your own"
+        reason = f"it is of {kinds[baseline.own_problem]}, and this run is of {kinds[results.own_problem]}"
+        return results.but(notices=[*results.notices, f"{called} was not compared: {reason}."])
+    moved = compare(baseline, results, str(file) if file else None)
+    notices = list(results.notices)
+    if not results.cases:
+        notices.append(f"{called} was compared in its verdicts alone, since these claims make no runs on a case.")
+    elif moved.not_comparable and moved.compared:
+        notices.append(
+            f"{called} was not compared on {', '.join(moved.not_comparable)}: it has other settings, or none."
+        )
+    return results.but(baseline=moved, notices=notices)
+
+
 def compare(baseline: Results, now: Results, file: str | None = None) -> AgainstBaseline:
     """Return the verdicts that differ from the baseline's, and the measures that moved by more than noise allows."""
     verdicts = {each.id: each.verdict for each in baseline.claims}
@@ -23,6 +45,8 @@ def compare(baseline: Results, now: Results, file: str | None = None) -> Against
         if verdicts.get(each.id) != each.verdict and not (now.quick and each.verdict is Verdict.INCONCLUSIVE)
     ]
     cases = {case.name: case for case in baseline.cases}
+    if baseline.own_problem and len(baseline.cases) == len(now.cases) == 1:
+        cases = {now.cases[0].name: baseline.cases[0]}  # a user's problem has its file's name, or none in Python
     rows = []
     skipped = []
     for case in now.cases:
@@ -35,12 +59,12 @@ def compare(baseline: Results, now: Results, file: str | None = None) -> Against
         rows += [_change(name, before, case) for name in names]
     worse = [row for row in rows if row.factor > row.noise_allows]
     better = [row for row in rows if row.factor < 1 / row.noise_allows]
-    compared = [cases[case.name] for case in now.cases if case.name not in skipped]
+    compared = {case.name: cases[case.name] for case in now.cases if case.name not in skipped}
     curves = [
         EarlierCurves(
-            case=each.name, grid=each.grid, error=each.error.p50, distance=each.distance.p50, identified=each.identified
+            case=name, grid=each.grid, error=each.error.p50, distance=each.distance.p50, identified=each.identified
         )
-        for each in compared
+        for name, each in compared.items()
     ]
     is_failure = bool(worse or now.failures)
     return AgainstBaseline(
@@ -67,7 +91,9 @@ def _same_setting(before: CaseResult, now: CaseResult) -> bool:
             found += [known.noise_size, known.noise_lipschitz]
         return found
 
-    return all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(numbers(before), numbers(now), strict=False))
+    pairs = zip(numbers(before), numbers(now), strict=False)
+    has_same_support = before.solution_groups == now.solution_groups  # which tells problems without constants apart
+    return has_same_support and all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
 
 
 def _same_bound(before: CaseResult, now: CaseResult) -> bool:

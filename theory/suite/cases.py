@@ -22,6 +22,8 @@ _HORIZONS = {
     "logistic": 4286,
     "sparse": 4736,
     "sparse-experiments": 2066,
+    "narrow-sparse": 18_882,
+    "wide": 13_338,
     "sparse-lazy": 4736,
     "sparse-lazy-experiments": 2066,
 }
@@ -43,14 +45,16 @@ def _on_experiments_schedule(case: Case) -> Case:
     name = f"{case.name}-experiments"
     about = f"As {case.name}, on the schedule of the paper's experiments."
     method = SPStorm(case.method.step)
-    return replace(case, name=name, method=method, about=about, iterations=_HORIZONS.get(name), featured=False)
+    return replace(
+        case, name=name, method=method, about=about, iterations=_HORIZONS.get(name), featured=False, has_control=True
+    )
 
 
 def _easy_cases() -> list[Case]:
     """Return the cases with wide margins. Each one with noise comes on both schedules."""
     about = "A stream in 8 dimensions. One batch's noise is well above δ*, so only averaging finds the support."
     quadratic = _theorem_case("quadratic", plant(Recipe()), 16, about)
-    quadratic = replace(quadratic, judges_rates=True, featured=True)
+    quadratic = replace(quadratic, judges_rates=True, featured=True, has_control=False)
     about = "Little noise at the solution and more away from it, so an error in the correction term stands out."
     quiet = _theorem_case("quiet", plant(Recipe(noise=0.001, noise_lipschitz=0.05)), 16, about)
     about = "Exact gradients: the gradient error must be zero to rounding."
@@ -79,7 +83,9 @@ def _hard_cases() -> list[Case]:
     """Return the cases where identification is hard. All are on the schedule of the paper's experiments."""
 
     def case(name: str, recipe: Recipe, step: float, batch_size: int, about: str) -> Case:
-        return Case(name, plant(recipe), SPStorm(step), batch_size, about=about, hard=True)
+        return Case(
+            name, plant(recipe), SPStorm(step), batch_size, about=about, hard=True, iterations=_HORIZONS.get(name)
+        )
 
     about = "A stream of 12 single features. Its zero ones are so close to entering that a run needs 1,000 iterations."
     recipe = Recipe(sizes=(1,) * 12, dual_margin=0.004, condition=1.2, noise_lipschitz=0.05)
@@ -92,19 +98,31 @@ def _hard_cases() -> list[Case]:
     ill_conditioned = case("ill-conditioned", Recipe(condition=50), step=0.038, batch_size=16, about=about)
     about = "A sparse finite sum of 200 features in 50 groups, of which 48 are close to entering."
     wide = case("wide", replace(SPARSE, sizes=(4,) * 50, dual_margin=0.0015), step=0.5, batch_size=4, about=about)
+    about = "A stream whose smallest non-zero group is far below one batch's noise, so that Δ* and not δ* decides K."
+    recipe = Recipe(sizes=(1,) * 4, primal_margin=0.02, dual_margin=1.0, condition=1.0, noise_lipschitz=0.05)
+    weak_group = case("weak-group", recipe, step=1.0, batch_size=16, about=about)
     return [
         replace(narrow, featured=True),
-        narrow_sparse,
+        replace(narrow_sparse, has_control=False),
         gaussian,
-        replace(ill_conditioned, expensive=True),
-        replace(wide, expensive=True),
+        replace(ill_conditioned, expensive=True, has_control=False),
+        replace(wide, expensive=True, has_control=False),
+        weak_group,
     ]
+
+
+def _case_without_ridge() -> Case:
+    """Return a case that is not strongly convex, where only the claims for any problem apply."""
+    about = "The dense logistic sum with no ridge. It is not strongly convex, so no bound holds in advance."
+    problem = plant(replace(LOGISTIC, mu=0.0))
+    return Case("no-ridge", problem, SPStorm(4.0), 16, about=about, iterations=SHORTEST_HORIZON, judges_K=False)
 
 
 @cache
 def planted_cases() -> dict[str, Case]:
     """Return the planted cases by name, without those for the lazy kernel, which a generator cannot use."""
-    return {case.name: case for case in (*_easy_cases(), *_stabilisation_cases(), *_hard_cases())}
+    cases = *_easy_cases(), *_stabilisation_cases(), *_hard_cases(), _case_without_ridge()
+    return {case.name: case for case in cases}
 
 
 @cache

@@ -8,7 +8,7 @@ from spstorm import InputError
 
 from .._solver import write_atomically
 from ..checking.evidence import Inputs, Verdict
-from ..claims.registry import CLAIMS
+from ..claims.registry import CLAIMS, WITHDRAWN
 from ..runs.simulation import simulator_for
 from ..runs.user_code import CodeReference
 from .plan import MoreRuns
@@ -52,7 +52,7 @@ def save_all(results: Results, folder: Path) -> None:
 def replay(path: Path, conjecture: str | None = None, method: str | None = None) -> Replay:
     """Try a stored counterexample again. `conjecture` and `method` say where a user's code is, if it has moved."""
     stored = read(path, Counterexample, "a file from verify's counterexamples folder", FORMAT)
-    claim = CLAIMS.get(stored.claim)
+    claim = (CLAIMS | WITHDRAWN).get(stored.claim)
     if claim is None and "planted" in stored.inputs:
         return _replay_conjecture(path, stored, conjecture, method)
     try:

@@ -12,13 +12,14 @@ from ..bounds import assumptions as needs
 from ..bounds.summary import finite_or_none, summarise
 from ..checking.study import Study
 from ..forecasting.forecast import forecast
-from ..runs.case import Case
+from ..runs.case import ROUNDING, Case
 from .results import Bands, CaseResult, Curve, ForecastResult, Identification, Level, Levels
 
 # A baseline compares how close runs come to this claim's bound, so it is applied to the runs of every report.
 CLOSEST_APPROACH = "cor-3.5-sharp"
 
 _FURTHER = 50  # horizons, to look for a time to identify that lies past the first
+_DIVERGED = 1e3  # times the objective's scale. `solve` has the same factor, on the objective at the start
 
 
 class CaseForecast(NamedTuple):
@@ -45,10 +46,10 @@ def describe(case: Case, study: Study, forecast: ForecastResult | None = None) -
         runs=study.runs,
         horizon=case.horizon,
         theory=summarise(case.bounds, case.paper),
-        diverged=int(np.count_nonzero(study.diverged_at)),
+        diverged=_diverged(case, study),
         identification=Identification(float(np.median(times)), int(times.max()), int(np.sum(times <= case.horizon))),
         grid=grid.tolist(),
-        error=_bands(study.error, case.sharp.error[grid - 1], paper_error),
+        error=_bands(study.error, case.sharp.error[grid - 1], paper_error, study.adaptive_bound),
         distance=_bands(study.distance, case.sharp.distance[grid - 1], paper_distance),
         identified=curve((times[:, None] <= grid).mean(axis=0)),
         active=[curve(shares) for shares in study.active.mean(axis=0).T],
@@ -97,14 +98,23 @@ def _times_to_identify(case: Case, study: Study) -> Array:
     return np.minimum(study.identification, case.horizon + 1)
 
 
-def _bands(values: Array, sharp: Array, paper: Array | None) -> Bands:
+def _diverged(case: Case, study: Study) -> int:
+    """Count the runs that overflowed or gave NaN, and those that are on their way there at the horizon."""
+    # An infinite gap alone says nothing, since rounding may leave y_k just outside a constraint.
+    is_far_above = np.isfinite(study.last_gap) & (study.last_gap > _DIVERGED * case.scales.objective)
+    return int(np.count_nonzero((study.diverged_at > 0) | is_far_above))
+
+
+def _bands(values: Array, sharp: Array, paper: Array | None, adaptive: Array | None = None) -> Bands:
     p1, p25, p50, p75, p99 = map(curve, np.percentile(values, [1, 25, 50, 75, 99], axis=0, method="nearest"))
-    return Bands(p1, p25, p50, p75, p99, curve(sharp), None if paper is None else curve(paper))
+    median_adaptive = curve(np.median(adaptive, axis=0)) if adaptive is not None and adaptive.size else None
+    return Bands(p1, p25, p50, p75, p99, curve(sharp), None if paper is None else curve(paper), median_adaptive)
 
 
 def _levels(case: Case, study: Study) -> Levels:
     """Return what a baseline compares. Values at the level of rounding are floored, since machines differ in them."""
-    floor = 100 * case.rounding
+    error_floor = 100 * ROUNDING * case.scales.gradient
+    distance_floor = 100 * ROUNDING * case.scales.length
     early = case.grid**2 <= case.horizon
     late = early if early.all() else ~early
 
@@ -113,10 +123,10 @@ def _levels(case: Case, study: Study) -> Levels:
         return Level(float(logs.mean()), float(logs.std(ddof=1)))
 
     return Levels(
-        early_error=level(study.error[:, early], floor),
-        late_error=level(study.error[:, late], floor),
+        early_error=level(study.error[:, early], error_floor),
+        late_error=level(study.error[:, late], error_floor),
         closest_approach=level(_closest_approach(study), 0.05),
-        late_distance=level(study.distance[:, late], floor),
+        late_distance=level(study.distance[:, late], distance_floor),
         time_to_identify=level(_times_to_identify(case, study), 1.0),
     )
 

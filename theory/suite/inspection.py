@@ -9,15 +9,14 @@ from spstorm import InputError
 
 from .._solver import Array, progress_bar
 from ..bounds import assumptions as needs
-from ..bounds.constants import chosen_method
 from ..bounds.interface import Bounds
 from ..bounds.summary import finite_or_none
 from ..checking.evidence import Number
 from ..forecasting.forecast import LONGEST
-from ..runs.methods import default_method
 from .data_file import DataProblem
 from .forecast_summary import ForecastSummary, RunSettings, summarise_forecast
 from .observed_runs import Observed, observe
+from .own_problems import method_for
 
 _NEARLY_DEGENERATE = 0.01  # a margin below this share of its natural scale
 _REACHABLE_ROWS = 1e10  # row gradients: some minutes of one core
@@ -76,16 +75,8 @@ def inspect(
     loss = data.loss
     constants = problem.constants
     assert constants is not None
-    bounded = chosen_method(constants, step, c)  # the bounds are for this method, even where another is run
-    sharp, paper = (Bounds(problem, bounded, batch_size=batch_size, form=form) for form in ("sharp", "paper"))
-    is_reachable = sharp.K * batch_size <= _REACHABLE_ROWS
-    method = default_method(constants, step, c, lambda prescribed: is_reachable)
-    if step is not None or c is not None:
-        words = "the given parameters"
-    elif is_reachable:
-        words = "the theorem's parameters"
-    else:
-        words = "the default step and the experiments' schedule"
+    method, words = method_for(problem, step, c, batch_size)
+    sharp, paper = (Bounds(problem, method, batch_size=batch_size, form=form) for form in ("sharp", "paper"))
     epoch = -(-loss.n_samples // batch_size)  # rounded up
     settings = RunSettings(method, batch_size, sampling, iterations=steps or max(2000, 200 * epoch))
     notes = list(data.notes)
@@ -104,7 +95,9 @@ def inspect(
     if sampling != "iid" and math.isfinite(sharp.K):
         conclusion += " The bounds are for i.i.d. batches."
     if problem._solution_warning:
-        conclusion += f" The solution is not exact, so the margins are in doubt. {problem._solution_warning}"
+        conclusion = (
+            f"The solution is not exact, so no bound applies and the margins are in doubt. {problem._solution_warning}"
+        )
     return Inspection(
         rows=loss.n_samples,
         features=loss.n_features,

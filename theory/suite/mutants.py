@@ -4,6 +4,8 @@ import numpy as np
 
 from .._solver import Array
 from ..checking.evidence import Verdict
+from ..checking.on_runs import OnRuns
+from ..claims.any_problem import no_worse
 from ..claims.registry import CLAIMS
 from ..diagnosis.nearest import WrongSolver
 from ..problems.source import Gradient
@@ -11,8 +13,11 @@ from ..problems.stored_rows import StoredRows
 from ..runs.algorithm_one import AlgorithmOne
 from ..runs.generator_runs import GeneratorSimulator, Yielded
 
-# The claims that must catch them.
-BOUND_CLAIMS = [each for each in CLAIMS.values() if each.check.reads_runs and each.expected is Verdict.SUPPORTED]
+BOUND_CLAIMS = [
+    each for each in CLAIMS.values() if isinstance(each.check, OnRuns) and each.expected is Verdict.SUPPORTED
+]
+# The claims that must catch them. The test of each line is left out, since it would catch a change that does no harm.
+JUDGES = [*BOUND_CLAIMS, no_worse]
 
 
 class PlainGradient(AlgorithmOne):

@@ -9,8 +9,12 @@ import msgspec
 import numpy as np
 
 from .._solver import Array
+from ..checking.against_control import AgainstControl
 from ..checking.check import Budget
 from ..checking.evidence import Finding, Verdict
+from ..checking.on_distribution import OnDistribution
+from ..checking.study import Study
+from ..claims.any_problem import no_worse
 from ..claims.findings import findings
 from ..claims.registry import CLAIMS
 from ..diagnosis.nearest import WrongSolver
@@ -24,7 +28,7 @@ from ..runs.simulation import Simulator
 from ..runs.solver_runs import SolverSimulator
 from . import table_one
 from .cases import planted_cases, theorem_method
-from .mutants import BOUND_CLAIMS, MUTANTS
+from .mutants import JUDGES, MUTANTS
 from .plan import RUNS_TO_REFUTE, MoreRuns, Plan
 from .results import HarmlessResult, MutantResult, Results
 from .runner import Execution, run
@@ -33,7 +37,7 @@ from .tasks import Task, outcomes
 
 Tried = TypeVar("Tried", MutantResult, HarmlessResult)
 
-DISTRIBUTION_CLAIMS = [each for each in CLAIMS.values() if each.check.takes_any_method and not each.check.reads_runs]
+DISTRIBUTION_CLAIMS = [each for each in CLAIMS.values() if isinstance(each.check, OnDistribution)]
 QUICK_CASES = ("quiet", "sparse", "long-step")
 _CASES_FOR_HARMLESS = ("quadratic-experiments", "quiet", "logistic", "sparse")
 
@@ -69,7 +73,7 @@ class MutationTests:
         """Return the results with what the tasks have found."""
         return results.but(
             mutants=_timed(self._mutants),
-            judges=[each.id for each in BOUND_CLAIMS],
+            judges=[each.id for each in JUDGES],
             harmless=_timed(self._harmless),
             sensitivities=[row for rows in outcomes(self._sensitivities) for row in rows],
             comparison=outcomes(self._table),
@@ -82,14 +86,15 @@ def _timed(tasks: Sequence[Task[Tried]]) -> list[Tried]:
 
 
 def try_mutant(mutant: WrongSolver, budget: Budget) -> MutantResult:
-    """Hold a wrong solver to the bounds, with just enough runs to refute it."""
+    """Hold a wrong solver to the bounds and to Algorithm 1, with just enough runs to refute it."""
     known = _cases_for_mutants()
     cases = [known[name] for name in (QUICK_CASES if budget.quick else known)]
     plan = Plan(
         cases,
-        BOUND_CLAIMS,
+        JUDGES,
         budget,
         mutant.simulator,
+        controls={case: _control(case, budget.seed) for case in cases if case.has_control},
         first_runs=RUNS_TO_REFUTE,
         more_runs=MoreRuns.NEVER,
         is_reported=False,
@@ -107,6 +112,13 @@ def try_small_mutant(mutant: WrongSolver, budget: Budget) -> MutantResult:
     rows = [row for evidence in execution.evidence.values() for row in evidence.rows if isinstance(row, Finding)]
     diverged = {row.case or "": 0 for row in rows}
     return MutantResult(mutant.name, mutant.about, list(where), where, rows[0].runs or 0, diverged, subtle=True)
+
+
+@cache
+def _control(case: Case, seed: int) -> Study:
+    """Return a few runs of the plain Algorithm 1, which all wrong solvers share."""
+    assert isinstance(no_worse.check, AgainstControl)
+    return no_worse.check.control(case, Budget(seed, quick=True))
 
 
 @cache
@@ -164,7 +176,7 @@ def try_harmless(name: str, budget: Budget) -> HarmlessResult:
     """Hold a harmless variant to the bounds of its own parameters, with a seed of its own."""
     variant = HARMLESS[name]
     cases = [variant.change(planted_cases()[case]) for case in _CASES_FOR_HARMLESS]
-    plan = Plan(cases, BOUND_CLAIMS, Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
+    plan = Plan(cases, JUDGES, Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
     return _harmless_result(name, variant, run(plan), cases)
 
 

@@ -4,38 +4,58 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from spstorm import InputError, SPStorm
 
-from .._solver import whole_number
-from ..checking.check import Budget
+from .._solver import Smooth, whole_number
+from ..bounds.constants import chosen_method
+from ..checking.check import Budget, Demand
 from ..checking.claim import Claim
 from ..checking.evidence import Verdict
+from ..claims.any_problem import same_lines
 from ..claims.registry import CLAIMS, OWN_PARTS, select
 from ..problems.problem import Problem
 from ..runs.case import GRADIENT_BUDGET, SHORTEST_HORIZON, Case
-from ..runs.methods import default_method
 from ..runs.simulation import AnyMethod, name_of, require_problem, simulator_for
 from ..runs.user_code import CodeReference
 from .data_file import problem_in
 from .flags import ProblemFlags
 from .plan import Plan
+from .results import CaseResult, Results
 
-# A conjecture that reads the error sees only the iterations that get a full gradient, so it is allowed more of them.
+# A conjecture has its error interpolated between the iterations that get a full gradient, so it is allowed more.
 CONJECTURE_GRADIENT_BUDGET = 10 * GRADIENT_BUDGET
 
 _WORK = 4e8  # multiplications in one run: about a tenth of a second
 _OBSERVING = 300  # multiplications that a step costs to observe, and 10 more for each feature
 _PYTHON_PROX = 200_000  # multiplications that fit in the time of a prox and a support that are written in Python
 _LONGEST_HORIZON = 10**7
+_GIVEN = "the given parameters"
+_OF_THEOREM = "the theorem's parameters"
+_DEFAULT = "the default step and the experiments' schedule"
+
+
+class ChosenMethod(NamedTuple):
+    """The S-PStorm that a command runs on a user's problem, and in words where its parameters come from."""
+
+    method: SPStorm
+    origin: str
 
 
 def own_case(
-    problem: Problem | None, method: SPStorm, batch_size: int, iterations: int | None, name: str = "problem"
+    problem: Problem | None,
+    method: SPStorm,
+    batch_size: int,
+    iterations: int | None,
+    name: str = "problem",
+    baseline: Results | None = None,
 ) -> Case:
-    """Return the case for a user's problem. Without `iterations`, its runs go past K if that is affordable."""
+    """Return the case for a user's problem. Without `iterations`, its runs go past K if that is affordable.
+
+    K may have fallen since a `baseline` was made. The runs then keep its horizon, so that they can be compared.
+    """
     problem = require_problem(problem)
     if iterations is not None and whole_number("iterations", iterations) > _LONGEST_HORIZON:
         raise InputError(f"iterations must be at most {_LONGEST_HORIZON:,}, not {iterations:,}.")
@@ -44,31 +64,59 @@ def own_case(
     case = Case(name, problem, method, batch_size, kernel="auto", about=f"The problem is {about}.")
     if type(method) is SPStorm:
         case = replace(case, method=case.parameters.method)  # with the step that the bounds take
-    return replace(case, iterations=iterations or _affordable_horizon(case))
+    earlier = _only_case(baseline)
+    if iterations is None and earlier and earlier.horizon == _affordable_horizon(case, earlier.theory.K or math.inf):
+        iterations = earlier.horizon
+    return replace(case, iterations=iterations or _affordable_horizon(case, case.bounds.K))
 
 
-def case_from_flags(flags: ProblemFlags, prefers_theorem: bool) -> tuple[Case, list[str]]:
-    """Return the case for --problem, and what the reader of a data file has to say.
+def method_for(problem: Problem, step: float | None, c: float | None, batch_size: int) -> ChosenMethod:
+    """Return the method that `verify --problem` and `inspect` run for the flags --step and --c.
 
-    Without --step or --c, `prefers_theorem` takes the parameters of Theorem 3.6 where they leave more to check.
+    A c of 1 is the schedule of the paper's experiments, and a c alone takes the step of Theorem 3.6. Without either
+    flag, the method has all the parameters of that theorem if runs can reach their K, and otherwise it is `SPStorm()`.
+    """
+    constants = problem.constants
+    if constants is None or step is not None:
+        return ChosenMethod(SPStorm(step, c=None if c == 1 else c), _DEFAULT if step is None and not c else _GIVEN)
+    if c is not None:
+        return ChosenMethod(chosen_method(constants, step, c), _GIVEN)
+    if constants.mu:
+        case = own_case(problem, chosen_method(constants, None, None), batch_size, iterations=None)
+        if case.horizon >= case.bounds.K:
+            return ChosenMethod(case.method, _OF_THEOREM)
+    return ChosenMethod(SPStorm(), _DEFAULT)
+
+
+def case_from_flags(
+    flags: ProblemFlags, prefers_theorem: bool, baseline: Results | None = None
+) -> tuple[Case, list[str]]:
+    """Return the case for --problem, and notices: what the reader of a data file has to say, and which method it has.
+
+    Without `prefers_theorem`, the method is `SPStorm()` unless a flag says otherwise.
     """
     problem, name, notes = _load_problem(flags)
-    if flags.step is None and problem.constants is None:
+    if flags.step is None and problem.constants is None and not isinstance(problem.loss, Smooth):
         raise InputError("This problem has no constants to take a step from. Give --step.")
+    batch_size = flags.batch_size or 256
+    earlier = _only_case(baseline)
+    if flags.step is not None or flags.c is not None:
+        chosen = method_for(problem, flags.step, flags.c, batch_size)
+    elif baseline and earlier and baseline.arguments and not {"--step", "--c"} & set(baseline.arguments):
+        # The rule by which the method is chosen may have changed since, and the comparison needs the same one.
+        had_theorem = earlier.theory.parameters.c > 1
+        method = chosen_method(problem.constants, None, None) if problem.constants and had_theorem else SPStorm()
+        chosen = ChosenMethod(method, "the baseline's choice of parameters")
+    else:
+        chosen = method_for(problem, None, None, batch_size) if prefers_theorem else ChosenMethod(SPStorm(), _DEFAULT)
+    case = own_case(problem, chosen.method, batch_size, flags.iterations, name, baseline)
+    parameters = case.parameters
+    return case, [*notes, f"S-PStorm has {chosen.origin} here: α = {parameters.step:.4g} and c = {parameters.c:.4g}."]
 
-    @cache
-    def case_for(method: SPStorm) -> Case:
-        return own_case(problem, method, flags.batch_size or 256, flags.iterations, name)
 
-    def has_finite_bound(case: Case) -> bool:
-        return math.isfinite(case.bounds.U(case.horizon))
-
-    def leaves_more_to_check(method: SPStorm) -> bool:
-        case = case_for(method)
-        return case.horizon >= case.bounds.K or (has_finite_bound(case) and not has_finite_bound(case_for(SPStorm())))
-
-    method = default_method(problem.constants, flags.step, flags.c, leaves_more_to_check if prefers_theorem else None)
-    return case_for(method), notes
+def _only_case(baseline: Results | None) -> CaseResult | None:
+    """Return the case of a baseline that was made on a user's problem."""
+    return baseline.cases[0] if baseline and baseline.own_problem and len(baseline.cases) == 1 else None
 
 
 def own_plan(
@@ -79,7 +127,7 @@ def own_plan(
     The problem's own parts are checked first, wherever a theorem would otherwise be blamed for them.
     """
     chosen = claims_about_runs(case) if claims is None else chosen_claims(claims)
-    has_theorems = any(each.check.needs for each in chosen)
+    has_theorems = any(each.check.uses_cases and not each.is_conjecture for each in chosen)
     premises = [each for each in OWN_PARTS.values() if each in chosen or (has_theorems and each.check.covers(case))]
     if any(each.is_conjecture for each in chosen):
         case = replace(case, gradient_budget=CONJECTURE_GRADIENT_BUDGET)
@@ -94,12 +142,19 @@ def own_plan(
     )
 
 
+def made_strict(plan: Plan) -> Plan:
+    """Return the plan in which the method must be Algorithm 1, with a claim that can tell if it is not."""
+    if any(each.check.demand >= Demand.SAME_LINES for each in plan.claims) or not plan.cases:
+        return replace(plan, strict=True)
+    return replace(plan, claims=[*plan.claims, same_lines], strict=True)
+
+
 def claims_about_runs(case: Case) -> list[Claim]:
     """Return the built-in claims about runs that cover a case and are meant to hold."""
     return [
         each
         for each in CLAIMS.values()
-        if each.check.reads_runs and each.check.covers(case) and each.expected is not Verdict.REFUTED
+        if each.check.uses_cases and each.check.covers(case) and each.expected is not Verdict.REFUTED
     ]
 
 
@@ -113,7 +168,7 @@ def chosen_claims(claims: Sequence[str | Claim]) -> list[Claim]:
         if not isinstance(given, str | Claim):
             raise InputError(f"claims holds {given!r}, which is no claim. Put @theory.conjecture(...) above it.")
         named = select([given], known) if isinstance(given, str) else [given]
-        usable = [each for each in named if each.check.reads_runs or each.id in OWN_PARTS]
+        usable = [each for each in named if each.check.uses_cases or each.id in OWN_PARTS]
         if not usable:
             raise InputError(f"claims names {given!r}, which is not about runs. Check it without a problem.")
         for each in usable:
@@ -129,11 +184,11 @@ def step_cost(case: Case) -> float:
     return 3 * batch + prox + _OBSERVING + 10 * len(case.problem.solution)
 
 
-def _affordable_horizon(case: Case) -> int:
+def _affordable_horizon(case: Case, K: float) -> int:
     """Return a horizon past K, if that costs no more than about a minute for all the runs."""
     affordable = int(_WORK / step_cost(case))
     usual = max(min(SHORTEST_HORIZON, affordable // 2), 200)
-    past_K = 1.1 * case.bounds.K
+    past_K = 1.1 * K
     return max(usual, math.ceil(past_K)) if past_K <= max(2 * affordable, usual) else usual
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from ..checking.check import Budget
 from ..checking.claim import Claim
 from ..checking.evidence import Inputs
+from ..checking.study import Study
 from ..runs.case import Case
 from ..runs.simulation import Simulator
 from ..runs.solver_runs import SolverSimulator
@@ -46,6 +47,7 @@ class Plan:
     # These claims about a user's problem are checked first. If one is refuted, no theorem is held against the problem.
     premises: Sequence[Claim] = ()
     first_runs: int | None = None  # on each case; by default, the budget's
+    controls: Mapping[Case, Study] = field(default_factory=dict)  # runs of the plain Algorithm 1 that are at hand
     more_runs: MoreRuns = MoreRuns.UNTIL_DECIDED
     proves: bool = False  # the proofs are about the code that ships, on every problem
     other_tasks: Sequence[Task[Any]] = ()  # work that belongs to no claim, and shares the cores with them
@@ -56,5 +58,5 @@ class Plan:
 
     # These decide only which verdicts pass, and how they are worded.
     own_problem: bool = False  # then a claim may be not applicable, or out of reach, and still pass
-    strict: bool = False  # whether a user's method must have the exact distribution of Algorithm 1
+    strict: bool = False  # whether a user's method must be Algorithm 1 itself
     searches: Mapping[str, Search] = field(default_factory=dict)  # by the conjecture's id

@@ -3,10 +3,13 @@
 They are stored by field name, and pickled by class name and position, so none of these may change.
 """
 
+from typing import NamedTuple
+
 import msgspec
 
 from ..bounds.summary import Summary
-from ..checking.evidence import Inputs, Number, Proof, Row, Verdict
+from ..checking.evidence import Inputs, Number, Proof, Row, Verdict, could_have_failed
+from ..claims import sections
 from ..claims.findings import Remark
 from ..diagnosis.diagnose import Diagnosis
 
@@ -58,6 +61,7 @@ class Bands(Record, frozen=True, rename={f"p{level}": f"{level}%" for level in (
     p99: Curve
     sharp: Curve
     paper: Curve | None
+    adaptive: Curve | None = None  # the median run's adaptive bound, for the error
 
 
 class Identification(Record, frozen=True):
@@ -105,7 +109,7 @@ class CaseResult(Record, frozen=True):
     runs: int
     horizon: int
     theory: Summary
-    diverged: int
+    diverged: int  # runs that overflowed, gave NaN or ended far above their start
     identification: Identification
     grid: list[int]
     error: Bands
@@ -279,6 +283,37 @@ def _failures(results: Results) -> list[str]:
             "as large."
             for row in moved.worse
         ]
-        if moved.not_comparable and not moved.compared:
-            found.append("The baseline shares no case with this run. Make a new one with --accept.")
+    found += [f"{each.title}: {each.advice}." for each in empty_passes(results)]
+    return found
+
+
+class EmptyPass(NamedTuple):
+    """This is a reason why a run does not pass, although it may have refuted nothing."""
+
+    title: str
+    advice: str
+
+
+def empty_passes(results: Results) -> list[EmptyPass]:
+    """Return the reasons why the verdicts of a run cannot be taken as a pass."""
+    found = []
+    if diverging := [case for case in results.cases if case.diverged]:
+        case = diverging[0]
+        advice = (
+            f"{case.diverged:,} of {case.runs:,} on {case.name} gave NaN, overflowed or ended far above their start. "
+            f"Take a step below {case.theory.parameters.step:.3g}, scale the data, or look for a fault in the method"
+        )
+        found.append(EmptyPass("Runs diverge", advice))
+    about_method = [each for each in results.claims if each.section != sections.OWN_PARTS] or results.claims
+    is_tested = any(could_have_failed(each.verdict, each.rows) or each.proof for each in about_method)
+    if not is_tested and all(each.passed for each in results.claims):
+        advice = (
+            "each claim is out of reach, too loose or not applicable. Check the default claims, which apply to any "
+            "problem, or take more iterations"
+        )
+        found.append(EmptyPass("Nothing here could have failed", advice))
+    if results.baseline and results.baseline.not_comparable and not results.baseline.compared:
+        how = "from this run's results.json" if results.own_problem else "with --accept"
+        advice = f"the problem, the step, the schedule, the batch size or the horizon differs. Make a new one {how}"
+        found.append(EmptyPass("The baseline shares no case with this run", advice))
     return found

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..checking.against_control import AgainstControl
 from ..checking.binomial import runs_wanted
 from ..checking.check import Budget, Subject
 from ..checking.claim import Claim
@@ -19,7 +20,7 @@ from ..runs.simulation import Simulator
 from ..runs.user_code import blame
 from .description import CLOSEST_APPROACH, CaseForecast, forecast_for
 from .plan import RUNS_TO_REFUTE, MoreRuns, Plan
-from .tasks import Task, finish, outcomes
+from .tasks import Outcome, Task, finish, outcomes
 
 Listener = Callable[[Claim, Evidence], bool]  # it returns True to stop
 
@@ -73,10 +74,17 @@ class _Runner:
         cases = [case for case in plan.cases if any(each.check.covers(case) for each in self._about_runs)]
 
         self._run_tasks: dict[Case, list[Task[Study]]] = {case: [] for case in cases}
+        self._control_tasks = {
+            case: Task(f"Algorithm 1 on {case.name}", self._as_work(each.check.control, case, plan.budget))
+            for each in self._about_runs
+            if isinstance(each.check, AgainstControl)
+            for case in cases
+            if each.check.covers(case) and case not in plan.controls
+        }
         self._claim_tasks = {
-            each: Task(each.id, partial(_check, each, plan.budget, Subject(plan.simulator)))
+            each: Task(each.id, self._as_work(_check, each, plan.budget, self._subject_of(each)))
             for each in plan.claims
-            if not each.check.reads_runs
+            if not each.check.reads_runs and each not in self._excused
         }
         steps = steps_of(plan.claims) if plan.proves else []
         self._proof_tasks = [Task("the proofs", partial(prove, steps))] if steps else []
@@ -92,6 +100,7 @@ class _Runner:
         tasks: list[Task[Any]] = [
             *self._proof_tasks,
             *_in_a_good_order(first_runs),
+            *self._control_tasks.values(),
             *self._claim_tasks.values(),
             *self._plan.other_tasks,
             *self._forecast_tasks.values(),
@@ -108,14 +117,15 @@ class _Runner:
             so_far = {each: self._with_proof(each, Evidence(Verdict.INCONCLUSIVE, "")) for each in self._plan.claims}
         for case, tasks in self._run_tasks.items():
             if task in tasks and task.outcome is not None:
-                so_far = self._judge({case: task.outcome})
+                so_far = self._judge({case: task.outcome}, controls={})  # the control's test is made once, at the end
         yield from ((each, evidence) for each, evidence in so_far.items() if evidence.verdict is Verdict.REFUTED)
 
     def execution(self, stopped: bool, seconds: float) -> Execution:
         """Judge every claim on all that has been done."""
         studies = self._studies()
         of_tasks = {each: _evidence_of(task) for each, task in self._claim_tasks.items()}
-        found = self.premises | self._excused | self._judge(studies) | of_tasks
+        controls = {case: task.outcome for case, task in self._control_tasks.items() if task.outcome}
+        found = self.premises | self._excused | self._judge(studies, {**self._plan.controls, **controls}) | of_tasks
         evidence = {each: self._with_proof(each, found[each]) for each in (*self._plan.premises, *self._plan.claims)}
         if stopped:
             finished = {each for each, task in self._claim_tasks.items() if task.seconds}
@@ -123,7 +133,7 @@ class _Runner:
                 each: found for each, found in evidence.items() if found.verdict is Verdict.REFUTED or each in finished
             }
 
-        run_tasks = [task for tasks in self._run_tasks.values() for task in tasks]
+        run_tasks = [task for tasks in self._run_tasks.values() for task in tasks] + [*self._control_tasks.values()]
         run_seconds = sum(task.seconds for task in run_tasks)
         claim_seconds = {each: run_seconds / len(self._about_runs) for each in self._about_runs}  # they share the runs
         claim_seconds |= {each: task.seconds for each, task in self._claim_tasks.items()}
@@ -140,29 +150,34 @@ class _Runner:
         )
 
     def _excuses(self) -> dict[Claim, Evidence]:
-        """Return the theorems that are not held against the problem, because its own parts or solution are at fault."""
-        reasons = [
-            f"{each.id} is refuted: {evidence.summary}"
-            for each, evidence in self.premises.items()
-            if evidence.verdict is Verdict.REFUTED
-        ]
-        reasons += [
-            f"its solution is not exact. {case.problem._solution_warning.removesuffix('.')}"
-            for case in self._plan.cases
-            if case.problem._solution_warning
-        ]
-        if not reasons:
-            return {}
-        excuse = Evidence(Verdict.NOT_APPLICABLE, f"the problem is at fault, as {reasons[0]}")
-        return {each: excuse for each in self._plan.claims if each.check.needs}
+        """Return our claims that are not held against the method, because the problem's own parts are at fault."""
+        for premise, evidence in self.premises.items():
+            if evidence.verdict is Verdict.REFUTED:
+                reason = f"the problem is at fault, as {premise.id} is refuted: {evidence.summary}"
+                return {
+                    each: Evidence(Verdict.NOT_APPLICABLE, reason)
+                    for each in self._plan.claims
+                    if not each.is_conjecture
+                }
+        return {}
+
+    def _subject_of(self, claim: Claim) -> Subject:
+        """Return what a claim that makes its own runs is given. The cases may be large, so not all get them."""
+        plan = self._plan
+        return Subject(plan.simulator, plan.cases if claim.check.uses_cases else (), strict=plan.strict)
+
+    def _as_work(self, function: Callable[..., Outcome], *arguments: object) -> Callable[[], Outcome]:
+        """Return the work of a task. On a user's problem, an exception in the user's code becomes one message."""
+        work = partial(function, *arguments)
+        return partial(_blaming_the_problem, work) if self._plan.own_problem else work
 
     def _first_runs(self, case: Case) -> int:
         if self._plan.first_runs is not None:
             return self._plan.first_runs
         checks = [each.check for each in self._about_runs]
-        if any(check.covers(case) and not case.failed_assumption(check.needs) for check in checks):
-            return self._plan.budget.runs
-        return RUNS_TO_REFUTE  # which is also enough to draw a case on which no claim applies
+        applying = [check for check in checks if check.covers(case) and not case.failed_assumption(check.needs)]
+        # The default is also enough to draw a case on which no claim applies.
+        return max((check.first_runs(self._plan.budget) for check in applying), default=RUNS_TO_REFUTE)
 
     def _add_runs(self, case: Case, runs: range) -> list[Task[Study]]:
         """Make the tasks for these runs on a case, and return them. A case that has crashed gets no more."""
@@ -172,10 +187,10 @@ class _Runner:
         size = plan.simulator.runs_per_task
         if len(runs) > size:
             case.compute_bounds()
-        work = partial(_study, case, plan.simulator, plan.budget.seed, self._about_runs, plan.is_reported)
-        if plan.own_problem:
-            work = partial(_blaming_the_problem, work)
-        tasks = [Task(f"case {case.name}", partial(work, runs[at : at + size])) for at in range(0, len(runs), size)]
+        work = partial(
+            self._as_work, _study, case, plan.simulator, plan.budget.seed, self._about_runs, plan.is_reported
+        )
+        tasks = [Task(f"case {case.name}", work(runs[at : at + size])) for at in range(0, len(runs), size)]
         self._run_tasks[case] += tasks
         return tasks
 
@@ -186,7 +201,7 @@ class _Runner:
             return {}
         studies = self._studies()
         wanted = {case.name: study.runs for case, study in studies.items()}
-        for evidence in self._judge(studies).values():
+        for evidence in self._judge(studies, controls={}).values():
             for row in evidence.rows if evidence.verdict is not Verdict.REFUTED else ():
                 if isinstance(row, Finding) and row.case and (row.failed or policy is MoreRuns.UNTIL_DECIDED):
                     wanted[row.case] = max(wanted[row.case], runs_wanted(row, self._plan.budget.quick))
@@ -197,8 +212,8 @@ class _Runner:
         parts = {case: outcomes(tasks) for case, tasks in self._run_tasks.items()}
         return {case: Study.joined(some) for case, some in parts.items() if some}
 
-    def _judge(self, studies: Mapping[Case, Study]) -> dict[Claim, Evidence]:
-        subject = Subject(self._plan.simulator, self._plan.cases, studies)
+    def _judge(self, studies: Mapping[Case, Study], controls: Mapping[Case, Study]) -> dict[Claim, Evidence]:
+        subject = Subject(self._plan.simulator, self._plan.cases, studies, controls)
         return {each: each.check(self._plan.budget, subject) for each in self._about_runs}
 
     def _with_proof(self, claim: Claim, evidence: Evidence) -> Evidence:
@@ -240,6 +255,6 @@ def _study(case: Case, simulator: Simulator, seed: int, claims: list[Claim], is_
     return study_runs(case, simulator, seed, runs, tests)
 
 
-def _blaming_the_problem(work: Callable[[range], Study], runs: range) -> Study:
+def _blaming_the_problem(work: Callable[[], Outcome]) -> Outcome:
     with blame("The problem failed"):
-        return work(runs)
+        return work()

@@ -2,7 +2,10 @@
 
 import gc
 import importlib
+import itertools
+import os
 import pickle
+import sys
 import threading
 import time
 import traceback
@@ -11,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
@@ -20,10 +24,13 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from spstorm import InputError
 
 from .._solver import progress_bar
-from ..runs.user_code import UserError
+from ..runs.user_code import UserError, is_ours, is_users
 
 Outcome = TypeVar("Outcome")
 _SUITE = "theory.suite.runner"
+_LOADED_AT = time.time()
+_generations = itertools.count()
+_generation = next(_generations)  # joblib keeps its workers for as long as their arguments, and so this, stay the same
 
 
 @dataclass(eq=False)
@@ -53,8 +60,14 @@ def _workers(cores: int, module: str) -> joblib.Parallel:
         batch_size=1,
         max_nbytes=None,
         initializer=_start_worker,
-        initargs=(module,),
+        initargs=(module, _generation),
     )
+
+
+def dismiss_workers() -> None:
+    """Give later tasks new workers. The present ones may hold modules that have been reloaded here since."""
+    global _generation
+    _generation = next(_generations)
 
 
 @contextmanager
@@ -71,7 +84,7 @@ def workers_starting(jobs: int | None) -> Iterator[None]:
         list(loading)
 
 
-def _start_worker(module: str) -> None:
+def _start_worker(module: str, generation: int) -> None:
     """Import `module` in a new worker, and keep what it loads out of later garbage collections."""
     gc.disable()
     with suppress(Exception):  # the main process meets the same fault, and reports it
@@ -91,7 +104,7 @@ def finish(
     if not tasks:
         return
     cores = min(jobs or joblib.cpu_count(), len(tasks))
-    if cores != 1 and not _can_be_sent(tasks[0].work):
+    if cores != 1 and (_our_files_have_changed() or not _can_be_sent(tasks[0].work)):
         cores = 1
     workers = _workers(cores, module)
     with progress_bar("Checking", len(tasks), shown=progress) as report, warnings.catch_warnings():
@@ -131,14 +144,41 @@ class _Parcel:
 
     def __reduce__(self) -> tuple[Callable[[bytes], object], tuple[bytes]]:
         with self._lock:
-            return pickle.loads, (cloudpickle.dumps(self._work),)
+            return pickle.loads, (_pickled(self._work),)
+
+
+def _pickled(work: Callable[[], object]) -> bytes:
+    """Pickle work with the user's code as it is in this process, and not as a worker would find it on disk."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module, file in _source_files() if is_users(file) and module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(work)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _our_files_have_changed() -> bool:
+    """Return whether the solver or the suite was edited while this process ran, so that a worker's might differ."""
+    files = (file for _, file in _source_files() if is_ours(file))
+    return any(not os.path.exists(file) or _LOADED_AT < os.path.getmtime(file) <= time.time() for file in files)
+
+
+def _source_files() -> Iterator[tuple[ModuleType, str]]:
+    """Yield each loaded module that has a Python file, with that file."""
+    for name, module in list(sys.modules.items()):
+        found = vars(module) if isinstance(module, ModuleType) else {}  # an attribute would make a lazy module load
+        if found.get("__name__") == name and str(found.get("__file__")).endswith(".py"):
+            yield module, found["__file__"]
 
 
 def _can_be_sent(work: Callable[[], object]) -> bool:
     """Return whether the work can be pickled for a worker. A user's problem may hold an open file or a lock."""
     try:
-        cloudpickle.dumps(work)
-    except (pickle.PicklingError, TypeError):
+        _pickled(work)
+    except Exception:  # a user's object can refuse in any way
         return False
     return True
 

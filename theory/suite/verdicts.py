@@ -1,10 +1,13 @@
 """Turns the evidence from a plan into results: which verdicts pass, how they are worded, and what caused a failure."""
 
+from collections.abc import Mapping
+
 import msgspec
 
+from ..checking.check import Demand
 from ..checking.claim import Claim
-from ..checking.evidence import Evidence, Finding, Verdict, cases_that_refute
-from ..diagnosis.diagnose import diagnose
+from ..checking.evidence import Evidence, Finding, Verdict, cases_that_refute, could_have_failed
+from ..diagnosis.diagnose import diagnose, steps_to_record
 from ..diagnosis.nearest import nearest_wrong_solver
 from . import provenance
 from .cases import planted_cases
@@ -15,19 +18,25 @@ from .results import ClaimResult, Results
 from .runner import Execution
 from .storage import as_stored
 
-_IDLE_BOUND = 1e4  # times what was observed
+AllEvidence = Mapping[Claim, Evidence] | None  # of a whole plan, or None while that is still running
+_DEPARTS = {
+    Demand.NO_WORSE: "falls short of Algorithm 1",
+    Demand.SAME_LINES: "is not Algorithm 1",
+    Demand.SAME_DISTRIBUTION: "departs from the law of Algorithm 1",
+}
 
 
 def results_of(execution: Execution) -> Results:
     """Return the record of a plan that has been run, as results.json holds it."""
     plan = execution.plan
-    forecast = " ".join(each.in_words for each in execution.forecasts.values())
+    is_storm = plan.method_name is None  # a forecast is of no other method
+    forecast = " ".join(each.in_words for each in execution.forecasts.values() if is_storm)
     claims = [
-        result_of(plan, claim, evidence, forecast, execution.claim_seconds.get(claim, 0.0))
+        result_of(plan, claim, evidence, execution.evidence, forecast, execution.claim_seconds.get(claim, 0.0))
         for claim, evidence in execution.evidence.items()
     ]
     forecasts = {case: each.record for case, each in execution.forecasts.items()}
-    notices = _notices_on_distribution(plan, execution)
+    notices = _notices_on_the_method(plan, execution) if all(each.passed for each in claims) else []
     if execution.stopped:
         notices.insert(0, "The run stopped at its first failure, and leaves out what was undecided by then.")
     results = Results(
@@ -45,7 +54,9 @@ def results_of(execution: Execution) -> Results:
     return as_stored(results.but(seconds=round(execution.seconds, 1)))
 
 
-def result_of(plan: Plan, claim: Claim, evidence: Evidence, forecast: str = "", seconds: float = 0.0) -> ClaimResult:
+def result_of(
+    plan: Plan, claim: Claim, evidence: Evidence, others: AllEvidence = None, forecast: str = "", seconds: float = 0.0
+) -> ClaimResult:
     """Return the record of one claim. The words of `forecast` are added where a user's K is out of reach."""
     search = plan.searches.get(claim.id)
     counterexample = evidence.counterexample
@@ -60,7 +71,7 @@ def result_of(plan: Plan, claim: Claim, evidence: Evidence, forecast: str = "", 
         fault=claim.fault,
         repair=claim.repair,
         section=claim.section,
-        passed=not evidence.crashed and _passes(plan, claim, evidence),
+        passed=not evidence.crashed and (_may_be_refuted(plan, claim, others) or _passes(plan, claim, evidence)),
         verdict=evidence.verdict,
         summary=_summary(plan, claim, evidence, forecast),
         rows=list(evidence.rows),
@@ -75,17 +86,19 @@ def result_of(plan: Plan, claim: Claim, evidence: Evidence, forecast: str = "", 
 
 
 def with_diagnosis(results: Results, plan: Plan) -> Results:
-    """Add a diagnosis, if something about runs failed. A false conjecture says nothing against the solver."""
-    failed = [each for each in results.claims if not each.passed]
+    """Add a diagnosis, if runs failed or a line departs. A false conjecture says nothing against the solver."""
+    on_lines = [each.id for each in plan.claims if each.check.demand is Demand.SAME_LINES]
+    failed = [each for each in results.claims if not each.passed or each.id in on_lines]
     runs_failed = any(cases_that_refute(each.rows) for each in failed if not each.own)
     if not (runs_failed or (results.baseline and results.baseline.worse)):
         return results
     refuted = {(each.id, case) for each in failed for case in cases_that_refute(each.rows)}
     tried = {each.name: (each.where, list(each.diverged)) for each in results.mutants}
     small_case = planted_cases()["logistic"]
+    cases = plan.cases or [small_case]
     try:
-        found = diagnose(plan.simulator, plan.cases or [small_case], results.seed)
-        nearest = nearest_wrong_solver(found, refuted, MUTANTS, tried, small_case)
+        found = diagnose(plan.simulator, cases, results.seed, steps_to_record(cases, plan.strict))
+        nearest = nearest_wrong_solver(found, refuted, MUTANTS, tried, small_case) if results.failures else None
     except Exception as error:  # a broken solver can break this too, and the verdicts must still be written
         notice = f"The lines of Algorithm 1 could not be tested apart: {type(error).__name__}: {error}"
         return results.but(notices=list(dict.fromkeys([*results.notices, notice])))
@@ -104,17 +117,11 @@ def _summary(plan: Plan, claim: Claim, evidence: Evidence, forecast: str) -> str
         return summary
     if forecast and verdict is Verdict.INCONCLUSIVE and any(row.K for row in _undecided(evidence)):
         summary += f"; {forecast}"
-    least_looseness = evidence.looseness[0] if evidence.looseness else None
-    if verdict is Verdict.SUPPORTED and least_looseness and least_looseness > _IDLE_BOUND:
-        times = f"{least_looseness:.0e}".replace("e+", "e")
-        summary += f"; that says little, as the bound is {times} times what the runs reach"
     return summary
 
 
 def _passes(plan: Plan, claim: Claim, evidence: Evidence) -> bool:
     verdict = evidence.verdict
-    if _may_be_refuted(plan, claim):
-        return True
     if verdict is not Verdict.INCONCLUSIVE:
         return verdict is claim.expected or (plan.own_problem and verdict is not Verdict.REFUTED)
     undecided = _undecided(evidence)
@@ -124,22 +131,36 @@ def _passes(plan: Plan, claim: Claim, evidence: Evidence) -> bool:
     return verdict is claim.expected or plan.budget.quick or (plan.own_problem and out_of_reach)
 
 
-def _may_be_refuted(plan: Plan, claim: Claim) -> bool:
+def _may_be_refuted(plan: Plan, claim: Claim, others: AllEvidence) -> bool:
     """Return whether any verdict passes, since a user's variant may differ from Algorithm 1 on purpose."""
-    return claim.check.only_if_strict and plan.method_name is not None and not plan.strict
+    demand = claim.check.demand
+    if demand is Demand.BOUNDS or plan.method_name is None or plan.strict:
+        return False
+    if demand is Demand.SAME_DISTRIBUTION or others is None:
+        return True
+    return any(other.check.demand < demand and _demands_progress(other, found) for other, found in others.items())
+
+
+def _demands_progress(claim: Claim, evidence: Evidence) -> bool:
+    """Return whether a claim would have caught a method that stands still, even one whose d_k is right."""
+    is_about_distance = claim.figure == "distance" or claim.check.demand is Demand.NO_WORSE
+    return is_about_distance and could_have_failed(evidence.verdict, evidence.rows)
 
 
 def _undecided(evidence: Evidence) -> list[Finding]:
     return [row for row in evidence.rows if isinstance(row, Finding) and row.verdict is Verdict.INCONCLUSIVE]
 
 
-def _notices_on_distribution(plan: Plan, execution: Execution) -> list[str]:
-    if plan.own_problem:
-        return ["--strict has no effect here: the law is checked on built-in cases only."] if plan.strict else []
+def _notices_on_the_method(plan: Plan, execution: Execution) -> list[str]:
+    """Say where a method that passes differs from Algorithm 1, for better or worse."""
+    notices = []
     for claim, evidence in execution.evidence.items():
-        if _may_be_refuted(plan, claim) and evidence.verdict is Verdict.REFUTED:
-            return [
-                f"{plan.method_name} departs from the law of Algorithm 1: {evidence.summary}. "
-                "That fails a run only with --strict."
-            ]
-    return []
+        demand = claim.check.demand
+        if demand is not Demand.BOUNDS and evidence.verdict is Verdict.REFUTED:
+            notices.append(
+                f"{plan.method_name} {_DEPARTS[demand]}: {evidence.summary}. That fails a run only with --strict."
+            )
+        elif better := [row for row in evidence.rows if isinstance(row, Finding) and row.is_better]:
+            others = f" It is better on {len(better) - 1} more." if len(better) > 1 else ""
+            notices.append(f"{plan.method_name or 'The solver'}, on {better[0].case}: {better[0].note}.{others}")
+    return notices

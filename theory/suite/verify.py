@@ -9,11 +9,11 @@ import msgspec
 
 from spstorm import InputError
 
-from ..checking.check import Budget
+from ..checking.check import Budget, Demand
 from ..checking.claim import Claim
 from ..checking.evidence import Evidence, Verdict
 from ..checking.on_distribution import NO_DISTRIBUTION
-from ..claims.registry import CLAIMS, select
+from ..claims.registry import CLAIMS, WITHDRAWN, select
 from ..runs.generator_runs import GeneratorSimulator
 from ..runs.simulation import name_of, simulate_case, simulator_for
 from ..runs.user_code import CodeReference
@@ -21,7 +21,7 @@ from . import baseline
 from .cases import all_cases, planted_cases
 from .flags import ProblemFlags
 from .mutation_tests import MutationTests
-from .own_problems import case_from_flags, claims_about_runs, own_plan
+from .own_problems import case_from_flags, claims_about_runs, made_strict, own_plan
 from .plan import Plan
 from .results import ClaimResult, Results
 from .runner import run
@@ -70,23 +70,21 @@ def verify(
     options: Options, stored: Results | None, jobs: int | None, on_failure: Callable[[ClaimResult], None]
 ) -> Verification:
     """Check the claims. `stored` is the baseline, and `on_failure` hears of each claim once, as soon as it fails."""
-    plan, alone = _check(options, jobs, on_failure)
+    plan, alone = _check(options, stored, jobs, on_failure)
     alone = alone.but(arguments=options.as_words())
-    results = alone
-    # `nox -s verify` always names the baseline of the built-in cases, which says nothing on a user's own.
-    if stored and stored.own_problem == options.own_problem:
-        results = alone.but(baseline=baseline.compare(stored, alone, str(options.baseline_file)))
+    results = baseline.with_baseline(alone, stored, options.baseline_file)
     if options.accept and not alone.failures:
         return Verification(msgspec.structs.replace(results, failures=[]), alone)
     return Verification(with_diagnosis(results, plan), None)
 
 
-def _check(options: Options, jobs: int | None, on_failure: Callable[[ClaimResult], None]) -> tuple[Plan, Results]:
+def _check(
+    options: Options, stored: Results | None, jobs: int | None, on_failure: Callable[[ClaimResult], None]
+) -> tuple[Plan, Results]:
     """Run the plan that the options ask for, and return it with its results."""
     method = None if options.method is None else CodeReference.parse(options.method, "--method")
 
     def carry_out(plan: Plan, jobs: int | None, progress: bool) -> Results:
-        plan = replace(plan, strict=options.strict)
         failed: set[Claim] = set()
 
         def listen(claim: Claim, evidence: Evidence) -> bool:
@@ -99,7 +97,9 @@ def _check(options: Options, jobs: int | None, on_failure: Callable[[ClaimResult
         return results_of(run(plan, jobs, progress, listen))
 
     if options.own_problem:
-        plan, notices = _plan_for_own(options, method)
+        plan, notices = _plan_for_own(options, method, stored)
+        if options.strict:
+            plan = made_strict(plan)
         results = carry_out(plan, jobs, progress=True)
         return plan, results.but(notices=notices + results.notices)
     if options.fail_fast:
@@ -108,6 +108,8 @@ def _check(options: Options, jobs: int | None, on_failure: Callable[[ClaimResult
         if any(each.verdict is Verdict.REFUTED and not each.passed for each in results.claims):
             return plan, results
     plan = built_in_plan(options.budget, options.patterns, method, options.strict)
+    if options.strict:
+        plan = made_strict(plan)
     if options.patterns or method:
         return plan, carry_out(plan, jobs, progress=True)
     # The mutation tests test the suite itself, so they run only with all of it.
@@ -120,10 +122,10 @@ def built_in_plan(
     budget: Budget, patterns: Sequence[str] = (), method: CodeReference | None = None, strict: bool = False
 ) -> Plan:
     """Plan the claims that match `patterns` on the built-in cases, for the shipped solver or for a user's `method`."""
-    claims = select(patterns, CLAIMS)
+    claims = _selected(patterns)
     simulator = simulator_for(method)
     cases = []
-    if any(each.check.reads_runs for each in claims):
+    if any(each.check.uses_cases for each in claims):
         known = planted_cases() if method else all_cases()
         cases = [case for case in known.values() if not (budget.quick and case.expensive)]
         cases.sort(key=lambda case: case.name not in _LIKELIEST_CATCHERS)
@@ -138,18 +140,24 @@ def built_in_plan(
     # A few steps here make a broken file fail at once, before any worker starts.
     short_case = replace(planted_cases()[_LIKELIEST_CATCHERS[0]], iterations=10)
     list(simulate_case(short_case, simulator, seed=0, runs=range(3), request={}))
-    return Plan(cases, claims, budget, simulator, name_of(method), strict=strict)
+    return Plan(cases, claims, budget, simulator, name_of(method))
+
+
+def _selected(patterns: Sequence[str]) -> list[Claim]:
+    """Return the built-in claims that match. A withdrawn one is among them only if its whole id is given."""
+    return select(patterns, CLAIMS | {id: each for id, each in WITHDRAWN.items() if id in patterns})
 
 
 def _first_look(seed: int, patterns: Sequence[str], method: CodeReference | None) -> Plan:
     """Plan a few runs that need no worker, for a check that is to stop at its first failure."""
-    claims = [each for each in select(patterns, CLAIMS) if each.check.reads_runs]
+    claims = [each for each in _selected(patterns) if each.check.reads_runs]
+    claims = [each for each in claims if each.check.demand is Demand.BOUNDS]
     cases = [planted_cases()[name] for name in _LIKELIEST_CATCHERS]
     return Plan(cases, claims, Budget(seed, quick=True), simulator_for(method), name_of(method) if method else None)
 
 
-def _plan_for_own(options: Options, method: CodeReference | None) -> tuple[Plan, list[str]]:
-    """Return the plan for --problem or --conjecture, and what the reader of a data file has to say."""
+def _plan_for_own(options: Options, method: CodeReference | None, stored: Results | None) -> tuple[Plan, list[str]]:
+    """Return the plan for --problem or --conjecture, and the notices on the problem and its method."""
     flags = options.flags
     references = [CodeReference.parse(each, "--conjecture") for each in options.conjectures]
     by_id = {load_conjecture(each).id: each for each in references}
@@ -159,7 +167,7 @@ def _plan_for_own(options: Options, method: CodeReference | None) -> tuple[Plan,
     patterns = [pattern for pattern in options.patterns if pattern not in by_id]
 
     if flags.problem is not None:
-        case, notices = case_from_flags(flags, prefers_theorem=True)
+        case, notices = case_from_flags(flags, prefers_theorem=True, baseline=stored)
         theorems = patterns if options.patterns else claims_about_runs(case)
         return own_plan(case, method, options.budget, [*theorems, *map(load_conjecture, conjectures)]), notices
     if patterns:

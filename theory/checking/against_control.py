@@ -1,0 +1,212 @@
+"""This check holds a method to the *control*: runs of the plain Algorithm 1, on the same case and with other seeds.
+
+It needs no constant and no assumption. If the method is Algorithm 1, the two sets of runs are exchangeable, so a rank
+test is exact.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._solver import Array
+from ..runs.algorithm_one import AlgorithmOne
+from ..runs.case import ROUNDING, Case, Iterations, seed_for
+from ..runs.generator_runs import GeneratorSimulator
+from ..runs.quantities import scale_of
+from ..runs.trajectory import Trajectory
+from .binomial import TEST_LEVEL
+from .check import SHIPPED, Budget, Check, Demand, Subject
+from .evidence import Evidence, Finding, Verdict, verdict_of
+from .on_runs import what_was_left_out, what_was_read
+from .ranks import is_larger
+from .study import Outcome, RunTest, Study, study_runs
+
+RUNS = 96
+SMALLEST_CHANGE = 1.05  # a factor within which two runs tie
+_LEAST_ROOM = 1e-6  # the factor is never closer to one than this, for a method in single precision
+_CURVES = ("error", "gap", "distance")
+
+
+class _Column(NamedTuple):
+    """One of the numbers that are kept of a run. Lower is better."""
+
+    quantity: str
+    words: str
+
+
+# Each curve's geometric mean over the late iterations, and its last value; then the time to identify.
+_COLUMNS = [
+    *(_Column(name, f"the {name}") for name in _CURVES),
+    *(_Column(name, f"the last {name}") for name in _CURVES),
+    _Column("time", "the time to identify"),
+]
+_LEVEL = TEST_LEVEL / len(_COLUMNS)  # so that a case counts as one test in the chance of a false alarm
+
+
+@dataclass(frozen=True, eq=False)
+class AgainstControl(Check):
+    """The check of the claim with this id, that a method is no worse than Algorithm 1."""
+
+    id: str
+
+    reads_runs = True
+    uses_cases = True
+    takes_any_method = True
+    demand = Demand.NO_WORSE
+    is_pointwise = True
+
+    def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
+        rows = []
+        for case, control in subject.controls.items():
+            if case in subject.studies and self.covers(case):
+                # Runs that were added for another claim are left out, so that the test is made once.
+                outcomes = subject.studies[case].outcomes[self.id][: budget.runs]
+                rows.append(self._finding(case, outcomes, control.outcomes[self.id], budget.quick))
+        verdict = verdict_of(rows)
+        return Evidence(verdict, _summary(verdict, rows), rows)
+
+    def covers(self, case: Case) -> bool:
+        return case.has_control
+
+    def run_test(self, case: Case) -> RunTest | None:
+        return self if self.covers(case) else None
+
+    def first_runs(self, budget: Budget) -> int:
+        return min(RUNS, budget.runs)
+
+    def control(self, case: Case, budget: Budget) -> Study:
+        """Make the runs of the plain Algorithm 1 on a case."""
+        runs = range(self.first_runs(budget))
+        # Where a user's batch does not outlast the next draw, runs that advance together would share their batches.
+        simulator = GeneratorSimulator(AlgorithmOne, one_at_a_time=not case.problem._batches_last)
+        return study_runs(case, simulator, seed_for(budget.seed, "control"), runs, {self.id: self})
+
+    def quantities(self) -> set[str]:
+        return {*_CURVES, "gradients"}
+
+    def iterations(self, case: Case) -> Iterations:
+        """Return the later half of the grid, which begins at the root of the horizon."""
+        return case.grid[case.grid**2 >= case.horizon]
+
+    def outcome(self, run: Trajectory) -> Outcome:
+        """Return the numbers of `_COLUMNS`, and then the sample gradients that the run has used."""
+        curves = []
+        for name in _CURVES:
+            values = np.nan_to_num(getattr(run, name), nan=np.inf, posinf=np.inf)
+            curves.append(values.clip(_resolution(run.case, name), 1e300))
+        means = (np.exp(np.log(each).mean()) for each in curves)
+        time = min(run.identification, run.case.horizon + 1)
+        return *means, *(each[-1] for each in curves), time, run.gradients[-1]
+
+    def _finding(self, case: Case, outcomes: Array, control: Array, quick: bool) -> Finding:
+        k = self.iterations(case)
+        with np.errstate(all="ignore"):
+            idle = np.array(self.outcome(Trajectory.standing_still(case, k)))
+            ratios = np.exp(np.log(outcomes).mean(axis=0) - np.log(control).mean(axis=0))
+        worse = []
+        better = []
+        catches_idle = False
+        for place, column in enumerate(_COLUMNS):
+            if column.quantity == "time" and _support_hangs_on_rounding(case):
+                continue
+            ours, theirs = outcomes[:, place], control[:, place]
+            factor = _tie_factor(column, idle[place], theirs)
+            room = _resolution(case, column.quantity)
+            if is_larger(ours, factor * theirs + room, _LEVEL):
+                worse.append(place)
+            elif is_larger(theirs, factor * ours + room, _LEVEL):
+                better.append(place)
+            if column.quantity == "distance":  # the one measure that no method can improve without moving
+                catches_idle |= is_larger(np.full(len(ours), idle[place]), factor * theirs + room, _LEVEL)
+
+        if not (worse or catches_idle):
+            note = (
+                f"a method that stands still would pass too: by k = {case.horizon:,}, Algorithm 1 itself is not surely "
+                "closer to the solution than at its start"
+            )
+            return Finding(
+                case=case.name, verdict=Verdict.INCONCLUSIVE, up_to_k=case.horizon, could_fail=False, note=note
+            )
+        return Finding(
+            case=case.name,
+            verdict=Verdict.REFUTED if worse else Verdict.INCONCLUSIVE if quick else Verdict.SUPPORTED,
+            runs=len(outcomes),
+            up_to_k=case.horizon,
+            error_ratio=float(ratios[0]),
+            gap_ratio=float(ratios[1]),
+            distance_ratio=float(ratios[2]),
+            time_ratio=float(ratios[-2]),
+            gradients_ratio=float(ratios[-1]),
+            is_better=bool(better) or None,
+            read=what_was_read(case, k, []),
+            note=_differences(worse, better, ratios),
+        )
+
+
+def _resolution(case: Case, quantity: str) -> float:
+    """Return the difference in a quantity that rounding could make. For the time to identify, that is one step."""
+    scale = scale_of(case, quantity)
+    return 1.0 if scale is None else 100 * ROUNDING * scale
+
+
+def _tie_factor(column: _Column, idle: float, control: Array) -> float:
+    """Return the factor within which two runs tie.
+
+    Where Algorithm 1 makes little progress, it shrinks with that progress, so that standing still is never a tie.
+    """
+    if column.quantity not in ("gap", "distance"):
+        return SMALLEST_CHANGE
+    progress = abs(np.log(idle) - np.log(np.median(control)))
+    return 1 + float(np.clip((SMALLEST_CHANGE - 1) * progress, _LEAST_ROOM, SMALLEST_CHANGE - 1))
+
+
+def _support_hangs_on_rounding(case: Case) -> bool:
+    """Return whether a margin is so small that two right solvers may differ in the support by their rounding alone."""
+    problem = case.problem
+    if problem.groups is None or problem.margins is None:
+        return case.problem.constants is not None and not case.problem.constants.noise_size
+    norms = problem.groups.norms(problem.solution)
+    slacks = problem.groups.lambdas - problem.groups.norms(problem.gradient(problem.solution))
+    is_tight = np.where(norms > 0, norms <= _resolution(case, "distance"), slacks <= _resolution(case, "error"))
+    return bool(is_tight.any())
+
+
+def _differences(worse: Sequence[int], better: Sequence[int], ratios: Array) -> str | None:
+    """Say in which columns a method differs from Algorithm 1, and at what cost."""
+
+    def clause(word: str, places: Sequence[int]) -> str:
+        first_of_each = {_COLUMNS[place].quantity: place for place in reversed(places)}
+        sizes = [f"{_COLUMNS[place].words} is {_times(ratios[place])}" for place in sorted(first_of_each.values())]
+        return f"{word} than Algorithm 1: {', '.join(sizes)} as large"
+
+    clauses = [clause(word, places) for word, places in (("worse", worse), ("better", better)) if places]
+    if not clauses:
+        return None
+    cost = f", for {_times(ratios[-1])} the sample gradients" if np.isfinite(ratios[-1]) else ""
+    return f"it is {', and '.join(clauses)}{cost}"
+
+
+def _times(ratio: float) -> str:
+    digits = 3 if abs(np.log(ratio)) > 0.01 else 7
+    return f"{ratio:.{digits}g} times".replace("e+", "e")
+
+
+def _summary(verdict: Verdict, rows: Sequence[Finding]) -> str:
+    """Put the verdict into words."""
+    if not rows:
+        return "no case that was run is covered"
+    deciding = [row for row in rows if row.verdict is verdict and row.could_fail is not False]
+    if not deciding:
+        return f"on {rows[0].case}, {rows[0].note}"
+    if verdict is Verdict.REFUTED:
+        others = f", and it is worse on {len(deciding) - 1} more" if len(deciding) > 1 else ""
+        return f"on {deciding[0].case}, {deciding[0].note}{others}"
+    on_each = f" on each of {len(deciding)} cases" if len(deciding) > 1 else ""
+    summary = f"no worse in {min(row.runs or 0 for row in deciding)} runs{on_each}"
+    if verdict is Verdict.INCONCLUSIVE:
+        summary += ", which are too few to see a small loss"
+    summary += what_was_left_out(rows)
+    better = next((row for row in rows if row.is_better), None)
+    return f"{summary}; on {better.case}, {better.note}" if better else summary

@@ -1,0 +1,45 @@
+"""This check holds a method to each line of Algorithm 1, on whatever cases the plan has."""
+
+from ..checking.check import SHIPPED, Budget, Check, Demand, Subject
+from ..checking.evidence import Evidence, Finding, Verdict
+from .diagnose import diagnose, steps_to_record
+from .fitting import Departure
+from .recording import RUNS
+
+_QUICK_STEPS = 200  # on each of many cases
+_LINES = {"batch": "the drawing of batches", "estimate": "d_k", "prox": "y_k", "move": "x_{k+1}"}
+
+
+class OnLines(Check):
+    """The check of the claim that a method is Algorithm 1, up to rounding."""
+
+    uses_cases = True
+    takes_any_method = True
+    demand = Demand.SAME_LINES
+
+    def covers(self, case: object) -> bool:
+        return True
+
+    def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
+        steps = steps_to_record(subject.cases, subject.strict)
+        if budget.quick and len(subject.cases) > 1 and not subject.strict:
+            steps = _QUICK_STEPS
+        found = diagnose(subject.simulator, subject.cases, budget.seed, steps)
+        if found.departures:
+            rows = [_row(each, case) for each in found.departures for case in each.cases]
+            return Evidence(Verdict.REFUTED, f"on {rows[0].case}, {rows[0].note}", rows)
+        on_each = f" on each of {len(found.cases)} cases" if len(found.cases) > 1 else ""
+        summary = f"no line departs in {RUNS} runs of up to {found.steps:,} steps{on_each}"
+        if not found.saw_batches:
+            summary += "; the batches cannot be seen, so they and d_k are not tested"
+        return Evidence(Verdict.SUPPORTED, summary)
+
+
+def _row(departure: Departure, case: str) -> Finding:
+    """Return a line's departure on one case. The details are known for the first of its cases."""
+    note = f"the line for {_LINES[departure.line]} departs"
+    if case != departure.cases[0]:
+        return Finding(case=case, verdict=Verdict.REFUTED, note=note)
+    if departure.change:
+        note += f": {departure.change}"
+    return Finding(case=case, verdict=Verdict.REFUTED, first_failure=departure.first, note=note)

@@ -1,0 +1,79 @@
+"""These steps prove the algebra of the adaptive bound on the gradient error."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+from unittest.mock import Mock
+
+import numpy as np
+
+from ..bounds import adaptive, recursion, steps
+from ..bounds.boundary import Mixture
+from ..bounds.noise import NoiseBounds
+from .lifting import lifted
+from .proving import Conclusions, is_greatest, step
+from .symbols import given, non_negative, positive, reals
+
+
+@step("adaptive-moments")
+def adaptive_moments(moved: float) -> Conclusions:
+    """v_k and b_k are the most that one sample's term of w_k can be, in mean square and in norm, given x_k and x_{k−1}.
+
+    Both are norms of that term, so each part of it is bounded in the same norm.
+    """
+    reach, total, lipschitz, largest_spread, largest_norm, beta, root = positive("σ₀ t L_n v_max b_max β √log2")
+    distance, move, noisy_distance, noisy_move, noisy_sum = non_negative("‖e‖ ‖Δ‖ ‖e‖_M ‖Δ‖_M ‖βe+(1−β)Δ‖_M")
+    given(beta <= 1)
+    noise = NoiseBounds(1, reach, reach, total, total, lipschitz, math.nan)
+    shipped: Callable[..., Any] = lifted(adaptive.adaptive_moments, ROOT_LOG_2=root)
+
+    def term(at_x: float, moving: float) -> float:
+        """Return v_k + (1 − β_k)(d_{k−1} − u_k) − ∇f(x_k) for one sample, where d_{k−1} has no error."""
+        return at_x - (1 - beta) * (at_x - moving)
+
+    (unused,) = non_negative("∞")  # too large to be chosen, as where the noise is not affine
+    given(unused >= noisy_distance + noisy_move)
+    lengths = [distance, move, noisy_distance, noisy_move, unused]
+    spread, jump = shipped(noise, False, largest_spread, largest_norm, beta, lengths)
+    yield from is_greatest(moved * spread, term, min(total + noisy_distance, largest_spread), noisy_move)
+    largest = 3 * jump  # E|ξ|³ ≤ v²b, and 3!/2 is 3
+    yield from is_greatest(largest, term, min(reach + lipschitz * distance, largest_norm), lipschitz * move)
+
+    # Unbounded noise takes the moments of the sharp bounds, with the run's own lengths in the place of their bounds.
+    found = shipped(noise, True, math.inf, math.inf, beta, lengths)
+    kappa = beta * reach + lipschitz * lifted(steps.effective_distance)(beta, distance, move) / root
+    expected = lifted(recursion.subgaussian_moments)(beta * (total + noisy_distance) + (1 - beta) * noisy_move, kappa)
+    yield (found[0] == expected[0]) & (found[1] == expected[1])
+
+    # Affine noise n(x* + e) = n* + Ne makes the term βn* + N(βe_k + (1 − β)Δ_k).
+    at_solution, slope, offset, last_move = reals("n* N e Δ")
+    at_x = at_solution + slope * offset
+    yield term(at_x, slope * last_move) == beta * at_solution + slope * (offset - (1 - beta) * (offset - last_move))
+    given(noisy_sum <= beta * noisy_distance + (1 - beta) * noisy_move)
+    spread, _ = shipped(noise, False, math.inf, math.inf, beta, [*lengths[:-1], noisy_sum])
+    yield spread == beta * total + noisy_sum
+
+
+@step("adaptive-iteration")
+def adaptive_iteration(moved: float) -> Conclusions:
+    """The shipped loop feeds those moments to the trace's h_k and a_k, and keeps the mixture that h_1 fixed."""
+    beta, m, log_decay, spread, jump, u = positive("β m −logΠ v r u")
+    h, a, first = non_negative("h a h₁")
+    given(beta <= 1)
+    size, level, span, centre = positive("d log(1/η) T y")
+    mixture = Mixture(size, level, span, centre, first_variance=math.nan)
+    sums = np.array([[h], [a], [first]])
+    bounds = np.zeros((1, 1), object)
+    boundary = Mock(return_value=u)
+    shipped: Callable[..., None] = lifted(
+        adaptive._fill_bounds, adaptive_moments=lambda *_: (spread, jump), boundary=boundary, SMALLEST_VARIANCE=0
+    )
+    shipped(None, False, 0, 0, mixture, m, [beta], [log_decay], np.zeros((5, 1, 1)), sums, bounds)
+    variance = lifted(steps.next_variance)(beta, h, spread, m)
+    scale = max((1 - beta) * a, jump / m)
+    first = first if first > 0 else variance
+    used_mixture, *used = boundary.call_args.args
+    found = [*sums[:, 0], *used, *used_mixture]
+    expected = [variance, scale, first, variance, scale, log_decay, *mixture[:-1], first]
+    yield from (one == other for one, other in zip(found, expected, strict=True))
+    yield moved * bounds[0, 0] == u
