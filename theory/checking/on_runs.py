@@ -101,10 +101,11 @@ class OnRuns(Check):
 def what_was_read(case: Case, k: Iterations, expensive: Sequence[str]) -> str | None:
     """Say what a claim about the iterations `k` saw at only some of them, or return None if it saw them all."""
     if k[-1] - k[0] >= len(k):
-        return f"a grid of {len(k)} iterations"
+        return f"it is read on a grid of {len(k)} iterations"
     points = len(np.intersect1d(k, case.grid))
     if expensive and points < len(k):
-        return f"the {' and the '.join(expensive)} on a grid of {points} iterations"
+        verb = "is" if len(expensive) == 1 else "are"
+        return f"the {' and the '.join(expensive)} {verb} read on a grid of {points} iterations"
     return None
 
 
@@ -116,7 +117,7 @@ def what_was_left_out(rows: Sequence[Finding]) -> str:
         where = "" if len(thinned) == len(supporting) else f"on {', '.join(str(row.case) for row in thinned)} "
         fewest = min((str(row.read) for row in thinned), key=lambda words: int(words.split()[-2]))
         or_more = " or more" if any(row.read != fewest for row in thinned) else ""
-        clauses += f"; {where}it reads only {fewest}{or_more}"
+        clauses += f"; {where}{fewest}{or_more}"
     if idle := {row.case for row in rows if row.could_fail is False} - {row.case for row in supporting}:
         clauses += f"; on {len(idle)} more it could not fail"
     return clauses

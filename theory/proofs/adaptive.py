@@ -11,7 +11,7 @@ from ..bounds import adaptive, recursion, steps
 from ..bounds.boundary import Mixture
 from ..bounds.noise import NoiseBounds
 from .lifting import lifted
-from .proving import Conclusions, is_greatest, step
+from .proving import Conclusions, all_equal, is_greatest, step
 from .symbols import given, non_negative, positive, reals
 
 
@@ -75,5 +75,5 @@ def adaptive_iteration(moved: float) -> Conclusions:
     used_mixture, *used = boundary.call_args.args
     found = [*sums[:, 0], *used, *used_mixture]
     expected = [variance, scale, first, variance, scale, log_decay, *mixture[:-1], first]
-    yield from (one == other for one, other in zip(found, expected, strict=True))
+    yield all_equal(found, expected)
     yield moved * bounds[0, 0] == u

@@ -9,7 +9,7 @@ import functools
 import inspect
 import itertools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import z3
@@ -67,6 +67,11 @@ def is_greatest(bound: float, quantity: Callable[..., float], *radii: float) -> 
     yield implies(functools.reduce(operator.and_, within), quantity(*components) <= bound)
     corners = itertools.product(*((radius, -radius) for radius in radii))
     yield functools.reduce(operator.or_, (quantity(*corner) == bound for corner in corners))
+
+
+def all_equal(found: Iterable[float], expected: Iterable[float]) -> bool:
+    """Return the one condition that two lists of terms are equal, entry by entry."""
+    return functools.reduce(operator.and_, (one == other for one, other in zip(found, expected, strict=True)))
 
 
 def _decide(prover: Prover, statement: Statement, factor: float) -> Attempt:

@@ -15,7 +15,7 @@ from ..bounds.coordinate_blocks import CoordinateBlock
 from ..bounds.noise import ROOT_LOG_2, NoiseBounds, worst_noise
 from ..bounds.sharp import SharpBounds
 from .lifting import lifted
-from .proving import Conclusions, step
+from .proving import Conclusions, all_equal, step
 from .stand_ins import constants
 from .symbols import given, implies, log, non_negative, positive, sqrt
 
@@ -103,15 +103,17 @@ def families(moved: float) -> Conclusions:
         recursion._lowest_boundary, boundary=bound, moments=moments, SMALLEST_VARIANCE=0
     )
     yield moved * shipped(block, m, single, 0, effective, before, after) == min(boundaries)
+    found, expected = [], []
     for family, mixture in enumerate(["cosh", "cosh", "Ψ_d"]):
         spread, jump = moments_of[family]
         variance = lifted(steps.next_variance)(beta, before[family, 0], spread, m)
         scale = max((1 - beta) * before[family, 1], jump / m)
         _, asked_family, asked_beta, asked_effective = moments.call_args_list[family].args
-        yield (asked_beta == beta) & (asked_effective == effective) & (asked_family == family)
-        yield (after[family, 0] == variance) & (after[family, 1] == scale)
-        used_mixture, h, a, used_decay = bound.call_args_list[family].args
-        yield (h == variance) & (a == scale) & (used_decay == log_decay) & (used_mixture == mixture)
+        used_mixture, *used = bound.call_args_list[family].args
+        yield asked_family == family and used_mixture == mixture
+        found += [asked_beta, asked_effective, *after[family], *used]
+        expected += [beta, effective, variance, scale, variance, scale, log_decay]
+    yield all_equal(found, expected)
 
 
 @step("bare-noise")

@@ -5,6 +5,7 @@ Each quantity is written out from Algorithm 1, and the shipped bound is shown to
 
 from types import SimpleNamespace
 from typing import cast
+from unittest.mock import Mock
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..bounds.constants import batch_contraction, contraction, coupling_of
 from ..bounds.coordinate_blocks import CoordinateBlock
 from ..bounds.iteration_blocks import IterationBlocks
 from .lifting import lifted
-from .proving import Conclusions, is_greatest, step
+from .proving import Conclusions, all_equal, is_greatest, step
 from .prox import shrunk
 from .stand_ins import constants
 from .symbols import given, implies, non_negative, positive, reals
@@ -180,18 +181,21 @@ def one_iteration(moved: float) -> Conclusions:
     state = np.array([U, B, D])
     sums = np.zeros((2, 3, 2), object)
     table = np.zeros((recursion.WHOLE_ROWS, 1), object)
-    advance = lifted(recursion.advance_whole, _lowest_boundary=lambda *_: u, _LARGEST=np.inf)
+    # The two lines for D_k are free symbols here, which spares z3 from comparing their formulas.
+    lines = non_negative("D_by_f D_by_batch")
+    line = Mock(side_effect=lines)
+    advance = lifted(recursion.advance_whole, _lowest_boundary=lambda *_: u, next_prox_residual=line, _LARGEST=np.inf)
     advance(steps.Dynamics(q, step, 0, 1, batch_q), block, second_iteration, np.array([noise]), one, state, sums, table)
     distance = lifted(steps.next_distance)(q, step, tau, B, U)
     effective = lifted(steps.effective_distance)(beta, distance, tau * D)
     b = lifted(steps.increment)(beta, noise, noise_lipschitz, effective)
     error = min(u, lifted(steps.next_error)(beta, U, b))
-    by_recursion = lifted(steps.next_prox_residual)(q, step, tau, D, lifted(steps.error_change)(beta, U, b))
+    arguments = [(q, step, tau, D, lifted(steps.error_change)(beta, U, b))]
     if batch_q <= 1:
-        forgotten = lifted(steps.forgotten_error)(beta, U, noise, noise_lipschitz, B)
-        by_recursion = min(by_recursion, lifted(steps.next_prox_residual)(batch_q, step, tau, D, forgotten))
-    residual = min(distance + lifted(steps.forward_radius)(q, step, distance, error), by_recursion)
-    for kept, shown, expected in zip(
-        [*state, effective], table[:4, 0], (error, distance, residual, effective), strict=True
-    ):
-        yield (kept == moved * expected) & (shown == expected)
+        arguments.append((batch_q, step, tau, D, lifted(steps.forgotten_error)(beta, U, noise, noise_lipschitz, B)))
+    residual = min(distance + lifted(steps.forward_radius)(q, step, distance, error), min(lines[: len(arguments)]))
+
+    yield line.call_count == len(arguments)
+    given_to_lines = [each for call in line.call_args_list for each in call.args]
+    yield all_equal(given_to_lines, [each for some in arguments for each in some])
+    yield all_equal([*state, *table[:4, 0]], [error, distance, moved * residual, error, distance, residual, effective])

@@ -32,7 +32,7 @@ LABELS = {
     "time_ratio": "time to identify ÷ its",
     "gradients_ratio": "gradients ÷ its",
     "is_better": "better",
-    "read": "reads only",
+    "read": "what is read",
     "share": "largest share of its bound",
     "early": "10%",
     "late": "90%",

@@ -5,7 +5,6 @@ import numpy as np
 from .._solver import Array
 from ..checking.evidence import Verdict
 from ..checking.on_runs import OnRuns
-from ..claims.any_problem import no_worse
 from ..claims.registry import CLAIMS
 from ..diagnosis.nearest import WrongSolver
 from ..problems.source import Gradient
@@ -13,11 +12,10 @@ from ..problems.stored_rows import StoredRows
 from ..runs.algorithm_one import AlgorithmOne
 from ..runs.generator_runs import GeneratorSimulator, Yielded
 
+# The bounds that must catch them.
 BOUND_CLAIMS = [
     each for each in CLAIMS.values() if isinstance(each.check, OnRuns) and each.expected is Verdict.SUPPORTED
 ]
-# The claims that must catch them. The test of each line is left out, since it would catch a change that does no harm.
-JUDGES = [*BOUND_CLAIMS, no_worse]
 
 
 class PlainGradient(AlgorithmOne):

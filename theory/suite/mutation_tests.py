@@ -11,6 +11,7 @@ import numpy as np
 from .._solver import Array
 from ..checking.against_control import AgainstControl
 from ..checking.check import Budget
+from ..checking.claim import Claim
 from ..checking.evidence import Finding, Verdict
 from ..checking.on_distribution import OnDistribution
 from ..checking.study import Study
@@ -28,7 +29,7 @@ from ..runs.simulation import Simulator
 from ..runs.solver_runs import SolverSimulator
 from . import table_one
 from .cases import planted_cases, theorem_method
-from .mutants import JUDGES, MUTANTS
+from .mutants import BOUND_CLAIMS, MUTANTS
 from .plan import RUNS_TO_REFUTE, MoreRuns, Plan
 from .results import HarmlessResult, MutantResult, Results
 from .runner import Execution, run
@@ -40,12 +41,14 @@ Tried = TypeVar("Tried", MutantResult, HarmlessResult)
 DISTRIBUTION_CLAIMS = [each for each in CLAIMS.values() if isinstance(each.check, OnDistribution)]
 QUICK_CASES = ("quiet", "sparse", "long-step")
 _CASES_FOR_HARMLESS = ("quadratic-experiments", "quiet", "logistic", "sparse")
+_CONTROL_FOR_HARMLESS = "logistic"
 
 
 class MutationTests:
     """The tasks that test the suite itself, with the rest of the report that belongs to no claim."""
 
     def __init__(self, budget: Budget) -> None:
+        self._budget = budget
         self._mutants = [Task(f"mutant {each.name}", partial(try_mutant, each, budget)) for each in MUTANTS]
         self._findings = Task("findings on the paper", findings)
         self._harmless: list[Task[HarmlessResult]] = []
@@ -73,12 +76,20 @@ class MutationTests:
         """Return the results with what the tasks have found."""
         return results.but(
             mutants=_timed(self._mutants),
-            judges=[each.id for each in JUDGES],
+            judges=[each.id for each in judges(self._budget)],
             harmless=_timed(self._harmless),
             sensitivities=[row for rows in outcomes(self._sensitivities) for row in rows],
             comparison=outcomes(self._table),
             findings=self._findings.outcome or [],
         )
+
+
+def judges(budget: Budget) -> list[Claim]:
+    """Return the claims that must catch the wrong solvers, and pass the harmless ones.
+
+    The test of each line is not among them, since it would also catch a change that does no harm.
+    """
+    return BOUND_CLAIMS if budget.quick else [*BOUND_CLAIMS, no_worse]
 
 
 def _timed(tasks: Sequence[Task[Tried]]) -> list[Tried]:
@@ -91,10 +102,10 @@ def try_mutant(mutant: WrongSolver, budget: Budget) -> MutantResult:
     cases = [known[name] for name in (QUICK_CASES if budget.quick else known)]
     plan = Plan(
         cases,
-        JUDGES,
+        judges(budget),
         budget,
         mutant.simulator,
-        controls={case: _control(case, budget.seed) for case in cases if case.has_control},
+        controls={case: _control(case, budget.seed) for case in cases if case.has_control and not budget.quick},
         first_runs=RUNS_TO_REFUTE,
         more_runs=MoreRuns.NEVER,
         is_reported=False,
@@ -176,7 +187,8 @@ def try_harmless(name: str, budget: Budget) -> HarmlessResult:
     """Hold a harmless variant to the bounds of its own parameters, with a seed of its own."""
     variant = HARMLESS[name]
     cases = [variant.change(planted_cases()[case]) for case in _CASES_FOR_HARMLESS]
-    plan = Plan(cases, JUDGES, Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
+    cases = [replace(case, has_control=case.name == _CONTROL_FOR_HARMLESS) for case in cases]
+    plan = Plan(cases, judges(budget), Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
     return _harmless_result(name, variant, run(plan), cases)
 
 

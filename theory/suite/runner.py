@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..bounds.assumptions import SHARP_SUPPORT
 from ..checking.against_control import AgainstControl
 from ..checking.binomial import runs_wanted
 from ..checking.check import Budget, Subject
@@ -89,7 +90,7 @@ class _Runner:
         steps = steps_of(plan.claims) if plan.proves else []
         self._proof_tasks = [Task("the proofs", partial(prove, steps))] if steps else []
         self._forecast_tasks = {
-            case: Task(f"the forecast for {case.name}", partial(forecast_for, case, plan.own_problem))
+            case: Task(f"the forecast for {case.name}", partial(forecast_for, case, self._wants_a_time(case)))
             for case in cases
             if plan.is_reported and (plan.own_problem or case.featured or not plan.budget.quick)
         }
@@ -160,6 +161,10 @@ class _Runner:
                     if not each.is_conjecture
                 }
         return {}
+
+    def _wants_a_time(self, case: Case) -> bool:
+        """Return whether to forecast the time to identify past the horizon, for a claim whose K may be out of reach."""
+        return self._plan.own_problem and not case.failed_assumption(SHARP_SUPPORT)
 
     def _subject_of(self, claim: Claim) -> Subject:
         """Return what a claim that makes its own runs is given. The cases may be large, so not all get them."""

@@ -30,6 +30,7 @@ from .storage import as_stored
 from .verdicts import result_of, results_of, with_diagnosis
 
 _LIKELIEST_CATCHERS = ("quiet", "quiet-experiments")  # these cases share one kernel, and catch most wrong edits
+_QUICK_CONTROLS = ("quiet", "no-ridge")
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,8 @@ def built_in_plan(
         cases = [case for case in known.values() if not (budget.quick and case.expensive)]
         cases.sort(key=lambda case: case.name not in _LIKELIEST_CATCHERS)
     if method is None:
+        if budget.quick:  # the exact distribution is the sharper test of the shipped solver, and costs less
+            cases = [case if case.name in _QUICK_CONTROLS else replace(case, has_control=False) for case in cases]
         return Plan(cases, claims, budget, proves=True)
 
     claims = [each for each in claims if each.check.takes_any_method and each.expected is not Verdict.REFUTED]
