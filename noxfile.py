@@ -82,6 +82,13 @@ def lint(session):
 
 
 @nox.session
+def mutate(session):
+    """Edit the code of the bounds in small ways, and list each edit that no test notices. CI does not run this."""
+    install(session, "test", "mutate")
+    session.run("python", "tests/mutation/run.py", *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
 def bench(session):
     """Measure the speed and memory targets. SPSTORM_DATA names the folder of public data sets."""
     install(session, "test", "bench")

@@ -212,7 +212,7 @@ def exponent_as_printed(k: float) -> None:
     "√(log k / k) ≤ 1/k^¼",
     "Proof of Theorem 3.9",
     section=sections.ERRATA,
-    proof=proofs.argument("root-of-log", proofs.LOGARITHMS),
+    proof=proofs.argument("root-of-log", proofs.LOGARITHMS, proofs.ROOT_OF_LOG),
 )
 @for_all(k=st.integers(1, 100) | magnitudes(0, 15))
 def exponent_repaired(k: float) -> Measures:

@@ -49,5 +49,5 @@ SHARP = _BOUNDARY.plus(
     "that the bound on the slope of log Ψ_d integrates; bessel-bound, which states it, runs no shipped code",
     "the blocks of many iterations, and how the chance of failure is shared out",
 )
-ROOT_OF_LOG = "that the code uses the inequality of root-of-log, a step which runs no shipped code"
+ROOT_OF_LOG = "how root-of-log is applied: it is an inequality of the paper's proof, and runs no shipped code"
 SEMIDEFINITE_PROGRAM = argument(EXACT_DUALS, _INTERPOLATION)

@@ -18,6 +18,7 @@ from theory.problems.planting import Recipe, plant
 from theory.problems.strategies import between, magnitudes, recipes
 from theory.runs.solver_runs import full_trace
 from theory.suite.cases import planted_cases
+from theory.suite.data_file import problem_in
 
 QUADRATIC, QUIET = planted_cases()["quadratic"], planted_cases()["quiet"]
 
@@ -170,3 +171,45 @@ def test_a_problems_K_does_not_depend_on_its_units():
         return theory.Bounds(theory.Problem(loss, spstorm.GroupL1([0, 1], 0.9 * unit)), batch_size=1).K
 
     assert 100 < K(1e-3) == K(1.0) == K(1e6)
+
+
+class OwnLoss:
+    """A finite sum whose `lipschitz`, from which `solve` takes its step, is true but loose."""
+
+    n_features, n_samples, lipschitz = 1, 2, 10.0
+    targets = np.array([2.1, 1.9])
+
+    def value(self, x):
+        return float(np.mean((x[0] - self.targets) ** 2) / 2)
+
+    def gradient(self, x, rows=None):
+        return x - np.mean(self.targets if rows is None else self.targets[rows])
+
+
+def test_the_default_step_comes_from_the_loss_and_not_from_the_stated_constants():
+    problem = theory.Problem(OwnLoss(), spstorm.GroupL1([0], 0.5), mu=1, lipschitz=1, noise_lipschitz=0)
+    (x,) = spstorm.solve(problem.loss, problem.penalty, iterations=30, batch_size=4, record=[30]).trace.x
+    assert 0.9 < abs(x - problem.solution).item() / theory.Bounds(problem, batch_size=4).distance(30) <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mu", [1e-9, 1e-14])
+@pytest.mark.parametrize("form", ["sharp", "paper"])
+def test_no_bound_is_given_where_the_solution_was_not_found(mu, form):
+    def gradient(x):
+        return [1, mu] * (x - [1.0, 1000.0])
+
+    known = {"gradient": gradient, "mu": mu, "lipschitz": 1, "noise": 0, "noise_lipschitz": 0}
+    problem = theory.Problem(spstorm.Stream(lambda *_: gradient, 2), spstorm.GroupL1([0, 1], weights=[0.1, 0]), **known)
+    bounds = theory.Bounds(problem, spstorm.SPStorm(1.0, c=2), form=form)
+    assert (bounds.distance(100), bounds.U(100), bounds.K) == (math.inf,) * 3
+    assert "the solution is not exact" in bounds.why_no_K
+    assert needs.first_failure(bounds.assumptions, needs.ADAPTIVE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a9a", "mushrooms"])
+def test_K_is_finite_on_real_data_with_a_small_ridge(name, data_dir):
+    problem = problem_in(data_dir / name, target=None, ridge=0.1, groups=None, ratio=0.1).problem
+    assert problem.constants.noise_lipschitz > 10 * problem.constants.mu
+    assert theory.Bounds(problem).K < math.inf

@@ -10,17 +10,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import spstorm
 import theory
 from spstorm._losses.batches import Sampling
 from spstorm._parts import ready
 from spstorm._state import State, Trace
 from tests.theory.plans import executed
+from theory.bounds.adaptive import AdaptiveBound
 from theory.bounds.certificate import certified_groups
 from theory.bounds.constants import ETA_0, Parameters, failure_probability
 from theory.bounds.sharp import SharpBounds
 from theory.claims.attack import BoundedProblem
 from theory.problems.adverse import Adversary
 from theory.problems.planting import Recipe, plant
+from theory.problems.quadratic import QuadraticStream
 from theory.suite.cases import planted_cases
 
 RUNS = int(os.environ.get("SHARP_RUNS", "500"))
@@ -41,6 +44,8 @@ WORST = {  # the problem, (step, batch size, c, ζ), and whether the bounds know
     "growing, far start": (Adversary(noise_lipschitz=0.3, dual_margin=0.3, start=5), (0.5, 4), False),
     "slow, far start": (Adversary(condition=2, dual_margin=0.1, start=30), (0.02, 16), True),
     "Gaussian": (replace(GAUSSIAN, noise_lipschitz=0.0, dual_margin=0.05), (1.0, 64), False),
+    "Gaussian, bare κ": (replace(GAUSSIAN, noise_lipschitz=0.0, dual_margin=0.05), (1.0, 64), True),
+    "weak group": (Recipe(sizes=(1,), active=1, primal_margin=0.04, condition=1, noise_lipschitz=0.0), (1.0, 32), True),
     "Gaussian, growing": (replace(GAUSSIAN, noise_lipschitz=0.2, dual_margin=0.3), (1.0, 4), False),
 }
 
@@ -60,12 +65,17 @@ def runs_of(problem, parameters, start, seeds, at):
     return np.stack(traces, axis=2)
 
 
-def failure_rate(name):
-    """Return the share of runs that cross any bound, have a wrong support past K or certify a group wrongly."""
+def worst_case(name):
+    """Return the problem, the parameters and the start, and whether the bounds know the bare constants alone."""
     recipe, settings, bare = WORST[name]
     problem = recipe.problem() if isinstance(recipe, Adversary) else plant(recipe)
     start = recipe.first_point if isinstance(recipe, Adversary) else 0 * problem.solution
-    parameters = Parameters(*settings)
+    return problem, Parameters(*settings), start, bare
+
+
+def failure_rate(name):
+    """Return the share of runs that cross any bound, have a wrong support past K or certify a group wrongly."""
+    problem, parameters, start, bare = worst_case(name)
     target = BoundedProblem(problem, parameters, start, bare)
     steps = np.arange(1, STEPS + 1)
     sharp = target.bounds.at(steps[:, None])
@@ -108,6 +118,42 @@ def test_long_runs_on_one_line_cross_U_no_more_often_than_it_allows():
         crossed += not (np.abs(d - problem.gradient(x))[:, 0] <= limits * (1 + 1e-9)).all()
     print(f"one line, for {len(steps)} iterations: {crossed} of {RUNS} crossed")
     assert crossed / RUNS <= ALLOWED
+
+
+def test_an_ill_conditioned_run_on_the_edge_gets_no_false_certificate():
+    """The error moves x by ε/μ along the flat direction, which the certificate magnifies by χ, while y_k stays near x_k."""
+    stream = QuadraticStream(np.diag([1.0, 40.0]), np.zeros(2), np.array([-0.999, 0.0]), noise=1.0)
+    problem = theory.Problem(stream, spstorm.GroupL1([0, 1], 1.0))
+    parameters = Parameters(1 / 40, 16)
+    steps = np.arange(1, STEPS + 1)
+    sharp = SharpBounds(problem.constants, parameters).at(steps[:, None])
+    x, d, y = runs_of(problem, parameters, np.zeros(2), range(AT_ONCE), steps)
+    marks = certified_groups(problem.penalty, problem.constants, parameters.step, sharp, x, d, y)
+    assert problem.support == set()
+    assert (marks > 0).any(axis=(0, 2)).mean() <= ALLOWED
+    assert (marks[-1, :, 1] < 0).all()  # the other group is far from its edge, and is decided
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WORST)
+def test_the_worst_noise_crosses_the_adaptive_bound_no_more_often_than_it_allows(name):
+    assert adaptive_crossings(name) <= ALLOWED
+
+
+def test_it_crosses_an_adaptive_bound_that_is_a_third_lower():
+    assert adaptive_crossings("one line, batches of 32", factor=2 / 3) > 2 * ALLOWED
+
+
+def adaptive_crossings(name, factor=1.0):
+    """Return the share of runs whose error ever exceeds this factor times their adaptive bound."""
+    problem, parameters, start, _ = worst_case(name)
+    crossed = []
+    for first in range(0, RUNS, AT_ONCE):
+        x, d, _ = runs_of(problem, parameters, start, range(first, first + AT_ONCE), np.arange(1, STEPS + 1))
+        bounds = AdaptiveBound(problem._noise(), problem._noise_growth, parameters, problem.solution).advance(x)
+        crossed.extend(~(np.linalg.norm(d - problem.gradient(x), axis=2) <= factor * bounds).all(axis=0))
+    print(f"{name}: {sum(crossed)} of {RUNS} crossed the adaptive bound")
+    return np.mean(crossed)
 
 
 @pytest.fixture

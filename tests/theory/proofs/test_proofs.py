@@ -9,7 +9,7 @@ from unittest import mock
 
 import pytest
 
-from theory.bounds import boundary, constants, iteration_blocks, paper, recursion, steps
+from theory.bounds import adaptive, boundary, constants, iteration_blocks, paper, recursion, steps
 from theory.checking.evidence import Answer
 from theory.claims.registry import CLAIMS
 from theory.proofs import lifting
@@ -31,6 +31,8 @@ FORMULAS = [
     *(each for each in functions_of(paper, paper) if each is not paper.increment_bounds),  # which only lists others
     *functions_of(steps, steps),
     *(constants.k_lower, constants.failure_probability, constants.contraction, constants.theta_of),
+    *(constants.batch_contraction, constants.middle_curvature, constants.coupling_of),
+    *map(inspect.unwrap, (recursion.bounded_moments, recursion.subgaussian_moments, adaptive.adaptive_moments)),
     *(constants.Parameters.beta_at, constants.Parameters.tau_at, iteration_blocks.batch_noise),
     *map(inspect.unwrap, (boundary.boundary, boundary.invert_log_psi, recursion.moments, recursion.group_excess)),
 ]
@@ -53,9 +55,9 @@ def proved():
     def recording_users(shipped, stand_ins):
         function = lift(shipped, stand_ins)
 
-        def call(*arguments):
+        def call(*arguments, **keywords):
             users[function.__code__].setdefault(name)
-            return function(*arguments)
+            return function(*arguments, **keywords)
 
         return call
 
@@ -65,9 +67,20 @@ def proved():
     return answers, users
 
 
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_is_proved(name):
+    assert STEPS[name].prove().answer is Answer.PROVED
+
+
 @pytest.mark.slow
-def test_every_step_is_proved_and_serves_a_claim(proved):
-    assert proved[0] == dict.fromkeys(STEPS, Answer.PROVED)
+def test_a_step_that_runs_no_shipped_code_is_declared_so(proved):
+    without_code = STEPS.keys() - {name for names in proved[1].values() for name in names}
+    for claim in CLAIMS.values():
+        for name in without_code & set(claim.proof.steps if claim.proof else ()):
+            assert any(name in words and "no shipped code" in words for words in claim.proof.on_paper), (claim.id, name)
+
+
+def test_every_step_serves_a_claim():
     arguments = {id: each.proof for id, each in CLAIMS.items() if each.proof}
     assert {name for each in arguments.values() for name in each.steps} == {*STEPS, EXACT_DUALS}
     assert all(CLAIMS[id].expected != "refuted" and each.on_paper for id, each in arguments.items())
