@@ -1,7 +1,7 @@
 """This module lists the small edits that the mutation run makes to a source file. Cosmic Ray finds and applies them."""
 
 import ast
-import difflib
+import itertools
 from typing import NamedTuple
 
 import parso
@@ -77,10 +77,12 @@ class Edit(NamedTuple):
         return f"{self.file}:{self.function}: {self.line}"
 
 
-def operators():
-    names = [f"ReplaceBinaryOperator_{each}" for each in BINARY.split()]
-    names += [f"ReplaceComparisonOperator_{each}" for each in COMPARISONS.split()]
-    return [*(plugins.get_operator(f"core/{name}")() for name in [*names, *OTHERS.split()]), DropTerm(), SwapExtreme()]
+_NAMES = [
+    *(f"ReplaceBinaryOperator_{each}" for each in BINARY.split()),
+    *(f"ReplaceComparisonOperator_{each}" for each in COMPARISONS.split()),
+    *OTHERS.split(),
+]
+OPERATORS = [*(plugins.get_operator(f"core/{name}")() for name in _NAMES), DropTerm(), SwapExtreme()]
 
 
 def without_types(source):
@@ -93,22 +95,20 @@ def without_types(source):
     return ast.unparse(tree)
 
 
-def edits_of(file, source):
-    """Yield each distinct edit of a source file."""
+def edits_of(file, source, operator):
+    """Yield each distinct edit that an operator makes to a source file."""
     functions = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)]
     seen = {without_types(source)}
-    for operator in operators():
-        occurrence = 0
-        while (edited := mutate_code(source, operator, occurrence)) is not None:
-            occurrence += 1
-            try:
-                standard = without_types(edited)
-            except SyntaxError:
-                continue
-            if standard in seen:
-                continue
+    for occurrence in itertools.count():
+        if (edited := mutate_code(source, operator, occurrence)) is None:
+            return
+        try:
+            standard = without_types(edited)
+        except SyntaxError:
+            continue
+        if standard not in seen:
             seen.add(standard)
-            lines = edited.splitlines()
-            at = difflib.SequenceMatcher(None, source.splitlines(), lines, autojunk=False).get_matching_blocks()[0].size
-            around = [each.name for each in functions if each.lineno <= at + 1 <= each.end_lineno]
-            yield Edit(file, around[0] if around else "", lines[at].partition("  #")[0].strip(), edited)
+            pairs = enumerate(zip(source.splitlines(), edited.splitlines(), strict=False), 1)
+            number, line = next((number, new) for number, (old, new) in pairs if old != new)
+            around = [each.name for each in functions if each.lineno <= number <= each.end_lineno]
+            yield Edit(file, around[0] if around else "", line.partition("  #")[0].strip(), edited)

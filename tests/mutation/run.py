@@ -1,55 +1,57 @@
 """Edit the code of the bounds and of the statistical tests in small ways, and see whether a test notices each edit.
 
     nox -s mutate                    # every file, in about half an hour of two cores
-    nox -s mutate -- envelope sharp  # only the mutants whose file or function has one of these words in its name
+    nox -s mutate -- envelope sharp  # only the files with one of these words in their name
 
 It exits with 1 if an edit survives that survivors.txt does not explain. It needs fork, so Linux or macOS.
 """
 
 import collections
 import contextlib
-import importlib.machinery
+import itertools
 import multiprocessing
 import os
 import pickle
 import signal
 import sys
 import tempfile
-import warnings
+import time
 from pathlib import Path
 
-import numpy as np
 import pytest
+from _pytest.runner import runtestprotocol
 
 ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT))
 
-from tests.mutation.edits import edits_of  # noqa: E402
+from tests.mutation import patching  # noqa: E402
+from tests.mutation.edits import OPERATORS, edits_of  # noqa: E402
+from tests.mutation.effects import effect, many_bounds  # noqa: E402
 
 FILES = [
     *sorted(ROOT.glob("theory/bounds/[a-z]*.py")),
     *(ROOT / "theory/checking" / name for name in ("binomial.py", "ranks.py")),
 ]
-# No test among these compares with a stored number of ours, since that would notice an edit without judging it.
 TESTS = [
     "tests/theory/bounds",
     "tests/theory/checking/test_binomial.py",
     "tests/theory/checking/test_ranks.py",
     "tests/theory/proofs/test_proofs.py::test_a_step_is_proved",
+    "--ignore=tests/theory/bounds/test_sharp_runs.py",  # its many runs would take days
+    "-m",
+    "not pinned",  # a stored number notices an edit without judging it
 ]
-LEFT_OUT = ["--deselect", "tests/theory/bounds/test_sharp_runs.py"]  # its many runs would take days
-LIBRARIES = "cvxpy hypothesis.strategies joblib msgspec numba scipy.optimize scipy.stats sklearn.base z3"
-SLOWEST = 3.0  # seconds; a test that takes longer is not used
-PATIENCE = 90  # seconds, after which a mutant is taken to hang
+SLOWEST = 2.0  # seconds; a test that takes longer is not used
+WORTH_INTERPRETING = 0.3  # seconds in machine code
+PATIENCE = 20  # seconds for one test, after which a mutant is taken to hang
 
 
 def in_child(work, *arguments):
-    """Return what `work` gives in a fork of this process, which has not imported the project, or None if that dies."""
+    """Return what `work` gives in a fork of this process, or None if it raises or hangs."""
     with tempfile.TemporaryFile() as answer:
         if not (child := os.fork()):
-            with contextlib.suppress(BaseException), open(os.devnull, "w") as silence:
-                os.dup2(silence.fileno(), 1)
-                os.dup2(silence.fileno(), 2)
+            with contextlib.suppress(BaseException):
+                signal.alarm(3 * PATIENCE)
                 pickle.dump(work(*arguments), answer)
                 answer.flush()
             os._exit(0)
@@ -59,166 +61,119 @@ def in_child(work, *arguments):
     return pickle.loads(content) if content else None
 
 
-def run_pytest(plugin, *arguments):
-    return pytest.main(["-q", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", *arguments], plugins=[plugin])
+def passes(test):
+    return all(report.passed for report in runtestprotocol(test, log=False))
 
 
-class Survey:
-    """A pytest plugin that notes how long each test takes, and which functions of FILES it calls from Python."""
-
-    def __init__(self):
-        self.seconds = {}
-        self.calls = collections.defaultdict(set)
-
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_call(self, item):
-        def note(frame, event, argument):
-            self.calls[item.nodeid].add((frame.f_code.co_filename, frame.f_code.co_name))
-
-        sys.settrace(note)
-        try:
-            return (yield)
-        finally:
-            sys.settrace(None)
-
-    def pytest_runtest_logreport(self, report):
-        if report.when == "call":
-            self.seconds[report.nodeid] = report.duration
+def observe(test):
+    """Run a test, and return its seconds and the functions that it calls from Python, or None if it fails."""
+    calls = set()
+    began = time.perf_counter()
+    sys.settrace(lambda frame, *_: calls.add((frame.f_code.co_filename, frame.f_code.co_name)))
+    has_passed = passes(test)
+    sys.settrace(None)
+    return (time.perf_counter() - began, calls) if has_passed else None
 
 
-def survey():
-    plugin = Survey()
-    assert run_pytest(plugin, *TESTS, *LEFT_OUT) == 0
-    return {
-        test: plugin.calls[test]
-        for test in sorted(plugin.seconds, key=plugin.seconds.get)
-        if plugin.seconds[test] < SLOWEST
-    }
+def observe_interpreted(test):
+    signal.alarm(round(2 * SLOWEST))
+    patching.interpret_the_bounds()
+    return observe(test)
 
 
-class InOrder:
-    """A pytest plugin that runs just these tests, in their order, and notes the one that fails."""
+class MutationRun:
+    """A pytest plugin that takes over once the tests are collected."""
 
-    def __init__(self, tests):
-        self.tests = tests
-        self.killer = "an import"
+    def __init__(self, words):
+        self.files = [path for path in FILES if not words or any(word in path.name for word in words)]
+        self.killers = collections.defaultdict(list)  # for each function, the tests that have killed its mutants
+        self.results = []
 
-    def pytest_collection_modifyitems(self, items):
-        by_id = {item.nodeid: item for item in items}
-        items[:] = [by_id[test] for test in self.tests]
+    def pytest_runtestloop(self, session):
+        self.tests = {test.nodeid: test for test in session.items}
+        if failed := [name for name, test in self.tests.items() if not passes(test)]:  # this also loads the kernels
+            pytest.exit(f"{failed[0]} fails without any edit.")
+        self.bounds = many_bounds()
+        compiled = {name: observe(test) for name, test in self.tests.items()}
+        quick = [name for name, (seconds, _) in compiled.items() if seconds < WORTH_INTERPRETING or "proofs" in name]
+        interpreted = {name: in_child(observe_interpreted, self.tests[name]) for name in quick}
+        self.calls = [by_speed(compiled), by_speed(interpreted)]
 
-    def pytest_runtest_logreport(self, report):
-        if report.failed:
-            self.killer = report.nodeid
+        global RUN
+        RUN = self  # for the workers, which inherit it
+        with multiprocessing.get_context("fork").Pool() as pool:
+            for results in pool.imap_unordered(judge, itertools.product(self.files, range(len(OPERATORS)))):
+                self.results += results
+        return True
 
-
-def apply(edit):
-    """Make this process import the edited source in the place of its file."""
-    loader = importlib.machinery.SourceFileLoader
-    original = loader.get_code
-    path = str(ROOT / edit.file)
-    loader.get_code = lambda self, name: (
-        compile(edit.source, path, "exec") if self.path == path else original(self, name)
-    )
-    signal.alarm(PATIENCE)
-
-
-def first_failure(edit, tests):
-    """Return the first of the tests that fails with the edit, or "" if none does."""
-    apply(edit)
-    plugin = InOrder(tests)
-    status = run_pytest(plugin, "-x", *dict.fromkeys(test.partition("::")[0] for test in tests))
-    return plugin.killer if status else ""
-
-
-def bounds_with(edit):
-    if edit:
-        apply(edit)
-    from tests.mutation.effects import many_bounds
-
-    return many_bounds()
-
-
-def tests_for(edit):
-    """Return the tests that may notice an edit, the quickest first. Calls within compiled code cannot be seen."""
-    path = str(ROOT / edit.file)
-    direct = [test for test, calls in CALLS.items() if (path, edit.function) in calls]
-    if edit.function and f"@compiled\ndef {edit.function}(" not in edit.source:
-        return direct
-    folder = str(Path(path).parent)
-    others = [test for test, calls in CALLS.items() if any(file.startswith(folder) for file, _ in calls)]
-    return [
-        *direct,
-        *(test for test in others if test not in direct and "test_stopping" not in test or "stopping" in path),
-    ]
-
-
-def judge(edits):
-    """Try the edits of one function, and return each survivor with what it does to the bounds."""
-    survivors = []
-    killers = []
-    for edit in edits:
-        tests = list(dict.fromkeys([*killers, *tests_for(edit)]))
-        # Collecting every file takes longer than most tests, so the likeliest go first, by themselves.
-        killer = ""
-        for some in filter(None, [tests[:1] if killers else [], tests]):
-            killer = in_child(first_failure, edit, some)
+    def judge(self, edit):
+        """Return "killed", or else what the edit does to the bounds."""
+        path = str(ROOT / edit.file)
+        killers = self.killers[edit.file, edit.function]
+        # A constant may serve both Python and machine code.
+        ways = [f"@compiled\ndef {edit.function}(" in edit.source] if edit.function else [False, True]
+        for is_interpreted in ways:
+            calls = self.calls[is_interpreted]
+            if edit.function:
+                tests = [name for name in calls if (path, edit.function) in calls[name]]
+            else:
+                tests = [name for name in calls if any(file == path for file, _ in calls[name])]
+            tests.sort(key=lambda name: -killers.count(name))
+            killer = in_child(self.first_failure, edit, is_interpreted, tests)
             if killer != "":
-                break
-        if killer in CALLS:
-            killers = list(dict.fromkeys([killer, *killers]))
-        if killer == "":
-            survivors.append((edit.name, effect(in_child(bounds_with, edit))))
-    return len(edits), survivors
+                killers.append(killer)
+                return "killed"
+        return effect(self.bounds, in_child(self.bounds_with, edit, ways[-1]))
+
+    def first_failure(self, edit, is_interpreted, tests):
+        """Return the first of the tests that fails with the edit, or "" if none does."""
+        self.apply(edit, is_interpreted)
+        for name in tests:
+            signal.alarm(PATIENCE)
+            if not passes(self.tests[name]):
+                return name
+        return ""
+
+    def bounds_with(self, edit, is_interpreted):
+        self.apply(edit, is_interpreted)
+        return many_bounds()
+
+    @staticmethod
+    def apply(edit, is_interpreted):
+        if is_interpreted:
+            patching.interpret_the_bounds()
+        patching.apply(edit, str(ROOT / edit.file))
 
 
-def effect(bounds):
-    if bounds is None or bounds.shape != BOUNDS.shape:
-        return "breaks"
-    if (bounds < BOUNDS * (1 - 1e-9) - 1e-100).any():
-        return "SMALLER"
-    return "larger" if (bounds > BOUNDS * (1 + 1e-9) + 1e-100).any() else "same"
+def by_speed(observations):
+    """Return the functions that each usable test calls, the quickest test first."""
+    usable = sorted((found[0], name) for name, found in observations.items() if found and found[0] < SLOWEST)
+    return {name: observations[name][1] for _, name in usable}
 
 
-def explained():
-    lines = Path(__file__).with_name("survivors.txt").read_text("utf-8").splitlines()
-    return {line.strip() for line in lines if line.startswith("    ")}
+def judge(task):
+    path, operator = task
+    edits = edits_of(path.relative_to(ROOT).as_posix(), path.read_text("utf-8"), OPERATORS[operator])
+    results = [(edit.name, RUN.judge(edit)) for edit in edits]
+    for name, outcome in results:
+        if outcome != "killed":
+            print(f"{outcome:7} {name}", flush=True)
+    return results
 
 
 def main(words):
-    global CALLS, BOUNDS
     os.chdir(ROOT)
-    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
-    warnings.simplefilter("ignore")
-    for name in LIBRARIES.split():
-        importlib.import_module(name)
-    in_child(survey)  # which compiles the kernels, so that the second survey has true times
-    CALLS = in_child(survey)
-    BOUNDS = in_child(bounds_with, None)
-    if CALLS is None or not np.any(BOUNDS):
-        sys.exit("The tests fail without any edit. Run them first.")
-
-    by_function = collections.defaultdict(list)
-    for path in FILES:
-        for edit in edits_of(path.relative_to(ROOT).as_posix(), path.read_text("utf-8")):
-            if not words or any(word in f"{edit.file}:{edit.function}" for word in words):
-                by_function[edit.file, edit.function].append(edit)
-    known = explained()
-    tried = survived = unexplained = 0
-    with multiprocessing.get_context("fork").Pool() as pool:
-        for count, survivors in pool.imap_unordered(judge, sorted(by_function.values(), key=len, reverse=True)):
-            tried += count
-            survived += len(survivors)
-            for name, what in survivors:
-                unexplained += name not in known
-                print(f"{'explained' if name in known else 'NEW':9} {what:7} {name}", flush=True)
-    print(
-        f"{tried} mutants: {tried - survived} killed, and {survived} survive, of which {unexplained} are not explained."
-    )
-    sys.exit(bool(unexplained))
+    run = MutationRun(words)
+    if pytest.main(["-qs", "--tb=no", "--assert=plain", "-W", "ignore", *TESTS], plugins=[run]):
+        sys.exit(2)
+    lines = Path(__file__).with_name("survivors.txt").read_text("utf-8").splitlines()
+    explained = {line.strip() for line in lines if line.startswith("    ")}
+    survivors = sorted(name for name, outcome in run.results if outcome != "killed")
+    unexplained = [name for name in survivors if name not in explained]
+    print(f"{len(run.results)} mutants: {len(run.results) - len(survivors)} are killed, and {len(survivors)} survive.")
+    if unexplained:
+        sys.exit("\n    ".join(["survivors.txt does not explain these:", *unexplained]))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as kernels:
-        os.environ["NUMBA_CACHE_DIR"] = kernels  # so that the mutants' kernels are thrown away
-        main(sys.argv[1:])
+    main(sys.argv[1:])

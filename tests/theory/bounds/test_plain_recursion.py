@@ -1,5 +1,6 @@
 """The sharp bounds equal the theorem of docs/bounds.md, written out again with no blocks and no shared formula."""
 
+import functools
 import itertools
 import math
 from dataclasses import replace
@@ -146,11 +147,16 @@ def tables(bounds, horizon):
     return [*bounds._columns(k), *bounds.zero_groups_up_to(horizon)]
 
 
+@functools.cache
+def by_single_iterations(name):
+    bounds = example_bounds(name)
+    return tables(bounds, 4096), bounds.certain.first
+
+
 @pytest.mark.parametrize("blocks", [4, 32])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_long_blocks_never_go_below_single_iterations(name, blocks, monkeypatch):
-    exact = tables(example_bounds(name), 4096)
-    K = example_bounds(name).certain.first
+    exact, K = by_single_iterations(name)
     monkeypatch.setattr(iteration_blocks, "blocks_per_stage", lambda start: blocks if start else 256)
     coarse = example_bounds(name)
     for above, below in zip(tables(coarse, 4096), exact, strict=True):
@@ -181,6 +187,11 @@ def test_a_block_has_the_extremes_of_its_iterations(parameters, batch_q, monkeyp
         assert log_decay * (1 - 1e-12) <= blocks.log_decay[at] <= 1.1 * log_decay
 
 
+@functools.cache
+def sixth_stage(name):
+    return list(itertools.islice(example_bounds(name)._each_stage(), 6))[-1]
+
+
 def boundary_for_ever(block, parameters, start, effective, sums):
     """Return the boundary of steps 3 and 4 of the envelope's derivation."""
     c, m, k0 = parameters.c, parameters.batch_size, start.k
@@ -198,7 +209,7 @@ def test_an_envelope_closes_the_induction(name, scaled):
     bounds = example_bounds(name)
     parameters, block = bounds.parameters, bounds._whole
     q, step, _, _, q1 = bounds._dynamics
-    stage = list(itertools.islice(bounds._each_stage(), 6))[-1]
+    stage = sixth_stage(name)
     state = stage.state * [30 if scaled == each else 1 for each in ("error", "distance", "residual")]
     if scaled == "residual":
         state[2] *= 30

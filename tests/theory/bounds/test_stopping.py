@@ -1,6 +1,7 @@
 """StopWhenCertain stops on the true support, and refuses any run that its bounds do not cover."""
 
 import copy
+import math
 import pickle
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,9 @@ from scipy import sparse
 import spstorm
 import theory
 from spstorm import GroupL1, InputError, SPStorm
+from theory.bounds import steps
+from theory.bounds.constants import Parameters
+from theory.bounds.first_format import FirstRecursion
 from theory.problems.planting import Recipe, plant
 
 PROBLEM = plant(Recipe())
@@ -212,9 +216,11 @@ def test_another_stream_is_another_loss(draw, keep):
 
 
 def test_outside_solve_it_takes_the_stated_method():
-    steps = np.arange(500, 10_001, 500)
+    recorded = np.arange(500, 10_001, 500)
     method = SPStorm(0.35)
-    trace = spstorm.solve(PROBLEM.loss, PROBLEM.penalty, method, iterations=10_000, batch_size=16, record=steps).trace
+    trace = spstorm.solve(
+        PROBLEM.loss, PROBLEM.penalty, method, iterations=10_000, batch_size=16, record=recorded
+    ).trace
     stop = rule_for(PROBLEM, SPStorm(np.float32(0.35)), batch_size=np.int64(16))
     assert any(map(stop, *trace))
     assert (stop.nonzero, stop.zero) == ({0, 1}, {2, 3})
@@ -240,6 +246,7 @@ def test_copies_and_stored_rules_keep_what_they_knew():
             run(rule)
 
 
+@pytest.mark.pinned
 def test_a_rule_that_the_release_stored_in_a_pause_carries_on_under_its_bounds():
     """The file holds the rule and its run after 40 steps, and the release's bounds where it stopped, at 8,232."""
     loss = spstorm.LeastSquares(np.tile(np.eye(2), (4, 1)), [2.5, 0.3, 1.5, -0.1] * 2)
@@ -255,3 +262,28 @@ def test_a_rule_that_the_release_stored_in_a_pause_carries_on_under_its_bounds()
     for rule in (stored(stop), stop):
         assert (carry_on(rule, 8).iterations, rule.nonzero, rule.zero) == (8232, {0}, {1})
         np.testing.assert_allclose(rule._state.first_format._state, later, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("c", "zeta"), [(1.0, math.inf), (1.0, 5.0), (4.0, 1.5)])
+def test_the_first_releases_bounds_are_the_theorem_with_a_union_bound(c, zeta):
+    """Its U_k is inequality (P) of docs/bounds.md at the level η₀/k², and B and D are as they are today."""
+    q, step, m, eta_0, noise, growth = 0.7, 0.3, 16.0, 0.02, 1.3, 0.2
+    parameters = Parameters(step, 16, c, zeta, eta_0)
+    U, B, D, h = 0.9, 2.0, 9.0, 0.11
+    stored = FirstRecursion()
+    vars(stored).update(
+        k=1, _numbers=np.array([q, step, c, zeta, m, eta_0, noise, growth, 0]), _state=np.array([U, B, D, h])
+    )
+    for k in range(2, 300):
+        beta, tau = parameters.beta_at(k), parameters.tau_at(k - 1)
+        B = steps.next_distance(q, step, tau, B, U)
+        b = steps.increment(beta, noise, growth, steps.effective_distance(beta, B, tau * D))
+        h = steps.next_variance(beta, h, b, m)
+        D = steps.next_prox_residual(q, step, tau, D, steps.error_change(beta, U, b))
+        U = min(math.sqrt(2 * h * math.log(2 / (eta_0 / k**2))), steps.next_error(beta, U, b))
+        D = min(D, B + steps.forward_radius(q, step, B, U))
+        if k < 20 or k % 7 == 0:
+            assert stored.at(k) == pytest.approx((U, B, D))
+    constants, found = stored.constants_and_parameters()
+    assert (found, constants.noise, constants.noise_lipschitz) == (parameters, noise, growth)
+    assert (1 - step * constants.mu, step * constants.smoothness - 1) == pytest.approx((q, q))

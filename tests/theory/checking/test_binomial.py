@@ -40,6 +40,7 @@ def looks_of_verify(eta):
         looks.append(wanted)
 
 
+@pytest.mark.pinned
 def test_the_number_of_runs_follows_from_eta():
     assert (runs_needed(0.05), runs_needed(ETA), Budget().runs) == (92, 284, 284)
     verdicts = [verdict_on(*each, ETA) for each in [(0, 284), (0, 283), (1, 284), (12, 284), (30, 284), (1, 1136)]]

@@ -1,0 +1,57 @@
+"""This module puts an edit into a process that has already loaded the project, which is far quicker than a new one."""
+
+import importlib
+import inspect
+import sys
+from functools import cached_property
+
+
+def bounds_modules():
+    return [
+        module for name, module in sys.modules.items() if name.startswith(("theory.bounds.", "tests.theory.bounds"))
+    ]
+
+
+def interpret_the_bounds():
+    """Replace the compiled functions of the bounds by their Python, since machine code would not see an edit."""
+    for module in bounds_modules():
+        for name, value in list(vars(module).items()):
+            if inspect.isfunction(value) and value.__module__.startswith("theory.bounds."):
+                setattr(module, name, inspect.unwrap(value))
+
+
+def apply(edit, path):
+    """Give the loaded module the functions and the constants that its edited source defines."""
+    module = importlib.import_module(edit.file.removesuffix(".py").replace("/", "."))
+    edited = {"__name__": module.__name__, "__package__": module.__package__}
+    exec(compile(edit.source, path, "exec"), edited)
+    for name, new in edited.items():
+        old = vars(module).get(name)
+        if isinstance(new, int | float | tuple | dict) and new != old and name != "__builtins__":
+            for each in [module, *bounds_modules()]:
+                if vars(each).get(name) is old:
+                    setattr(each, name, new)
+        elif inspect.isclass(new) and new is not old:
+            for member, value in vars(new).items():
+                update(vars(old).get(member), value)
+        else:
+            update(old, new)
+
+
+def update(old, new):
+    """Give a function, or the function behind a property or a cache, the code and the defaults of another."""
+    if hasattr(old, "cache_clear"):
+        old.cache_clear()
+    old, new = function_behind(old), function_behind(new)
+    if inspect.isfunction(old) and inspect.isfunction(new):
+        old.__code__ = new.__code__
+        old.__defaults__ = new.__defaults__
+        old.__kwdefaults__ = new.__kwdefaults__
+
+
+def function_behind(member):
+    if isinstance(member, property):
+        return member.fget
+    if isinstance(member, cached_property):
+        return member.func
+    return inspect.unwrap(member) if hasattr(type(member), "__get__") and hasattr(member, "__wrapped__") else member
