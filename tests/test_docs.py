@@ -69,7 +69,7 @@ def test_a_new_claim_about_runs_takes_one_file(tmp_path):
         return claim
 
     right = verify()
-    assert (right["passed"], {row["failed"] for row in right["rows"]}) == (True, {0})
+    assert (right["passed"], {row["failed"] for row in right["rows"] if "runs" in row}) == (True, {0})
     assert "The objective gap is small" in (tmp_path / "reports" / "latest" / "index.html").read_text()
     assert verify("--method", "wrong.py:storm")["verdict"] == "refuted"
 

@@ -2,14 +2,17 @@
 
 import gzip
 import json
+import math
 import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import spstorm
-from tests.release.bounds_objects import FOLDER, X, Y, behaviour, carry_on
+import theory
+from tests.release.bounds_objects import FOLDER, ITERATIONS, X, Y, behaviour, carry_on
 
 EXPECTED = json.loads((FOLDER / "behaviour.json").read_text("utf-8"))
 
@@ -28,8 +31,22 @@ def expected(name):
 def test_an_object_gives_the_releases_numbers_and_pickles_again(name):
     thing = stored(name)
     copy = pickle.loads(pickle.dumps(thing))  # before use, which takes a stopping rule to the end of its run
-    for each in (thing, copy):
-        assert behaviour(each) == expected(name)
+    with pytest.MonkeyPatch.context() as patch:  # without the one line that has tightened the bounds since
+        patch.setattr("theory.bounds.sharp.batch_contraction", lambda *_: math.inf)
+        for each in (thing, copy):
+            assert behaviour(each) == expected(name)
+
+
+@pytest.mark.parametrize("name", ["problem-dense", "problem-sparse"])
+def test_a_stored_problem_gets_bounds_that_are_no_looser_than_the_releases(name, monkeypatch):
+    def numbers():
+        bounds = theory.Bounds(stored(name), batch_size=64)
+        return np.array([*bounds.U(ITERATIONS), *bounds.distance(ITERATIONS), bounds.K])
+
+    now = numbers()
+    monkeypatch.setattr("theory.bounds.sharp.batch_contraction", lambda *_: math.inf)
+    assert (now <= numbers()).all()
+    assert (now < numbers()).any()
 
 
 def test_stored_bounds_pickle_again_after_they_have_been_extended():

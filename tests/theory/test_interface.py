@@ -57,7 +57,7 @@ def test_a_stream_gets_its_solution_and_margins_and_without_constants_no_bound()
     assert "not known" in bounds.why_no_K
 
 
-@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+@pytest.mark.parametrize("scale", [1e-20, 1e-8, 1, 1e8, 1e20])
 def test_a_streams_solution_does_not_depend_on_its_units(scale):
     curvatures = scale * np.array([1, 1e-3, 30, 1])
     penalty = spstorm.GroupL1(range(4), 0.5 * scale)
@@ -80,7 +80,7 @@ def test_rows_without_a_ridge_say_which_assumption_fails():
     assert "Assumption 3.1 fails: f is not strongly convex" in repr(problem)
     assert [theory.Bounds(problem, form=form).K for form in ("sharp", "paper")] == [math.inf] * 2
     report = theory.check(problem, batch_size=4, iterations=50)
-    assert (report.passed, set(report.verdicts.values())) == (True, {"not-applicable"})
+    assert (report.passed, report.verdicts["cor-3.5-sharp"]) == (True, "not-applicable")
 
 
 def test_bounds_take_a_number_or_an_array_of_any_shape():
@@ -120,9 +120,11 @@ def test_check_runs_past_K_and_saves_the_usual_report(tmp_path):
     assert json.loads((tmp_path / "out" / "results.json").read_bytes())["cases"][0]["forecast"]["chance"] == 1
 
 
-def test_a_K_out_of_reach_is_inconclusive_with_the_forecast_and_no_failure():
-    report = theory.check(theory.planted(dual_margin=0.01), batch_size=16, iterations=100, claims=["thm-3.9-sharp"])
-    assert (report.passed, report.verdicts) == (True, {"thm-3.9-sharp": "inconclusive"})
+def test_a_K_out_of_reach_is_inconclusive_with_the_forecast_and_passes_only_beside_a_claim_that_can_fail():
+    problem, options = theory.planted(dual_margin=0.01), {"batch_size": 16, "iterations": 100}
+    assert theory.check(problem, claims=["thm-3.9-sharp", "cor-3.5-sharp"], **options)
+    report = theory.check(problem, claims=["thm-3.9-sharp"], **options)
+    assert (report.passed, report.verdicts) == (False, {"thm-3.9-sharp": "inconclusive"})
     assert "the forecast is that half of the runs" in repr(report)
 
 

@@ -172,8 +172,8 @@ class SharpBounds:
             limit = (1 - self._dynamics.q) / self.parameters.step
             actual = self._whole.noise.lipschitz
             reason = f"with ζ_k = k the sharp bounds fall for good only if L_n < {limit:.3g}, and L_n = {actual:.3g}"
-            if self._profile.sample_convexity is not None:
-                reason += ", or if every feature has a ridge and the step is below 2/L"
+            if math.isfinite(self._dynamics.batch_q):
+                reason += "; a ridge on every feature and a step below 2/L would do instead"
         elif last_stage.has_overflowed:
             reason = f"the sharp bounds outgrow floating point by iteration {last_stage.end.k:.3g}"
         else:

@@ -175,7 +175,7 @@ def wrong_solvers_table(results: Results) -> Table:
     """Return a table of the wrong solvers of the mutation tests, with the claims that caught each."""
     lines: list[list[object]] = []
     for each in results.mutants:
-        tried_against = "the law" if each.subtle else "the bounds and Algorithm 1's runs"
+        tried_against = "the law" if each.subtle else "the claims on runs"
         caught_by = ", ".join(each.caught_by) or Cell("no claim", "no claim", tone="bad")
         lines.append([each.name, each.about, tried_against, caught_by])
     headings = ["wrong solver", "what is wrong", "tried against", "caught by"]

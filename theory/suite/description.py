@@ -113,8 +113,12 @@ def _bands(values: Array, sharp: Array, paper: Array | None, adaptive: Array | N
 
 def _levels(case: Case, study: Study) -> Levels:
     """Return what a baseline compares. Values at the level of rounding are floored, since machines differ in them."""
-    error_floor = 100 * ROUNDING * case.scales.gradient
-    distance_floor = 100 * ROUNDING * case.scales.length
+    # Stored baselines have one floor for both, whatever the units. A higher one would look like a loss against them.
+    problem = case.problem
+    stored_scale = np.linalg.norm(problem.solution) + np.linalg.norm(problem.gradient(problem.solution))
+    stored_scale += problem.constants.noise_size if problem.constants else 0.0
+    error_floor = 100 * (ROUNDING * min(case.scales.gradient, float(stored_scale)) + 1e-300)
+    distance_floor = 100 * (ROUNDING * min(case.scales.length, float(stored_scale)) + 1e-300)
     early = case.grid**2 <= case.horizon
     late = early if early.all() else ~early
 

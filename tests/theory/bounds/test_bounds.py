@@ -212,4 +212,10 @@ def test_no_bound_is_given_where_the_solution_was_not_found(mu, form):
 def test_K_is_finite_on_real_data_with_a_small_ridge(name, data_dir):
     problem = problem_in(data_dir / name, target=None, ridge=0.1, groups=None, ratio=0.1).problem
     assert problem.constants.noise_lipschitz > 10 * problem.constants.mu
-    assert theory.Bounds(problem).K < math.inf
+    assert math.inf > theory.Bounds(problem).K
+
+
+@pytest.mark.parametrize(("step", "c", "exponent"), [(0.1, 2, 5), (1 / 32, 4, 8)])
+def test_with_a_short_fixed_step_K_grows_faster_than_the_inverse_square(step, c, exponent):
+    near, far = (bare_bounds(spstorm.SPStorm(step, c=c), dual_margin=margin).K for margin in (1e-4, 1e-5))
+    assert math.log10(far / near) == pytest.approx(exponent, abs=0.05)

@@ -217,8 +217,8 @@ def test_an_envelope_closes_the_induction(name, scaled):
     k0 = stage.end.k
     tail = envelope(bounds._dynamics, parameters, block, stage.end, state, sums)
     U, B = tail.error, tail.distance
-    assert U >= state[0]
-    assert B == pytest.approx(max(state[1], step * U / (1 - q)))
+    assert state[0] <= U
+    assert pytest.approx(max(state[1], step * U / (1 - q))) == B
     assert tail.prox_residual == pytest.approx((1 + q) * B + step * U)
     effective = B + parameters.zeta * tail.prox_residual
     if parameters.zeta == math.inf:

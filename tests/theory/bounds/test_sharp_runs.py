@@ -121,7 +121,7 @@ def test_long_runs_on_one_line_cross_U_no_more_often_than_it_allows():
 
 
 def test_an_ill_conditioned_run_on_the_edge_gets_no_false_certificate():
-    """The error moves x by ε/μ along the flat direction, which the certificate magnifies by χ, while y_k stays near x_k."""
+    """The error moves x by ε/μ along the flat direction while y_k stays near x_k, and χ magnifies that."""
     stream = QuadraticStream(np.diag([1.0, 40.0]), np.zeros(2), np.array([-0.999, 0.0]), noise=1.0)
     problem = theory.Problem(stream, spstorm.GroupL1([0, 1], 1.0))
     parameters = Parameters(1 / 40, 16)

@@ -53,12 +53,16 @@ def test_a_false_inequality_is_refuted_at_its_first_k(statement, k):
     assert f"mine is refuted at k = {k}\n" in repr(checked(statement))
 
 
+def distance_of(run):
+    return np.linalg.norm(run.x - run.problem.solution, axis=1)
+
+
 def test_rounding_is_allowed_for_and_no_more():
     def verdict(excess):
-        return checked(lambda run: at_most(run.distance + excess, run.distance)).verdicts["mine"]
+        return checked(lambda run: at_most(run.distance + excess, distance_of(run))).verdicts["mine"]
 
     assert (verdict(1e-13), verdict(1e-9)) == ("supported", "refuted")
-    huge = checked(lambda run: at_most(1e20 * run.distance * (1 + 1e-15), 1e20 * run.distance))
+    huge = checked(lambda run: at_most(1e20 * run.distance * (1 + 1e-15), 1e20 * distance_of(run)))
     assert huge.verdicts == {"mine": "supported"}
 
 
@@ -67,6 +71,7 @@ def test_rounding_is_allowed_for_and_no_more():
     [
         (lambda run: at_most(run.error, np.inf), "cannot fail"),
         (lambda run: at_most(run.k, 1e9), "cannot fail"),
+        (lambda run: at_most(run.error, run.error), "cannot fail"),
         (lambda run: (run.k < 500) | at_most(run.gap, 0), "cannot fail"),
         (lambda run: at_most(run.error[run.k > 500], 1), "never evaluated"),
         (lambda run: at_most(run.error, np.nan), "NaN"),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import spstorm
 from spstorm import _parts
 from tests.theory.plans import executed
-from theory.bounds import assumptions, paper, steps
+from theory.bounds import paper, steps
 from theory.bounds.constants import Parameters
 from theory.checking import reference
 from theory.checking.check import Budget
@@ -81,6 +81,13 @@ def sharp_bounds_with(change):
     return wrong(attack, "SharpBounds", changed)
 
 
+def adaptive_bound_with(change):
+    def changed(right, profile, *rest):
+        return right(replace(profile, whole=change(profile.whole)), *rest)
+
+    return wrong(attack, "AdaptiveBound", changed)
+
+
 def without_growth(known, noise):
     return msgspec.structs.replace(known, noise_lipschitz=0), noise
 
@@ -110,6 +117,9 @@ WRONG_FORMULAS = [
     ("sharp-attack", sharp_bounds_with(without_coupling)),
     ("sharp-attack", sharp_bounds_with(groups_start_at_zero)),
     ("sharp-attack", sharp_bounds_with(without_jumps)),
+    ("adaptive-attack", adaptive_bound_with(lambda noise: noise._replace(reach=0.0, total=0.0))),
+    ("adaptive-attack", adaptive_bound_with(lambda noise: noise._replace(lipschitz=0.0, mean_lipschitz=0.0))),
+    ("adaptive-attack", adaptive_bound_with(lambda noise: noise._replace(reach=0.0, lipschitz=0.0))),
     ("rate-dual-margin", wrong(rates, "_identification_times", times_growing_like_a_sixth_power)),
     ("rate-primal-margin", wrong(rates, "_identification_times", times_growing_like_a_sixth_power)),
     ("prox", prox_with_step(1 + 1e-4)),
@@ -156,7 +166,7 @@ WRONG_FORMULAS = [
             lambda right, loss, given, steps: right(loss, replace(given, step=given.step / 32), steps),
         ),
     ),
-    ("capped-zeta", wrong(assumptions, "first_failure", lambda right, *args: None)),
+    ("thm-3.9-fixed-step", wrong(errata, "_paper_time", lambda right, *args: 50_000)),
     ("lem-a.4-subgradient", wrong(errata, "direction_within_lemma", lambda right, *args, **_: right(*args, 11.0))),
     ("thm-3.9-exponent", wrong(errata, "_root_of_log_below", lambda right, k, exponent: right(k, 1 / exponent))),
     (
@@ -189,7 +199,8 @@ def stuck(value):
 @pytest.mark.slow
 @pytest.mark.parametrize("value", [0.0, np.nan], ids=["does nothing", "returns NaN"])
 @pytest.mark.parametrize(
-    "id", ["sharp-attack", "lem-a.2-sum", "lem-a.2-increments", "lem-a.3", "lem-a.4", "lem-a.5-repaired"]
+    "id",
+    ["sharp-attack", "adaptive-attack", "lem-a.2-sum", "lem-a.2-increments", "lem-a.3", "lem-a.4", "lem-a.5-repaired"],
 )
 def test_a_lemma_about_runs_is_refuted_by_a_stuck_solver(id, value, monkeypatch):
     monkeypatch.setattr("theory.checking.properties._MOST_SHRINKS", 0)
@@ -210,7 +221,9 @@ def test_a_claim_about_runs_names_all_that_it_reads_so_that_no_run_is_made_twice
         passes.append(None)
         return AlgorithmOne(*given)
 
-    executed([replace(planted_cases()["quadratic"], iterations=200)], counted, runs=2, claims=[CLAIMS[id]])
+    executed(
+        [replace(planted_cases()["quadratic"], iterations=200, has_control=True)], counted, runs=2, claims=[CLAIMS[id]]
+    )
     assert len(passes) == 1
 
 

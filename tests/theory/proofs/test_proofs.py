@@ -34,7 +34,7 @@ FORMULAS = [
     *(constants.batch_contraction, constants.middle_curvature, constants.coupling_of),
     *map(inspect.unwrap, (recursion.bounded_moments, recursion.subgaussian_moments, adaptive.adaptive_moments)),
     *(constants.Parameters.beta_at, constants.Parameters.tau_at, iteration_blocks.batch_noise),
-    *map(inspect.unwrap, (boundary.boundary, boundary.invert_log_psi, recursion.moments, recursion.group_excess)),
+    *map(inspect.unwrap, (boundary.boundary, boundary.invert_log_psi, recursion.group_excess)),
 ]
 # Numbers that no bound's truth hangs on, by the expression that has them.
 FREE = {

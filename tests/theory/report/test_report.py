@@ -165,7 +165,7 @@ def test_the_counts_add_up(failed):
     [
         (Verdict.INCONCLUSIVE, "1 claim undecided"),
         (Verdict.NOT_APPLICABLE, "no claim applies"),
-        (Verdict.REFUTED, "law"),
+        (Verdict.REFUTED, "departs from Algorithm 1"),
     ],
 )
 def test_only_what_is_supported_is_called_a_pass(stored, verdict, words):

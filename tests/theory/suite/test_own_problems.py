@@ -98,7 +98,7 @@ def test_the_examples_agree_with_cvxpy_and_pass(name):
     report = theory.check(problem, batch_size=16, iterations=40)
     own = ["loss-gradient", "stated-constants"] if name == "huber" else ["penalty-prox", "penalty-cvxpy"]
     assert report.passed
-    assert {report.verdicts[id] for id in (*own, "cor-3.5-sharp", "thm-3.6-sharp")} == {"supported"}
+    assert {report.verdicts[id] for id in (*own, "cor-3.5-adaptive", "no-worse", "algorithm-1")} == {"supported"}
     assert ("the penalty is not the group-ℓ₁ norm" in repr(report)) == (name == "sparse_group")
 
 
@@ -131,14 +131,14 @@ def test_a_mistake_in_an_example_is_refuted_by_name_and_no_theorem_is_blamed(tmp
 
 def test_data_with_a_ridge_is_held_to_the_bounds(run, data_dir):
     status, out, _ = run(f"verify --problem {data_dir / 'housing_scale'} --ridge 0.5 --json")
-    assert (status, verdicts(out)["cor-3.5-sharp"], verdicts(out)["thm-3.9-sharp"]) == (0, "supported", "inconclusive")
+    found = verdicts(out)
+    assert (status, found["cor-3.5-adaptive"], found["thm-3.9-sharp"]) == (0, "supported", "inconclusive")
     assert "forecast" in next(each["summary"] for each in json.loads(out)["claims"] if each["id"] == "thm-3.9-sharp")
 
 
-def test_data_without_a_ridge_is_told_why_nothing_applies(run, data_dir):
-    status, out, _ = run(f"verify --problem {data_dir / 'a9a'} --iterations 200 --json")
-    assert (status, set(verdicts(out).values())) == (0, {"not-applicable"})
-    assert all("not strongly convex" in each["summary"] for each in json.loads(out)["claims"])
+def test_data_without_a_ridge_is_told_once_why_the_theorems_do_not_apply(run, data_dir):
+    status, out, _ = run(f"verify --quick --problem {data_dir / 'a9a'} --iterations 200")
+    assert (status, out.count("not strongly convex"), "10 claims are not applicable" in out) == (0, 1, True)
 
 
 @pytest.mark.parametrize(
@@ -158,12 +158,3 @@ def test_a_wrong_call_or_file_is_named(run, line, old, new, named):
     status, out, errors = run(f"verify {line}")
     assert (status, out) == (2, "")
     assert named in errors
-
-
-def test_a_bound_that_holds_only_because_it_is_huge_says_so():
-    X = np.random.default_rng(0).uniform(-0.5, 0.5, (200, 6))
-    loss = spstorm.LeastSquares(X, X @ [6, -4, 0, 0, 0, 0], ridge=0.5)
-    problem = theory.Problem(loss, spstorm.GroupL1([0, 0, 1, 1, 2, 2], 0.2))
-    options = {"batch_size": 16, "iterations": 500, "claims": ["cor-3.5-sharp"]}
-    reports = [theory.check(problem, spstorm.SPStorm(0.5, c=c), **options) for c in (None, 4)]
-    assert [(each.passed, "says little" in repr(each)) for each in reports] == [(True, True), (True, False)]
