@@ -2,6 +2,7 @@
 
     nox -s mutate                    # every file, in about half an hour of two cores
     nox -s mutate -- envelope sharp  # only the files with one of these words in their name
+    nox -s mutate -- listed          # only the edits in survivors.txt, as after adding a test
 
 It exits with 1 if an edit survives that survivors.txt does not explain. It needs fork, so Linux or macOS.
 """
@@ -41,6 +42,7 @@ TESTS = [
     "-m",
     "not pinned",  # a stored number notices an edit without judging it
 ]
+LISTED = {line.strip() for line in (ROOT / "tests/mutation/survivors.txt").read_text("utf-8").splitlines()}
 SLOWEST = 2.0  # seconds; a test that takes longer is not used
 WORTH_INTERPRETING = 0.3  # seconds in machine code
 PATIENCE = 20  # seconds for one test, after which a mutant is taken to hang
@@ -85,6 +87,8 @@ class MutationRun:
     """A pytest plugin that takes over once the tests are collected."""
 
     def __init__(self, words):
+        self.only_listed = "listed" in words
+        words = set(words) - {"listed"}
         self.files = [path for path in FILES if not words or any(word in path.name for word in words)]
         self.killers = collections.defaultdict(list)  # for each function, the tests that have killed its mutants
         self.results = []
@@ -93,7 +97,7 @@ class MutationRun:
         self.tests = {test.nodeid: test for test in session.items}
         if failed := [name for name, test in self.tests.items() if not passes(test)]:  # this also loads the kernels
             pytest.exit(f"{failed[0]} fails without any edit.")
-        self.bounds = many_bounds()
+        self.bounds = [in_child(self.bounds_with, None, is_interpreted) for is_interpreted in (False, True)]
         compiled = {name: observe(test) for name, test in self.tests.items()}
         quick = [name for name, (seconds, _) in compiled.items() if seconds < WORTH_INTERPRETING or "proofs" in name]
         interpreted = {name: in_child(observe_interpreted, self.tests[name]) for name in quick}
@@ -123,7 +127,7 @@ class MutationRun:
             if killer != "":
                 killers.append(killer)
                 return "killed"
-        return effect(self.bounds, in_child(self.bounds_with, edit, ways[-1]))
+        return effect(self.bounds[ways[-1]], in_child(self.bounds_with, edit, ways[-1]))
 
     def first_failure(self, edit, is_interpreted, tests):
         """Return the first of the tests that fails with the edit, or "" if none does."""
@@ -142,7 +146,8 @@ class MutationRun:
     def apply(edit, is_interpreted):
         if is_interpreted:
             patching.interpret_the_bounds()
-        patching.apply(edit, str(ROOT / edit.file))
+        if edit:
+            patching.apply(edit, str(ROOT / edit.file))
 
 
 def by_speed(observations):
@@ -154,7 +159,7 @@ def by_speed(observations):
 def judge(task):
     path, operator = task
     edits = edits_of(path.relative_to(ROOT).as_posix(), path.read_text("utf-8"), OPERATORS[operator])
-    results = [(edit.name, RUN.judge(edit)) for edit in edits]
+    results = [(edit.name, RUN.judge(edit)) for edit in edits if edit.name in LISTED or not RUN.only_listed]
     for name, outcome in results:
         if outcome != "killed":
             print(f"{outcome:7} {name}", flush=True)
@@ -166,10 +171,8 @@ def main(words):
     run = MutationRun(words)
     if pytest.main(["-qs", "--tb=no", "--assert=plain", "-W", "ignore", *TESTS], plugins=[run]):
         sys.exit(2)
-    lines = Path(__file__).with_name("survivors.txt").read_text("utf-8").splitlines()
-    explained = {line.strip() for line in lines if line.startswith("    ")}
     survivors = sorted(name for name, outcome in run.results if outcome != "killed")
-    unexplained = [name for name in survivors if name not in explained]
+    unexplained = [name for name in survivors if name not in LISTED]
     print(f"{len(run.results)} mutants: {len(run.results) - len(survivors)} are killed, and {len(survivors)} survive.")
     if unexplained:
         sys.exit("\n    ".join(["survivors.txt does not explain these:", *unexplained]))

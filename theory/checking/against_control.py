@@ -79,9 +79,8 @@ class AgainstControl(Check):
     def control(self, case: Case, budget: Budget) -> Study:
         """Make the runs of the plain Algorithm 1 on a case."""
         runs = range(self.first_runs(budget))
-        # Where a user's batch does not outlast the next draw, runs that advance together would share their batches.
-        simulator = GeneratorSimulator(AlgorithmOne, one_at_a_time=not case.problem._batches_last)
-        return study_runs(case, simulator, seed_for(budget.seed, "control"), runs, {self.id: self})
+        seed = seed_for(budget.seed, "control")
+        return study_runs(case, GeneratorSimulator(AlgorithmOne), seed, runs, {self.id: self})
 
     def quantities(self) -> set[str]:
         return {*_CURVES, "gradients"}
@@ -189,7 +188,8 @@ def _differences(worse: Sequence[int], better: Sequence[int], ratios: Array) -> 
 
 
 def _times(ratio: float) -> str:
-    digits = 3 if abs(np.log(ratio)) > 0.01 else 7
+    """Write a ratio to three digits, or to more where it would look like one."""
+    digits = 3 if abs(ratio - 1) > 0.01 else 7
     return f"{ratio:.{digits}g} times".replace("e+", "e")
 
 

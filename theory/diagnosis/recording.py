@@ -75,7 +75,7 @@ def _record_generator(generator: GeneratorMethod, case: Case, seed: int, steps: 
             yield next(running)
 
     x, d, y = _iterates(GeneratorSimulator(noting_batches), case, seed, steps)
-    return Recording(case, x, d, y, batches=used if case.problem._batches_last else None)
+    return Recording(case, x, d, y, batches=used)
 
 
 class _KeepingOracles:

@@ -22,8 +22,6 @@ from .quadratic import QuadraticStream
 from .source import Draw, LossConstants, Source
 from .stored_rows import StoredRows
 
-_LATER_DRAWS = 20
-
 
 class Problem:
     """A loss and a penalty, with the solution x*, its support and margins, and the constants of the bounds.
@@ -190,17 +188,6 @@ class Problem:
     def _batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float = 0.0) -> Draw:
         """Return a function that draws a batch for each run. See `Source.batches`."""
         return self._source.batches(rng, runs, batch_size, skew)
-
-    @cached_property
-    def _batches_last(self) -> bool:
-        """Whether a batch still gives the same gradients after later draws. A user's stream may reuse a buffer."""
-        if not isinstance(self._source, OwnStream):
-            return True
-        draw = self._batches(np.random.default_rng(0), 1, 16)
-        first = draw()
-        point = self.solution[None] + 1.0
-        before = first(point)
-        return all(np.array_equal(first(point), before) for _ in (draw() for _ in range(_LATER_DRAWS)))
 
     @cached_property
     def _labels(self) -> NDArray[np.intp]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..suite.results import Results
+from ..suite.results import Results, empty_passes
 from . import commands
 from .causes import Cause, Failure, causes_of, headline_of
 from .numbers import counted, listed, printable, times
@@ -22,6 +22,8 @@ def print_verdicts(results: Results, out: Path, accepted: Path | None) -> None:
     causes = causes_of(results)
     _, headline = headline_of(results, causes)
     if causes:
+        if empty_passes(results) and all(each.passed for each in results.claims):
+            _print_claims(results)  # none has failed, so their verdicts are the explanation
         summary = " ".join([tally(results), *results.notices])
         lines = [*_lines_of_causes(headline, causes, out), summary]
     else:

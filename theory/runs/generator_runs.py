@@ -52,10 +52,9 @@ class GeneratorSimulator:
     generator: GeneratorMethod
     skew: float = 0.0  # above zero, the sampler favours half of the outcomes
     runs_per_task: int = 1000
-    one_at_a_time: bool = False
 
     def split(self, runs: range) -> list[range]:
-        return [runs[place : place + 1] for place in range(len(runs))] if self.one_at_a_time else [runs]
+        return [runs]
 
     def advance(self, case: Case, seed: int, runs: range, observer: Observer) -> None:
         problem = case.problem
