@@ -5,6 +5,8 @@ import inspect
 import sys
 from functools import cached_property
 
+from theory.suite.cases import planted_cases
+
 
 def bounds_modules():
     return [
@@ -36,6 +38,17 @@ def apply(edit, path):
                 update(vars(old).get(member), value)
         else:
             update(old, new)
+
+
+def forget_results():
+    """Drop the bounds that tests have cached, which would act as stored numbers to compare an edit with."""
+    for module in bounds_modules():
+        for name, value in vars(module).items():
+            if hasattr(value, "cache_clear") and name not in ("example_problem", "planted_cases"):
+                value.cache_clear()
+    for case in planted_cases().values():
+        for name in "bounds", "paper", "sharp":
+            vars(case).pop(name, None)
 
 
 def update(old, new):

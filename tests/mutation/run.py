@@ -40,11 +40,11 @@ TESTS = [
     "tests/theory/proofs/test_proofs.py::test_a_step_is_proved",
     "--ignore=tests/theory/bounds/test_sharp_runs.py",  # its many runs would take days
     "-m",
-    "not pinned",  # a stored number notices an edit without judging it
+    "not slow and not pinned",  # a stored number notices an edit without judging it
 ]
 LISTED = {line.strip() for line in (ROOT / "tests/mutation/survivors.txt").read_text("utf-8").splitlines()}
 SLOWEST = 2.0  # seconds; a test that takes longer is not used
-WORTH_INTERPRETING = 0.3  # seconds in machine code
+WORTH_INTERPRETING = 0.25  # seconds in machine code
 PATIENCE = 20  # seconds for one test, after which a mutant is taken to hang
 
 
@@ -70,6 +70,7 @@ def passes(test):
 def observe(test):
     """Run a test, and return its seconds and the functions that it calls from Python, or None if it fails."""
     calls = set()
+    patching.forget_results()
     began = time.perf_counter()
     sys.settrace(lambda frame, *_: calls.add((frame.f_code.co_filename, frame.f_code.co_name)))
     has_passed = passes(test)
@@ -100,6 +101,7 @@ class MutationRun:
         self.bounds = [in_child(self.bounds_with, None, is_interpreted) for is_interpreted in (False, True)]
         compiled = {name: observe(test) for name, test in self.tests.items()}
         quick = [name for name, (seconds, _) in compiled.items() if seconds < WORTH_INTERPRETING or "proofs" in name]
+        quick = [name for name in quick if "test_stopping" not in name and "test_bounds.py" not in name]  # long runs
         interpreted = {name: in_child(observe_interpreted, self.tests[name]) for name in quick}
         self.calls = [by_speed(compiled), by_speed(interpreted)]
 
@@ -146,6 +148,7 @@ class MutationRun:
     def apply(edit, is_interpreted):
         if is_interpreted:
             patching.interpret_the_bounds()
+        patching.forget_results()
         if edit:
             patching.apply(edit, str(ROOT / edit.file))
 

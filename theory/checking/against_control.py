@@ -177,13 +177,13 @@ def _differences(worse: Sequence[int], better: Sequence[int], ratios: Array) -> 
 
     def clause(word: str, places: Sequence[int]) -> str:
         first_of_each = {_COLUMNS[place].quantity: place for place in reversed(places)}
-        sizes = [f"{_COLUMNS[place].words} is {_times(ratios[place])}" for place in sorted(first_of_each.values())]
-        return f"{word} than Algorithm 1: {', '.join(sizes)} as large"
+        sizes = [f"{_times(ratios[place])} {_COLUMNS[place].words}" for place in sorted(first_of_each.values())]
+        return f"{word} than Algorithm 1, with {', '.join(sizes)}"
 
     clauses = [clause(word, places) for word, places in (("worse", worse), ("better", better)) if places]
     if not clauses:
         return None
-    cost = f", for {_times(ratios[-1])} the sample gradients" if np.isfinite(ratios[-1]) else ""
+    cost = f"; it uses {_times(ratios[-1])} the sample gradients" if np.isfinite(ratios[-1]) else ""
     return f"it is {', and '.join(clauses)}{cost}"
 
 

@@ -20,10 +20,10 @@ from . import sections
     cases=lambda case: not case.expensive,
 )
 def adaptive_error(run: Trajectory) -> Inequality:
-    r"""With probability at least $1 - \eta_0 \pi^2 / 6$, every $k \ge 1$ has $\|\epsilon_k\| \le u_k$. The boundary
-    $u_k$ is that of the sharp bounds, but the noise of batch $k$ is bounded from the run's own $x_k$ and $x_{k-1}$,
-    which are known before that batch is drawn. So it needs no strong convexity, and holds for any penalty, any step
-    and any way of moving, as long as $d_k$ is formed as in Algorithm 1."""
+    r"""With probability at least $1 - \eta_0 \pi^2 / 6$, every $k \ge 1$ has $\|\epsilon_k\| \le \hat{U}_k$. This
+    adaptive bound $\hat{U}_k$ is made as $U_k$ is, but the noise of batch $k$ is bounded from the run's own $x_k$ and
+    $x_{k-1}$, which are known before that batch is drawn. So it needs no strong convexity, and holds for any penalty,
+    any step and any way of moving, as long as $d_k$ is formed as in Algorithm 1."""
     return at_most(run.error, run.adaptive_bound)
 
 

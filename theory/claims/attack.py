@@ -184,7 +184,7 @@ _LARGEST = 1e100  # a run that goes past this is judged up to there
     seed=seeds,
 )
 def adaptive_attack(recipe: Inputs, schedule: Inputs, share: float, batch_size: int, seed: int) -> Measures:
-    r"""The adaptive bound $u_k$ holds with no ridge, and for a step of up to $10/L_f$, with which runs diverge.
+    r"""The adaptive bound holds with no ridge, and for a step of up to $10/L_f$, with which runs diverge.
     Hypothesis searches logistic and least-squares losses on rows of very uneven lengths and weights, and the streams of
     the search above. It takes $\eta_0 = 10^{-8}$, so that a single excess refutes."""
     problem: Problem

@@ -25,14 +25,16 @@ class OnLines(Check):
         if budget.quick and len(subject.cases) > 1 and not subject.strict:
             steps = _QUICK_STEPS
         found = diagnose(subject.simulator, subject.cases, budget.seed, steps)
+        rows = [_row(each, case) for each in found.departures for case in each.cases]
+        departing = {row.case for row in rows}
+        rows += [Finding(case=case, verdict=Verdict.SUPPORTED) for case in found.cases if case not in departing]
         if found.departures:
-            rows = [_row(each, case) for each in found.departures for case in each.cases]
             return Evidence(Verdict.REFUTED, f"on {rows[0].case}, {rows[0].note}", rows)
         on_each = f" on each of {len(found.cases)} cases" if len(found.cases) > 1 else ""
         summary = f"no line departs in {RUNS} runs of up to {found.steps:,} steps{on_each}"
         if not found.saw_batches:
             summary += "; the batches cannot be seen, so they and d_k are not tested"
-        return Evidence(Verdict.SUPPORTED, summary)
+        return Evidence(Verdict.SUPPORTED, summary, rows)
 
 
 def _row(departure: Departure, case: str) -> Finding:

@@ -11,6 +11,7 @@ import theory
 from theory.bounds.adaptive import AdaptiveBound, adaptive_moments
 from theory.bounds.boundary import Mixture, boundary
 from theory.bounds.constants import Parameters
+from theory.problems.planting import Recipe, plant
 from theory.problems.uneven_rows import UnevenRows
 
 SCHEDULES = [Parameters(0.1, 4), Parameters(0.1, 1, 6.0, 1.0), Parameters(0.1, 9, lagged=True)]
@@ -111,3 +112,8 @@ def test_it_does_not_depend_on_the_units_of_the_features():
         return bound_of(scaled, SCHEDULES[0]).advance(wild_path(problem) / unit) / unit
 
     np.testing.assert_allclose([bounds(1e-9), bounds(1e9)], [bounds(1.0)] * 2, rtol=1e-6)
+
+
+def test_without_noise_it_is_all_but_zero():
+    problem = plant(Recipe(noise=0.0, noise_lipschitz=0.0))
+    assert (bound_of(problem, SCHEDULES[0]).advance(wild_path(problem)) < 1e-140).all()

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from msgspec import structs
 
@@ -10,6 +11,15 @@ import spstorm
 import theory
 from theory.bounds import assumptions as needs
 from theory.bounds.constants import Constants, Parameters, chosen_method, theta_of
+from theory.bounds.margins import margins_of
+from theory.bounds.paper import (
+    PaperBounds,
+    PathBounds,
+    increment_bounds,
+    later_increment_bound,
+    path_bounds,
+    product_bound,
+)
 
 KNOWN = Constants(
     mu=0.5,
@@ -143,3 +153,45 @@ def test_each_form_gives_each_bound_under_its_own_name():
     for wrong in 0, 1.5, math.inf, True:
         with pytest.raises(spstorm.InputError, match="k must"):
             sharp.U(wrong)
+
+
+def test_a_wrong_iteration_among_right_ones_is_named():
+    with pytest.raises(spstorm.InputError, match=r"not 0\.$"):
+        theory.Bounds(KNOWN).U([3, 0, -1, 5])
+
+
+def test_without_strong_convexity_or_constants_no_assumption_on_the_method_is_listed():
+    stream = spstorm.Stream(lambda *_: lambda x: x - 1, 1)
+    unknown = theory.Problem(stream, spstorm.GroupL1([0]), gradient=lambda x: x - 1)
+    for problem in structs.replace(KNOWN, mu=0), unknown:
+        assert needs.CONTRACTION not in [each.name for each in theory.Bounds(problem, spstorm.SPStorm(0.1)).assumptions]
+    known = {"mu": 1, "lipschitz": 2, "noise": 0, "noise_lipschitz": 0}
+    stated = theory.Problem(stream, spstorm.GroupL1([0]), gradient=lambda x: x - 1, **known)
+    assert (theory.Bounds(stated)._parameters.step, stated.constants.noise_size) == (0.25, 0)
+
+
+@pytest.mark.parametrize("stated", [{"sigma": 7.0}, {"direction_bound": 8.0}, {"sigma": 7.0, "direction_bound": 8.0}])
+def test_the_bounds_of_assumption_3_2_are_taken_as_stated_only_if_both_are(stated):
+    found = path_bounds(structs.replace(KNOWN, **stated), OF_THEOREM)
+    assert found == (PathBounds(7.0, 1.0, 8.0) if len(stated) == 2 else path_bounds(KNOWN, OF_THEOREM))
+    assert path_bounds(KNOWN, replace(OF_THEOREM, c=1.0)) is None  # the derivation needs a fixed ζ
+
+
+@pytest.mark.parametrize("margin", [0.0, 1e-200])
+def test_the_papers_K_is_infinite_without_a_margin(margin):
+    known = structs.replace(KNOWN, dual_margin=margin)
+    assert PaperBounds(known, OF_THEOREM, path_bounds(known, OF_THEOREM)).identification_time == math.inf
+
+
+def test_lemma_a_2_has_a_bound_for_each_increment():
+    paper = PaperBounds(KNOWN, Parameters(0.1, 1, 2.0, 1.0), PathBounds(7.0, 1.0, 8.0))
+    later = [later_increment_bound(paper, float(i), 9) for i in range(2, 10)]
+    assert increment_bounds(paper, 9) == pytest.approx([7 * product_bound(paper.parameters, 2, 9), *later])
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1.0])
+def test_rounding_is_no_margin_in_any_units(unit):
+    def margin(share):
+        return margins_of(np.zeros(1), np.array([unit * (1 - share)]), np.array([unit])).dual
+
+    assert (margin(1e-15), margin(1e-13) > 0) == (0, True)

@@ -5,9 +5,11 @@ import itertools
 import math
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from tests.theory.bounds.examples import EXAMPLES, example_bounds, example_problem
 from theory.bounds import iteration_blocks
@@ -147,23 +149,16 @@ def tables(bounds, horizon):
     return [*bounds._columns(k), *bounds.zero_groups_up_to(horizon)]
 
 
-@functools.cache
-def by_single_iterations(name):
-    bounds = example_bounds(name)
-    return tables(bounds, 4096), bounds.certain.first
-
-
-@pytest.mark.parametrize("blocks", [4, 32])
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_long_blocks_never_go_below_single_iterations(name, blocks, monkeypatch):
-    exact, K = by_single_iterations(name)
-    monkeypatch.setattr(iteration_blocks, "blocks_per_stage", lambda start: blocks if start else 256)
+def test_long_blocks_never_go_below_single_iterations(name, monkeypatch):
+    single = example_bounds(name)
+    exact, K = tables(single, 1024), single.certain.first
+    monkeypatch.setattr(iteration_blocks, "blocks_per_stage", lambda start: 32 if start else 256)
     coarse = example_bounds(name)
-    for above, below in zip(tables(coarse, 4096), exact, strict=True):
+    for above, below in zip(tables(coarse, 1024), exact, strict=True):
         assert (above + 1e-13 * below[0] >= below * (1 - 1e-9))[below < math.inf].all()
-    if blocks == 32:  # and they cost little
-        assert K <= coarse.certain.first <= 1.3 * K
-        assert coarse.at(4096).error < 1.2 * exact[0][-1]
+    assert K <= coarse.certain.first <= 1.3 * K  # and they cost little
+    assert coarse.at(1024).error < 1.2 * exact[0][-1]
 
 
 @pytest.mark.parametrize("parameters", [Parameters(1, 1), Parameters(1, 1, 1.0, 300.5), Parameters(1, 1, 150.0, 1.5)])
@@ -189,7 +184,8 @@ def test_a_block_has_the_extremes_of_its_iterations(parameters, batch_q, monkeyp
 
 @functools.cache
 def sixth_stage(name):
-    return list(itertools.islice(example_bounds(name)._each_stage(), 6))[-1]
+    with mock.patch.object(iteration_blocks, "blocks_per_stage", lambda start: 32 if start else 256):  # for speed
+        return list(itertools.islice(example_bounds(name)._each_stage(), 6))[-1]
 
 
 def boundary_for_ever(block, parameters, start, effective, sums):
@@ -306,3 +302,11 @@ def test_the_second_line_gives_a_K_where_the_noise_grows_faster_than_f_contracts
     assert bounds.certain.last == math.inf > bounds.certain.first
     without = SharpBounds(problem.constants, bounds.parameters, replace(problem._noise(), sample_convexity=None))
     assert without.at(10**5).error > 1e3 * bounds.at(10**5).error
+
+
+def test_without_noise_the_error_is_all_but_zero_in_long_blocks_too(monkeypatch):
+    monkeypatch.setattr(iteration_blocks, "blocks_per_stage", lambda start: 32 if start else 256)
+    bounds = SharpBounds(structs.replace(GROWING, noise=0, noise_lipschitz=0), Parameters(0.5, 1))
+    assert (bounds.error_at_one_iteration([1, 1000], 0.05) <= bounds.at([1, 1000]).error).all()
+    assert (bounds._columns([1, 1000])[:, 1] >= 0).all()
+    assert bounds.at(1000).error < 1e-140

@@ -14,8 +14,10 @@ import spstorm
 import theory
 from spstorm import GroupL1, InputError, SPStorm
 from theory.bounds import steps
+from theory.bounds.certificate import certified_groups
 from theory.bounds.constants import Parameters
 from theory.bounds.first_format import FirstRecursion
+from theory.bounds.sharp import Sharp
 from theory.problems.planting import Recipe, plant
 
 PROBLEM = plant(Recipe())
@@ -264,11 +266,21 @@ def test_a_rule_that_the_release_stored_in_a_pause_carries_on_under_its_bounds()
         np.testing.assert_allclose(rule._state.first_format._state, later, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("c", "zeta"), [(1.0, math.inf), (1.0, 5.0), (4.0, 1.5)])
-def test_the_first_releases_bounds_are_the_theorem_with_a_union_bound(c, zeta):
+def test_the_certificate_leaves_room_for_rounding_in_any_units_and_takes_many_iterations_at_once():
+    known = theory.Constants(mu=1, lipschitz=3, noise=0, noise_lipschitz=0, distance=0, dual_margin=0, primal_margin=1)
+    for unit in 1e-20, 1.0, 1e20:
+        x = unit * np.array([[1 + 1e-14, 1 - 1e-14], [1 + 1e-9, 1 - 1e-9], [3.0, 0.0]]) / 2  # μ̄ = 2
+        y = x + unit * np.array([[0, 0], [0, 0], [9.0, 0]])
+        bounds = Sharp(error=np.zeros(3), distance=np.full(3, np.inf), prox_residual=np.zeros(3))
+        decided = certified_groups(GroupL1([0, 1], unit), known, 0.5, bounds, x, 0 * x, y)
+        assert decided.tolist() == [[0, 0], [1, -1], [0, 0]]
+
+
+@pytest.mark.parametrize(("c", "zeta", "m"), [(1.0, math.inf, 16), (1.0, 5.0, 1), (1.5, 1.5, 1), (4.0, 1.5, 16)])
+def test_the_first_releases_bounds_are_the_theorem_with_a_union_bound(c, zeta, m):
     """Its U_k is inequality (P) of docs/bounds.md at the level η₀/k², and B and D are as they are today."""
-    q, step, m, eta_0, noise, growth = 0.7, 0.3, 16.0, 0.02, 1.3, 0.2
-    parameters = Parameters(step, 16, c, zeta, eta_0)
+    q, step, eta_0, noise, growth = 0.7, 0.3, 0.02, 1.3, 0.2
+    parameters = Parameters(step, m, c, zeta, eta_0)
     U, B, D, h = 0.9, 2.0, 9.0, 0.11
     stored = FirstRecursion()
     vars(stored).update(

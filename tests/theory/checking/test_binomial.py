@@ -48,7 +48,6 @@ def test_the_number_of_runs_follows_from_eta():
     assert looks_of_verify(ETA) == [284, 568, 1136, 2272, 4544, 9088]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("eta", [ETA, 0.05, 0.5])
 def test_a_look_after_every_run_keeps_both_error_rates(eta):
     found = chances(eta, eta, range(1, 601))

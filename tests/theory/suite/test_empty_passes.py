@@ -155,9 +155,7 @@ def test_a_worse_variant_fails_where_no_bound_bites_and_is_only_reported_where_o
     assert failure.startswith("no-worse")
     report = theory.check(theory.planted(), noisier, **options)
     assert (report.passed, report.verdicts["no-worse"]) == (True, "refuted")
-    assert "noisier falls short of Algorithm 1: on problem, it is worse than Algorithm 1: the error is 1." in repr(
-        report
-    )
+    assert "noisier falls short of Algorithm 1: on problem, it is worse than Algorithm 1, with 1." in repr(report)
     assert not theory.check(theory.planted(), noisier, strict=True, **options)
 
 
@@ -167,7 +165,7 @@ def test_a_better_variant_passes_and_is_told_its_gain_and_its_cost():
     assert (report.passed, report.verdicts["no-worse"]) == (True, "supported")
     assert (row.error_ratio, row.gradients_ratio) == pytest.approx((0.5, 4), rel=0.15)
     assert "better than Algorithm 1" in repr(report)
-    assert "for 4 times the sample gradients" in repr(report)
+    assert "uses 4 times the sample gradients" in repr(report)
 
 
 @pytest.mark.parametrize("problem", [NO_RIDGE, theory.planted()], ids=["no ridge", "planted"])
