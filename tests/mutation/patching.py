@@ -5,12 +5,16 @@ import inspect
 import sys
 from functools import cached_property
 
+import numpy as np
+
 from theory.suite.cases import planted_cases
 
 
 def bounds_modules():
     return [
-        module for name, module in sys.modules.items() if name.startswith(("theory.bounds.", "tests.theory.bounds"))
+        module
+        for name, module in sys.modules.items()
+        if name.startswith(("theory.bounds.", "theory.checking.", "tests.theory."))
     ]
 
 
@@ -29,7 +33,7 @@ def apply(edit, path):
     exec(compile(edit.source, path, "exec"), edited)
     for name, new in edited.items():
         old = vars(module).get(name)
-        if isinstance(new, int | float | tuple | dict) and new != old and name != "__builtins__":
+        if isinstance(new, int | float | tuple | dict | np.ndarray) and repr(new) != repr(old) and name[:2] != "__":
             for each in [module, *bounds_modules()]:
                 if vars(each).get(name) is old:
                     setattr(each, name, new)

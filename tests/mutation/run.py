@@ -9,6 +9,7 @@ It exits with 1 if an edit survives that survivors.txt does not explain. It need
 
 import collections
 import contextlib
+import faulthandler
 import itertools
 import multiprocessing
 import os
@@ -53,6 +54,8 @@ def in_child(work, *arguments):
     with tempfile.TemporaryFile() as answer:
         if not (child := os.fork()):
             with contextlib.suppress(BaseException):
+                os.close(2)  # a mutant may write past the end of an array, and its crash need not be told
+                faulthandler.disable()
                 signal.alarm(3 * PATIENCE)
                 pickle.dump(work(*arguments), answer)
                 answer.flush()

@@ -310,3 +310,35 @@ def test_without_noise_the_error_is_all_but_zero_in_long_blocks_too(monkeypatch)
     assert (bounds.error_at_one_iteration([1, 1000], 0.05) <= bounds.at([1, 1000]).error).all()
     assert (bounds._columns([1, 1000])[:, 1] >= 0).all()
     assert bounds.at(1000).error < 1e-140
+
+
+@pytest.mark.parametrize(
+    ("uncertain", "has_envelope", "certain"),
+    [
+        ([], True, (1, math.inf)),
+        ([3, 40, 255], True, (256, math.inf)),
+        ([1, 256, 300], True, (301, math.inf)),  # a stage that ends uncertain is not the last
+        ([3, 40, *range(90, 1025)], False, (41, 89)),
+        ([3, 250, *range(400, 1025)], False, (251, 399)),
+        (range(7, 1025), False, (1, 6)),
+    ],
+)
+def test_the_last_certain_stretch_is_found_exactly(uncertain, has_envelope, certain, monkeypatch):
+    monkeypatch.setattr("theory.bounds.sharp._STAGES", 3)
+    known = structs.replace(GROWING, noise=0, noise_lipschitz=0, distance=0)
+    bounds = SharpBounds(known, Parameters(0.5, 1))
+    stages = (stage.iterations.last for stage in bounds._each_stage())
+    monkeypatch.setattr(SharpBounds, "_keeps_non_zero_groups", lambda *_: ~np.isin(next(stages), uncertain))
+    monkeypatch.setattr(SharpBounds, "_is_certain_for_ever", lambda *_: has_envelope)
+    assert bounds.certain == certain
+
+
+@pytest.mark.parametrize(("step", "dual_margin"), [(0.5, 0.0), (1.3, 0.2)])
+def test_nothing_is_certain_without_a_margin_or_a_contraction(step, dual_margin):
+    known = structs.replace(GROWING, noise=0, noise_lipschitz=0, distance=0, dual_margin=dual_margin)
+    assert SharpBounds(known, Parameters(step, 1)).certain.first == math.inf
+
+
+def test_a_stage_ends_with_the_batch_noise_of_its_last_iteration():
+    bounds = example_bounds("Gaussian")
+    assert next(bounds._each_stage()).end.batch_noise == pytest.approx(largest_batch_noise(bounds, 256), rel=1e-12)

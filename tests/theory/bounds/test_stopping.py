@@ -5,6 +5,7 @@ import math
 import pickle
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from theory.bounds.certificate import certified_groups
 from theory.bounds.constants import Parameters
 from theory.bounds.first_format import FirstRecursion
 from theory.bounds.sharp import Sharp
+from theory.bounds.stopping_state import StoppingState
 from theory.problems.planting import Recipe, plant
 
 PROBLEM = plant(Recipe())
@@ -299,3 +301,72 @@ def test_the_first_releases_bounds_are_the_theorem_with_a_union_bound(c, zeta, m
     constants, found = stored.constants_and_parameters()
     assert (found, constants.noise, constants.noise_lipschitz) == (parameters, noise, growth)
     assert (1 - step * constants.mu, step * constants.smoothness - 1) == pytest.approx((q, q))
+
+
+def state_in_units(unit):
+    """Return the state of a run without noise from a distance of one unit, in which no step is longer than that."""
+    known = theory.Constants(
+        mu=1e3, lipschitz=1e3, noise=0, noise_lipschitz=0, distance=unit, dual_margin=0, primal_margin=1
+    )
+    return StoppingState(known, Parameters(1e-3, 1))
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1.0, 1e20])
+def test_a_step_that_true_constants_forbid_is_noticed_in_any_units_and_rounding_is_not(unit):
+    state = state_in_units(unit)
+    one = np.full(1, unit)
+    assert [state.allows(1, one, 1e3 * one, one - share * one) for share in (1 + 1e-12, 1 + 1e-7)] == [True, False]
+    still = state_in_units(0.0)
+    for x, d in (one, 0 * one), (0 * one, 1e3 * one):
+        assert [still.allows(1, x, d, x + share * one) for share in (1e-12, 1e-7)] == [True, False]
+    assert state._almost_sure_bounds.parameters.eta_0 <= 1e-12
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1.0, 1e20])
+def test_a_run_that_was_moved_or_has_a_slightly_other_loss_is_told_apart_in_any_units(unit):
+    def loss(share):
+        return spstorm.LeastSquares([[unit**0.5]], [share * unit**0.5])
+
+    state = state_in_units(unit)
+    state.follow(SimpleNamespace(loss=loss(3.0)))
+    assert [state._has_same_loss(loss(3 * share)) for share in (1 + 1e-15, 1 + 1e-9)] == [True, False]
+    for x, y in (np.full(1, unit), np.zeros(1)), (np.zeros(1), np.full(1, unit)):
+        state.last_iterate = x, x, y
+        starts = [SimpleNamespace(x=share * (x + y) / 2, previous=x, d=x) for share in (1 + 1e-12, 1 + 1e-7)]
+        assert [state._starts_where_paused(SimpleNamespace(start=each), 1) for each in starts] == [True, False]
+
+
+def test_after_a_stream_no_finite_sum_is_the_same_loss():
+    stop = edge_rule()
+    run = three_steps(stop, loss=spstorm.Stream(edge_draw, 1))
+    with pytest.raises(InputError, match="another loss"):
+        three_steps(stop, start=run)
+
+
+def test_it_vouches_for_no_iteration_that_it_did_not_watch():
+    with pytest.raises(InputError, match="did not watch"):
+        three_steps(edge_rule(), start=three_steps(None, iterations=1))
+    stop = edge_rule()
+    three_steps(stop)
+    with pytest.raises(InputError, match="served a run already"):  # outside `solve`, nothing says whose iterate this is
+        stop(4, *np.zeros((3, 1)))
+    for method, batch_size in (None, 4), (METHOD, None), (SPStorm(), 4):
+        with pytest.raises(InputError, match="Outside solve"):
+            edge_rule(method, batch_size=batch_size)(1, *np.zeros((3, 1)))
+
+
+def test_the_stated_distance_and_the_start_add_up():
+    stop = edge_rule(distance=3)
+    three_steps(stop, start=[4.0])
+    assert stop._state.constants.distance == 7
+
+
+@pytest.mark.parametrize("changes", [{"confidence": 0}, {"confidence": 1}, {"mu": 0}])
+def test_a_rule_that_could_promise_nothing_is_refused(changes):
+    with pytest.raises(InputError, match=next(iter(changes))):
+        edge_rule(None, **changes)
+
+
+def test_a_penalty_with_another_prox_is_refused_at_once():
+    with pytest.raises(InputError, match="its own prox"):
+        theory.StopWhenCertain(OtherProx([0], 0.5), mu=1, lipschitz=1, noise=1, noise_lipschitz=0, distance=1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from theory.checking import binomial
 from theory.checking.binomial import MOST_TESTS, TEST_LEVEL, judge_rate, runs_needed, runs_wanted, verdict_on
 from theory.checking.check import Budget
 
@@ -48,6 +49,67 @@ def test_the_number_of_runs_follows_from_eta():
     assert looks_of_verify(ETA) == [284, 568, 1136, 2272, 4544, 9088]
 
 
+@pytest.mark.parametrize("eta", [ETA, 0.3])
+@pytest.mark.parametrize("verdict", ["supported", "refuted"])
+def test_the_evidence_is_a_supermartingale_that_starts_at_one(eta, verdict, monkeypatch):
+    """Ville's inequality needs that at every rate on the test's null side, and with the threshold 1/level."""
+    mixtures = []
+    right = binomial._log_likelihood_ratio
+    monkeypatch.setattr(binomial, "_log_likelihood_ratio", lambda *given: mixtures.append(given[3:]) or right(*given))
+    verdict_on(1, 2, eta)
+    rates, weights = mixtures[verdict == "refuted"]
+    assert (np.broadcast_to(weights, rates.shape) > 0).all()
+    assert np.exp(right(0, 0, eta, rates, weights)) == pytest.approx(1)
+    assert ((rates >= 0) & (rates < eta) if verdict == "supported" else (eta < rates) & (rates <= 1)).all()
+    level = 0.01 if verdict == "supported" else TEST_LEVEL
+    for failures, runs in [(0, runs) for runs in range(1, 300)] + [(failures, 60) for failures in range(61)]:
+        evidence = np.sum(weights * stats.binom.pmf(failures, runs, rates)) / stats.binom.pmf(failures, runs, eta)
+        assert (verdict_on(failures, runs, eta) == verdict) == (evidence >= 1 / level)
+
+
+def test_the_shares_of_the_chance_of_a_false_alarm_add_up_to_one_in_a_thousand():
+    assert MOST_TESTS * TEST_LEVEL <= binomial.FALSE_ALARM_SHARE * (1 + 1e-12)
+    assert 4 * binomial.FALSE_ALARM_SHARE <= 0.001
+
+
+def test_a_quarter_of_failing_runs_refutes_and_a_single_one_refutes_a_certainty():
+    assert verdict_on(20, 80, ETA) == verdict_on(1, 1000, 0.0) == "refuted"
+    assert verdict_on(0, 1, 0.0) == "supported"
+
+
+@pytest.mark.parametrize("eta", [0.0, 0.001, ETA, 0.4])
+def test_the_runs_needed_are_the_fewest_that_support(eta):
+    needed = runs_needed(eta)
+    assert verdict_on(0, needed, eta) == "supported"
+    assert needed == 1 if eta == 0 else verdict_on(0, needed - 1, eta) == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("failures", "runs", "quick", "wanted"),
+    [
+        (0, 24, False, runs_needed(ETA)),  # enough to support
+        (1, 24, False, 48),
+        (1, 300, False, 600),
+        (0, 300, False, 300),  # decided
+        (24, 24, False, 24),
+        (2, 24, True, 24),  # a quick test adds runs only to refute
+        (3, 24, True, 48),
+        (5, 96, True, 96),
+        (6, 96, True, 192),
+        (17, 300, True, 300),
+    ],
+)
+def test_runs_are_added_only_where_they_may_decide(failures, runs, quick, wanted):
+    found = judge_rate(failures, runs, ETA)
+    assert runs_wanted(found, quick) == wanted
+    assert runs_wanted(found.but(failed=None), quick) == runs_wanted(found.but(allowed=None), quick) == runs
+
+
+def test_runs_that_all_fail_bound_the_rate_by_one():
+    assert judge_rate(30, 30, ETA).upper_bound == 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("eta", [ETA, 0.05, 0.5])
 def test_a_look_after_every_run_keeps_both_error_rates(eta):
     found = chances(eta, eta, range(1, 601))
