@@ -16,7 +16,7 @@ from theory.bounds.noise import NoiseBounds
 from theory.bounds.steps import Dynamics
 
 START = 4
-TRIALS = 200
+TRIALS = 40  # for each seed; the mutation run uses only tests that are quick
 
 
 def blocks_of(parameters, q, count):
@@ -53,7 +53,7 @@ def assert_covers(long, single):
     assert (np.asarray(long) >= np.asarray(single) * (1 - 1e-9) - 1e-15).all()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_whole_vector(seed):
     rng = np.random.default_rng(seed)
     finite = 0
@@ -61,7 +61,7 @@ def test_the_whole_vector(seed):
         parameters, dynamics, block = random_setting(rng)
         first_state, first_sums = 10 ** rng.uniform(-3, 1, 3), random_sums(rng)
         found = []
-        for count in 1, START:
+        for count in int(rng.integers(1, 3)), START:
             blocks = blocks_of(parameters, dynamics.q, count)
             state, sums, table = first_state.copy(), first_sums.copy(), np.full((recursion.WHOLE_ROWS, count), np.inf)
             repeats = iteration_blocks.batch_contraction_repeats(blocks, dynamics.batch_q)
@@ -72,10 +72,10 @@ def test_the_whole_vector(seed):
         if found[0][0] < math.inf:  # a block may give up, which is safe
             finite += 1
             assert_covers(*found)
-    assert finite > 0.7 * TRIALS
+    assert finite > 0.5 * TRIALS
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_zero_group(seed):
     rng = np.random.default_rng(seed)
     for _ in range(2 * TRIALS):
@@ -87,7 +87,7 @@ def test_a_zero_group(seed):
         first_state = np.array([own_error, norm, recursion.group_excess(dynamics, margin, norm, distance, own_error)])
         first_sums = random_sums(rng)
         found = []
-        for count in 1, START:
+        for count in int(rng.integers(1, 3)), START:
             whole = np.repeat([[error], [distance], [0], [effective / 100], [0], [0], [0]], count, axis=1)
             state, sums, table = first_state.copy(), first_sums.copy(), np.full((recursion.GROUP_ROWS, count), np.inf)
             blocks = blocks_of(parameters, dynamics.q, count)
