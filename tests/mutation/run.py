@@ -126,7 +126,8 @@ class MutationRun:
             if edit.function:
                 tests = [name for name in calls if (path, edit.function) in calls[name]]
             else:
-                tests = [name for name in calls if any(file == path for file, _ in calls[name])]
+                own = f"/test_{Path(path).name}"  # its tests may read a constant without calling anything
+                tests = [name for name in calls if own in name or any(file == path for file, _ in calls[name])]
             tests.sort(key=lambda name: -killers.count(name))
             killer = in_child(self.first_failure, edit, is_interpreted, tests)
             if killer != "":

@@ -33,7 +33,7 @@ class NoiseGrowth(NamedTuple):
 
 
 class AdaptiveBound:
-    """The bound u_k ≥ ‖ε_k‖ of some runs that advance together. For each run it holds at all k at once.
+    """The bound Û_k ≥ ‖ε_k‖ of some runs that advance together. For each run it holds at all k at once.
 
     `solution` is the point at which `profile` describes the noise. Nothing else is asked of it.
     """
@@ -50,7 +50,7 @@ class AdaptiveBound:
         self._sums = np.zeros(0)
 
     def advance(self, x: Array) -> Array:
-        """Take the next iterates, of shape (iterations, runs, n), and return u_k by iteration and run."""
+        """Take the next iterates, of shape (iterations, runs, n), and return Û_k by iteration and run."""
         count, runs, _ = x.shape
         offsets = x - self._solution
         betas = self._parameters.beta_at(self._k + np.arange(1.0, count + 1))

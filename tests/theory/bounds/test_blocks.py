@@ -13,7 +13,7 @@ from theory.bounds.boundary import Mixture
 from theory.bounds.constants import Parameters
 from theory.bounds.coordinate_blocks import CoordinateBlock
 from theory.bounds.noise import NoiseBounds
-from theory.bounds.steps import Dynamics
+from theory.bounds.steps import Dynamics, effective_distance
 
 START = 4
 TRIALS = 40  # for each seed; the mutation run uses only tests that are quick
@@ -75,6 +75,18 @@ def test_the_whole_vector(seed):
     assert finite > 0.5 * TRIALS
 
 
+def test_the_effective_distance_of_a_block_covers_each_of_its_momentum_weights():
+    rng = np.random.default_rng(0)
+    for _ in range(TRIALS):
+        parameters, dynamics, block = random_setting(rng)
+        blocks = blocks_of(parameters, dynamics.q, 1)
+        state, table = 10 ** rng.uniform(-3, 1, 3), np.full((recursion.WHOLE_ROWS, 1), np.inf)
+        recursion.advance_whole(dynamics, block, blocks, np.ones(1), np.ones(1), state, random_sums(rng), table)
+        _, distance, residual, effective, *_ = table[:, 0]
+        for beta in blocks.low_beta[0], blocks.high_beta[0]:
+            assert_covers(effective, effective_distance(beta, distance, blocks.high_tau[0] * residual))
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_a_zero_group(seed):
     rng = np.random.default_rng(seed)
@@ -94,6 +106,7 @@ def test_a_zero_group(seed):
             recursion.advance_group(dynamics, block, margin, blocks, whole, state, sums, table)
             found.append([*state, *table.max(axis=1)])
         assert_covers(*found)
+        assert [state[0], state[2]] == table[:, -1].tolist()  # the next block starts from the last iteration
 
 
 @pytest.mark.parametrize("huge", range(3))

@@ -13,14 +13,14 @@ from theory.bounds.sharp import SharpBounds
 KNOWN = Constants(mu=1, lipschitz=1.1, noise=9, noise_lipschitz=1, distance=2, dual_margin=0.01, primal_margin=0.5)
 
 
-def with_groups(count, copies=1, margin=0.01):
+def with_groups(count, copies=1, margin=0.01, widest_margin=5):
     """Return bounds whose zero groups all differ, apart from `copies` of each."""
     rng = np.random.default_rng(count)
     sizes = rng.integers(1, 9, count)
     widest = rng.uniform(0.1, 0.3, count)
     total = widest * np.sqrt(rng.uniform(1, sizes))
     noise = np.column_stack([sizes, 3 * total, 2 * total, total, widest, *rng.uniform(0.1, 0.5, (2, count))])
-    columns = noise, margin * rng.uniform(1, 5, count), rng.uniform(0, 1, count)
+    columns = noise, margin * rng.uniform(1, widest_margin, count), rng.uniform(0, 1, count)
     groups = ZeroGroups(np.arange(count * copies), *(each.repeat(copies, axis=0) for each in columns), 1.0)
     return SharpBounds(
         KNOWN, Parameters(0.5, 4, 3.0, 1.0), NoiseProfile(NoiseBounds(90.0, 9, 9, 3, 0.4, 1, 0.7), False, groups)
@@ -32,6 +32,7 @@ BOUNDS = {name: lambda name=name: example_bounds(name) for name in EXAMPLES} | {
     "no zero group": lambda: with_groups(0),
     "equal groups": lambda: with_groups(3, copies=7),
     "many groups": lambda: with_groups(60, copies=2),
+    "many hard groups": lambda: with_groups(60, widest_margin=1.01),  # so that those in one class differ in weight
 }
 
 

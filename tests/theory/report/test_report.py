@@ -112,7 +112,7 @@ def test_a_newcomer_has_the_verdict_the_figure_and_the_quantities_on_the_first_s
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("[...document.links].every(link => document.getElementById(link.hash.slice(1)))")
     assert page.locator("math").count() > 100
-    page.evaluate("document.querySelectorAll('code').forEach(each => each.remove())")
+    page.evaluate("document.querySelectorAll('code, [accent] > mo').forEach(each => each.remove())")  # a hat is a ^
     assert re.findall(r".{0,20}(?:[$\\^]|_\{|\b\w_\w\b).{0,20}", page.inner_text("main")) == []
 
 
