@@ -95,7 +95,7 @@ Measure = Callable[[Case, Iterates], Values]  # it returns an array by iteration
 
 
 class AdaptiveMeasure:
-    """Measures the adaptive bound u_k on the error. It must see every iteration of its runs, in order."""
+    """Measures the adaptive bound Û_k on the error. It must see every iteration of its runs, in order."""
 
     def __init__(self) -> None:
         self._bound: AdaptiveBound | None = None

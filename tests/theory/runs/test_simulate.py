@@ -1,5 +1,6 @@
 """`theory.simulate` returns what a plain loop would measure, for method objects and for generators."""
 
+import gc
 import itertools
 import pickle
 import runpy
@@ -178,13 +179,15 @@ def test_a_method_that_does_nothing_never_identifies():
 @pytest.mark.parametrize("method", [spstorm.SPStorm(0.5), storm], ids=["solver", "generator"])
 def test_memory_does_not_grow_with_the_horizon(method):
     def peak(iterations):
+        gc.collect()  # which empties Python's free lists, so that each run starts alike
         tracemalloc.start()
         theory.simulate(PLANTED, method, runs=8, iterations=iterations, record=[1, 10])
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    short, long = (5000, 200_000) if method is not storm else (1100, 8000)
+    # Those lists take up 7 kB more over the solver's first 50,000 iterations, and are then full.
+    short, long = (100_000, 400_000) if method is not storm else (1100, 8000)
     peak(10)  # which loads the kernels
     assert peak(long) < 1.1 * peak(short)
 
