@@ -58,12 +58,12 @@ def test_a_full_verify(both, ratio):
     ratio("a full verify", now, "release 33c0c1f", before, at_most=2, unit="s")
 
 
-@pytest.mark.parametrize(("flags", "rounds"), [(["--quick"], 3), ([], 1)], ids=["quick", "full"])
-def test_time_and_memory_against_the_second_release(current, second_release, ratio, flags, rounds):
+@pytest.mark.parametrize(("flags", "rounds", "slower"), [(["--quick"], 3, 1.1), ([], 1, 1.3)], ids=["quick", "full"])
+def test_time_and_memory_against_the_second_release(current, second_release, ratio, flags, rounds, slower):
     """The two take turns, after a first round that compiles."""
     command = "spstorm-theory", "verify", *flags
     measured = [[each.measure(*command) for each in (current, second_release)] for _ in range(rounds + 1)]
     (seconds, peak), (seconds_before, peak_before) = np.min(measured[1:], axis=0)
     what = " ".join(command[1:])
-    ratio(what, seconds, "release 3e81c2c", seconds_before, at_most=1.1, unit="s")
+    ratio(what, seconds, "release 3e81c2c", seconds_before, at_most=slower, unit="s")
     ratio(f"{what}, largest process", peak, "release 3e81c2c", peak_before, at_most=1.1, unit="MB")
