@@ -165,7 +165,7 @@ def _support_hangs_on_rounding(case: Case) -> bool:
     """Return whether a margin is so small that two right solvers may differ in the support by their rounding alone."""
     problem = case.problem
     if problem.groups is None or problem.margins is None:
-        return case.problem.constants is not None and not case.problem.constants.noise_size
+        return problem.constants is not None and not problem.constants.noise_size
     norms = problem.groups.norms(problem.solution)
     slacks = problem.groups.lambdas - problem.groups.norms(problem.gradient(problem.solution))
     is_tight = np.where(norms > 0, norms <= _resolution(case, "distance"), slacks <= _resolution(case, "error"))
