@@ -15,9 +15,10 @@ from .constants import Parameters, failure_probability
 from .coordinate_blocks import SMALLEST_VARIANCE
 from .noise import ROOT_LOG_2, NoiseBounds, NoiseProfile
 from .recursion import bounded_moments, subgaussian_moments
-from .steps import effective_distance, increment, next_variance
+from .steps import effective_distance, increment, next_scale, next_variance
 
-# The rows of `lengths`: ‖e_k‖ and ‖Δ_k‖, the same two in the norm of M, and ‖β_k e_k + (1 − β_k)Δ_k‖_M.
+# The rows of `lengths`: the distance ‖x_k − x*‖ and the move ‖x_k − x_{k−1}‖, the same two in the norm of Q, and the
+# weighted sum ‖β_k(x_k − x*) + (1 − β_k)(x_k − x_{k−1})‖_Q.
 DISTANCE, MOVE, NOISY_DISTANCE, NOISY_MOVE, NOISY_SUM = range(5)
 # The rows of `sums`, which has a column for each run: h_k, a_k and h_1.
 VARIANCE, SCALE, FIRST_VARIANCE = range(3)
@@ -26,7 +27,7 @@ VARIANCE, SCALE, FIRST_VARIANCE = range(3)
 class NoiseGrowth(NamedTuple):
     """How one sample's noise n changes with x, where more is known of that than its Lipschitz constants."""
 
-    root: Array | None = None  # R, with E‖n(x) − n(x′)‖² ≤ ‖(x − x′)R‖², so that M = RRᵀ
+    root: Array | None = None  # R, with E‖n(x) − n(x′)‖² ≤ ‖(x − x′)R‖², so that Q = RRᵀ
     is_affine: bool = False  # whether n is an affine function of x, as for least squares
     largest_spread: float = math.inf  # of √E‖n(x)‖², over all x
     largest_norm: float = math.inf  # of ‖n(x)‖, over all x and all samples
@@ -98,7 +99,7 @@ class AdaptiveBound:
         images = (offsets.reshape(-1, len(root)) @ root).reshape(*offsets.shape[:2], -1)
         lengths[NOISY_DISTANCE] = _norms(images[1:])
         lengths[NOISY_MOVE] = _norms(images[1:] - images[:-1])
-        if self._growth.is_affine:  # β_k e_k + (1 − β_k)Δ_k is e_k − (1 − β_k)e_{k−1}
+        if self._growth.is_affine:  # the weighted sum is (x_k − x*) − (1 − β_k)(x_{k−1} − x*)
             lengths[NOISY_SUM] = _norms(images[1:] - (1 - betas)[:, None, None] * images[:-1])
         return lengths
 
@@ -143,7 +144,7 @@ def _fill_bounds(
             here = lengths[:, at, run]
             spread, jump = adaptive_moments(noise, subgaussian, largest_spread, largest_norm, beta, here)
             variance = next_variance(beta, sums[VARIANCE, run], spread, batch_size) + SMALLEST_VARIANCE
-            scale = max((1 - beta) * sums[SCALE, run], jump / batch_size)
+            scale = next_scale(beta, sums[SCALE, run], jump, batch_size)
             sums[VARIANCE, run] = variance
             sums[SCALE, run] = scale
             if not sums[FIRST_VARIANCE, run]:  # h_1 is known before any batch is drawn, so it may fix the mixture

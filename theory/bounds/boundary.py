@@ -18,8 +18,8 @@ class Mixture(NamedTuple):
     size: float  # d. One stands for cosh, which bounds the norm in any dimension
     level: float  # log(1/η), infinite for a mixture that is not used
     span: float  # T
-    centre: float  # y, about the λ√h/Π that gives the lowest boundary
-    first_variance: float  # h₁, so that λ₀ = (y + √3)/√h₁
+    centre: float  # ν₀, about the λ√h/Π that gives the lowest boundary
+    first_variance: float  # h₁, so that λ₀ = (ν₀ + √3)/√h₁
 
     @classmethod
     def of(cls, size: float, eta: float, c: float, first_variance: float) -> "Mixture":
@@ -42,7 +42,7 @@ def boundary(mixture: Mixture, variance: float, scale: float, log_decay: float) 
     centre = mixture.centre
     highest = centre + _HALF_WIDTH
 
-    # Choose the interval [low, high] of x = λ√h/Π, which is the ν of the docs. It runs over y/(1 + skew·y) for y
+    # Choose the interval [low, high] of x = λ√h/Π, which is the ν of the docs. It runs over z/(1 + skew·z) for z
     # near the centre, and further down where jumps rule. The slack is 1 − skew·x at its upper end.
     slack = 1 / (1 + skew * highest)
     high = highest * slack

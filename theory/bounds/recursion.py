@@ -22,6 +22,7 @@ from .steps import (
     next_error,
     next_group_norm,
     next_prox_residual,
+    next_scale,
     next_variance,
     safe_radius,
 )
@@ -91,7 +92,7 @@ def _lowest_boundary(
     for family in range(3):
         spread, jump = moments(block, family, iterations.high_beta[at], effective)
         variance = next_variance(forgotten, sums[family, 0], weight * spread, batch_size) + SMALLEST_VARIANCE
-        scale = max((1 - forgotten) * sums[family, 1], jump / batch_size)
+        scale = next_scale(forgotten, sums[family, 1], jump, batch_size)
         new_sums[family, 0] = variance
         new_sums[family, 1] = scale
         if iterations.length[at] > 1:  # in between, each lies below the higher of its two ends

@@ -85,6 +85,12 @@ def next_variance(beta: float, variance: float, spread: float, batch_size: float
 
 
 @compiled
+def next_scale(beta: float, scale: float, jump: float, batch_size: float) -> float:
+    """Return a_k, from a_{k−1} and r_k."""
+    return max((1 - beta) * scale, jump / batch_size)
+
+
+@compiled
 def group_radius(q: float, step: float, coupling: float, norm: float, distance: float, error: float) -> float:
     """Return a bound on ‖z_g − z*_g‖ for a zero group, from ξ_k ≥ ‖x_g‖, B_k and U_k^g."""
     return q * norm + step * coupling * distance + step * error

@@ -50,6 +50,8 @@ def _absurd(
     shares = _shares(pattern, values.shape, rng)
     if values.dtype == bool:
         return shares < 1 / _FAR_OFF  # so that "huge" is a wrong support
+    if np.isinf(values).all():  # a bound that does not apply here is infinite whatever a run does
+        return values
     scale = scale_of(run.case, name)
     if scale is None:
         size = _UNITLESS

@@ -55,6 +55,7 @@ class AgainstControl(Check):
     uses_cases = True
     takes_any_method = True
     demand = Demand.NO_WORSE
+    demands_progress = True
     is_pointwise = True
 
     def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:

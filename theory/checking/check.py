@@ -72,6 +72,7 @@ class Check(ABC):
     takes_any_method = False  # whether it can judge a user's method, and not only the code that ships
     uses_cases = False  # whether it judges the method on the plan's cases, and so on a user's problem
     demand = Demand.BOUNDS
+    demands_progress = False  # whether a method must approach the solution to meet it, however good its d_k is
     needs: Needs = ()  # the assumptions without which it is not applied
 
     @abstractmethod

@@ -65,6 +65,7 @@ def claim(
     criterion: Criterion | None = None,
     iterations: IterationChoice = every_iteration,
     cases: Callable[[Case], bool] = lambda case: True,
+    demands_progress: bool = False,
 ) -> Callable[[Callable[..., object]], Claim]:
     """Make a function into a claim. Its docstring is the statement, with mathematics between dollar signs.
 
@@ -104,6 +105,9 @@ def claim(
         must speak of each iteration by itself.
     cases : callable
         Whether it is checked on a case. The default is every case.
+    demands_progress : bool
+        Whether a method must approach the solution to meet it. Where such a claim could have failed, a user's variant
+        passes even if it is worse than Algorithm 1, unless the check is strict.
     """
 
     def make(function: Callable[..., object]) -> Claim:
@@ -112,7 +116,8 @@ def claim(
             check = function
         elif "run" in inspect.signature(function).parameters:
             eta = None if probability is None else failure_rate(probability)
-            check = OnRuns(id, function, criterion or AtAllIterations(), needs, eta, iterations, cases)
+            judged_by = criterion or AtAllIterations()
+            check = OnRuns(id, function, judged_by, needs, eta, iterations, cases, demands_progress)
         elif needs or probability or criterion:
             raise TypeError(f"{id} is a claim about runs, so the argument of its function must be called run.")
         else:

@@ -48,6 +48,7 @@ class OnRuns(Check):
     eta: float | None = None  # the share of runs that may fail; by default, that of the case's bounds
     choose_iterations: IterationChoice = every_iteration
     is_about: Callable[[Case], bool] = lambda case: True
+    demands_progress: bool = False
     is_pointwise: bool = True  # False for a conjecture, which may count iterations or compare neighbours
 
     reads_runs = True

@@ -55,6 +55,7 @@ def sharp_error(run: Trajectory) -> Inequality:
     figure="distance",
     proof=proofs.SHARP,
     needs=needs.SHARP,
+    demands_progress=True,
 )
 def sharp_distance(run: Trajectory) -> Inequality:
     r"""On the same event, every $k$ has $\|x_k - x^*\| \le B_k$. Here $B_1$ is the first distance, so the bound is

@@ -74,6 +74,7 @@ def error_at_all_iterations(run: Trajectory) -> Inequality:
     proof=proofs.PAPER_DISTANCE,
     needs=needs.PAPER_DISTANCE,
     iterations=from_k_lower,
+    demands_progress=True,
 )
 def distance_at_all_iterations(run: Trajectory) -> Inequality:
     r"""Let $\alpha = \mu / L^2$, $\zeta < 2$, $\theta \ge 2$ and $c = 2 \theta L^2 / (\zeta \mu^2)$. With probability

@@ -13,7 +13,7 @@ from .row_noise import row_noise
 from .source import BlockMembership, Cost, Draw, Gradient, LossConstants
 
 _WIDEST_GRAM = 2000  # columns; past that, the spectrum is bounded and not computed
-_WIDEST_GROWTH = 1000  # columns; past that, a norm of M at every iteration would cost far more than the iteration
+_WIDEST_GROWTH = 1000  # columns; past that, a norm of Q at every iteration would cost far more than the iteration
 _SMALL = 2**13  # entries up to which a batch is quickest as a weighted sum over all rows
 
 

@@ -22,7 +22,7 @@ def adaptive_moments(moved: float) -> Conclusions:
     Both are norms of that term, so each part of it is bounded in the same norm.
     """
     reach, total, lipschitz, largest_spread, largest_norm, beta, root = positive("σ₀ t L_n v_max b_max β √log2")
-    distance, move, noisy_distance, noisy_move, noisy_sum = non_negative("‖e‖ ‖Δ‖ ‖e‖_M ‖Δ‖_M ‖βe+(1−β)Δ‖_M")
+    distance, move, noisy_distance, noisy_move, noisy_sum = non_negative("‖e‖ ‖Δ‖ ‖e‖_Q ‖Δ‖_Q ‖βe+(1−β)Δ‖_Q")
     given(beta <= 1)
     noise = NoiseBounds(1, reach, reach, total, total, lipschitz, math.nan)
     shipped: Callable[..., Any] = lifted(adaptive.adaptive_moments, ROOT_LOG_2=root)
@@ -60,7 +60,7 @@ def adaptive_iteration(moved: float) -> Conclusions:
     beta, m, log_decay, spread, jump, u = positive("β m −logΠ v r u")
     h, a, first = non_negative("h a h₁")
     given(beta <= 1)
-    size, level, span, centre = positive("d log(1/η) T y")
+    size, level, span, centre = positive("d log(1/η) T ν₀")
     mixture = Mixture(size, level, span, centre, first_variance=math.nan)
     sums = np.array([[h], [a], [first]])
     bounds = np.zeros((1, 1), object)

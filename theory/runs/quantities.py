@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._solver import Array, compiled
 from ..bounds.adaptive import AdaptiveBound
+from ..bounds.assumptions import ADAPTIVE
 from ..problems.own_losses import at_each
 from ..problems.problem import Problem
 from .case import Case, Iterations
@@ -102,6 +103,8 @@ class AdaptiveMeasure:
 
     def __call__(self, case: Case, iterates: Iterates) -> Array:
         if self._bound is None:
+            if case.failed_assumption(ADAPTIVE):
+                return np.full(iterates.x.shape[:2], np.inf)
             problem = case.problem
             profile = problem._noise()
             assert profile is not None

@@ -111,7 +111,7 @@ class Trajectory:
 
     @cached_property
     def adaptive_bound(self) -> Array:
-        """The bound u_k on the error that follows this run's own moves."""
+        """The bound Û_k on the error that follows this run's own moves, or infinity where it does not apply."""
         return self._read("adaptive_bound")
 
     @cached_property

@@ -115,7 +115,7 @@ def _case_without_ridge() -> Case:
     """Return a case that is not strongly convex, where only the claims for any problem apply."""
     about = "The dense logistic sum with no ridge. It is not strongly convex, so no bound holds in advance."
     problem = plant(replace(LOGISTIC, mu=0.0))
-    return Case("no-ridge", problem, SPStorm(4.0), 16, about=about, iterations=SHORTEST_HORIZON, judges_K=False)
+    return Case("ridgeless", problem, SPStorm(4.0), 16, about=about, iterations=SHORTEST_HORIZON, judges_K=False)
 
 
 @cache

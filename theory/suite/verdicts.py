@@ -138,13 +138,11 @@ def _may_be_refuted(plan: Plan, claim: Claim, others: AllEvidence) -> bool:
         return False
     if demand is Demand.SAME_DISTRIBUTION or others is None:
         return True
-    return any(other.check.demand < demand and _demands_progress(other, found) for other, found in others.items())
-
-
-def _demands_progress(claim: Claim, evidence: Evidence) -> bool:
-    """Return whether a claim would have caught a method that stands still, even one whose d_k is right."""
-    is_about_distance = claim.figure == "distance" or claim.check.demand is Demand.NO_WORSE
-    return is_about_distance and could_have_failed(evidence.verdict, evidence.rows)
+    # Some weaker claim must have been able to catch a method that stands still, even one whose d_k is right.
+    return any(
+        other.check.demand < demand and other.check.demands_progress and could_have_failed(found.verdict, found.rows)
+        for other, found in others.items()
+    )
 
 
 def _undecided(evidence: Evidence) -> list[Finding]:

@@ -30,7 +30,7 @@ from .storage import as_stored
 from .verdicts import result_of, results_of, with_diagnosis
 
 _LIKELIEST_CATCHERS = ("quiet", "quiet-experiments")  # these cases share one kernel, and catch most wrong edits
-_QUICK_CONTROLS = ("quiet", "no-ridge")
+_QUICK_CONTROLS = ("quiet", "ridgeless")
 
 
 @dataclass(frozen=True)

@@ -222,6 +222,21 @@ def test_a_conjecture_that_a_climbing_method_would_meet_is_inconclusive(statemen
     assert (report.passed, report.verdicts) == (False, {"huge": "inconclusive"})
 
 
+def test_a_conjecture_on_the_adaptive_bound_is_supported_only_where_that_bound_applies():
+    claim = theory.conjecture("own", probability=0.8)(lambda run: at_most(run.error, run.adaptive_bound))
+    centre = np.array([3.0, 0.1])
+
+    def draw(rng, batch_size):
+        noise = rng.uniform(-1, 1, (batch_size, 2)).mean(axis=0)
+        return lambda x: x - centre + noise
+
+    stream = spstorm.Stream(draw, 2)
+    without_constants = theory.Problem(stream, spstorm.GroupL1([0, 1], 1.0), gradient=lambda x: x - centre)
+    options = SHORT | {"claims": [claim], "schedule": spstorm.SPStorm(0.5)}
+    verdicts = [theory.check(each, **options).verdicts["own"] for each in (NO_RIDGE, without_constants)]
+    assert verdicts == ["supported", "inconclusive"]
+
+
 @pytest.mark.parametrize(
     "statement",
     [

@@ -154,7 +154,7 @@ def test_moved_verdicts_and_changed_settings_are_listed():
 def test_the_committed_baseline_is_a_whole_passing_run_within_the_false_alarm_budget():
     stored = read_results(BASELINE)
     assert (stored.quick, stored.failures) == (False, [])
-    assert "no-ridge" in {case.name for case in stored.cases if not case.theory.constants.mu}
+    assert "ridgeless" in {case.name for case in stored.cases if not case.theory.constants.mu}
     assert {each.id: each.verdict for each in stored.claims} == {id: each.expected for id, each in CLAIMS.items()}
     assert {id for mutant in stored.mutants if not mutant.subtle for id in mutant.caught_by} == {
         each.id for each in mutation_tests.judges(Budget())
