@@ -53,17 +53,19 @@ class AdaptiveBound:
     def advance(self, x: Array) -> Array:
         """Take the next iterates, of shape (iterations, runs, n), and return Û_k by iteration and run."""
         count, runs, _ = x.shape
-        offsets = x - self._solution
+        offsets = np.empty((count + 1, *x.shape[1:]))  # x_k − x*, from the iteration before these on
+        np.subtract(x, self._solution, out=offsets[1:])
         betas = self._parameters.beta_at(self._k + np.arange(1.0, count + 1))
         with np.errstate(divide="ignore"):
             decays = -np.log1p(-betas)
         if not self._k:  # d_1 is the first batch's gradient alone
             betas[0] = 1.0
             decays[0] = 0.0
-            self._last_offsets = offsets[:1]
+            self._last_offsets = offsets[1]
             self._sums = np.zeros((3, runs))
         log_decays = self._log_decay + decays.cumsum()
-        lengths = self._lengths(np.concatenate([self._last_offsets, offsets]), betas)
+        offsets[0] = self._last_offsets
+        lengths = self._lengths(offsets, betas)
 
         bounds = np.empty((count, runs))
         growth = self._growth
@@ -82,14 +84,16 @@ class AdaptiveBound:
         )
         self._k += count
         self._log_decay = float(log_decays[-1])
-        self._last_offsets = offsets[-1:].copy()
+        self._last_offsets = offsets[-1].copy()
         return bounds
 
     def _lengths(self, offsets: Array, betas: Array) -> Array:
         """Return the five lengths by iteration and run. `offsets` begins one iteration earlier than `betas`."""
         lengths = np.full((5, len(betas), offsets.shape[1]), np.inf)
-        lengths[DISTANCE] = _norms(offsets[1:])
-        lengths[MOVE] = _norms(offsets[1:] - offsets[:-1])
+        zeros = np.zeros(len(betas))
+        ones = np.ones(len(betas))
+        _fill_norms(offsets, zeros, lengths[DISTANCE])
+        _fill_norms(offsets, ones, lengths[MOVE])
         root = self._growth.root
         if root is None:
             mean_lipschitz = self._profile.whole.mean_lipschitz
@@ -97,15 +101,22 @@ class AdaptiveBound:
             lengths[NOISY_MOVE] = mean_lipschitz * lengths[MOVE]
             return lengths
         images = (offsets.reshape(-1, len(root)) @ root).reshape(*offsets.shape[:2], -1)
-        lengths[NOISY_DISTANCE] = _norms(images[1:])
-        lengths[NOISY_MOVE] = _norms(images[1:] - images[:-1])
+        _fill_norms(images, zeros, lengths[NOISY_DISTANCE])
+        _fill_norms(images, ones, lengths[NOISY_MOVE])
         if self._growth.is_affine:  # the weighted sum is (x_k − x*) − (1 − β_k)(x_{k−1} − x*)
-            lengths[NOISY_SUM] = _norms(images[1:] - (1 - betas)[:, None, None] * images[:-1])
+            _fill_norms(images, 1 - betas, lengths[NOISY_SUM])
         return lengths
 
 
-def _norms(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+@compiled
+def _fill_norms(vectors: Array, weights: Array, norms: Array) -> None:
+    """Write ‖vectors[k + 1] − weights[k]·vectors[k]‖ to `norms[k]`, for each run."""
+    for at in range(len(weights)):
+        for run in range(vectors.shape[1]):
+            squares = 0.0
+            for column in range(vectors.shape[2]):
+                squares += (vectors[at + 1, run, column] - weights[at] * vectors[at, run, column]) ** 2
+            norms[at, run] = math.sqrt(squares)
 
 
 @compiled

@@ -103,7 +103,7 @@ def what_was_read(case: Case, k: Iterations, expensive: Sequence[str]) -> str | 
     """Say what a claim about the iterations `k` saw at only some of them, or return None if it saw them all."""
     if k[-1] - k[0] >= len(k):
         return f"it is read on a grid of {len(k)} iterations"
-    points = len(np.intersect1d(k, case.grid))
+    points = np.count_nonzero((k[0] <= case.grid) & (case.grid <= k[-1]))  # k has no gaps
     if expensive and points < len(k):
         verb = "is" if len(expensive) == 1 else "are"
         return f"the {' and the '.join(expensive)} {verb} read on a grid of {points} iterations"

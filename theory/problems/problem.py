@@ -22,6 +22,8 @@ from .quadratic import QuadraticStream
 from .source import Draw, LossConstants, Source
 from .stored_rows import StoredRows
 
+Mask = NDArray[np.bool_]
+
 
 class Problem:
     """A loss and a penalty, with the solution x*, its support and margins, and the constants of the bounds.
@@ -202,7 +204,7 @@ class Problem:
         return sparse.csr_array((np.ones(count), self._labels, np.arange(count + 1)))
 
     @cached_property
-    def _active(self) -> NDArray[np.bool_]:
+    def _active(self) -> Mask:
         """A mask of the groups that are non-zero in x*."""
         return self._group_sums(self.solution.copy()) != 0
 
@@ -217,11 +219,13 @@ class Problem:
         _add_absolute_values(rows, self._labels, sums)
         return sums.reshape(*values.shape[:-1], self.groups.n_groups)
 
-    def _has_wrong_support(self, points: Array) -> NDArray[np.bool_]:
+    def _has_wrong_support(self, points: Array) -> Mask:
         """Return whether the support of each point, along the last axis, differs from the solution's."""
-        if self.groups is not None:  # a product, because `any` is slow along a short axis
-            return ((self._group_sums(points) != 0) != self._active) @ np.ones(len(self._active)) > 0
-        rows = points.reshape(-1, points.shape[-1])
+        rows = np.ascontiguousarray(points, float).reshape(-1, points.shape[-1])
+        if self.groups is not None:
+            is_wrong = np.empty(len(rows), bool)
+            _compare_supports(rows, self._labels, self._active, np.empty_like(self._active), is_wrong)
+            return is_wrong.reshape(points.shape[:-1])
         wrong = [not np.isfinite(row).all() or frozenset(self.penalty.support(row)) != self.support for row in rows]
         return np.array(wrong, bool).reshape(points.shape[:-1])
 
@@ -231,6 +235,20 @@ def _add_absolute_values(rows: Array, labels: NDArray[np.intp], sums: Array) -> 
     for row in range(len(rows)):
         for column in range(len(labels)):
             sums[row, np.uint64(labels[column])] += abs(rows[row, column])
+
+
+@compiled
+def _compare_supports(rows: Array, labels: NDArray[np.intp], active: Mask, seen: Mask, is_wrong: Mask) -> None:
+    """Write to `is_wrong` whether each row's non-zero groups differ from `active`. `seen` is room to work in."""
+    for row in range(len(rows)):
+        for group in range(len(seen)):
+            seen[group] = False
+        for column in range(len(labels)):
+            seen[np.uint64(labels[column])] |= rows[row, column] != 0
+        differs = False
+        for group in range(len(seen)):
+            differs |= seen[group] != active[group]
+        is_wrong[row] = differs
 
 
 def _source_of(loss: Loss | Stream, gradient: PointGradient | None, stated: dict[str, float]) -> Source:

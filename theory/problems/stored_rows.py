@@ -14,7 +14,7 @@ from .source import BlockMembership, Cost, Draw, Gradient, LossConstants
 
 _WIDEST_GRAM = 2000  # columns; past that, the spectrum is bounded and not computed
 _WIDEST_GROWTH = 1000  # columns; past that, a norm of Q at every iteration would cost far more than the iteration
-_SMALL = 2**13  # entries up to which a batch is quickest as a weighted sum over all rows
+_SMALL = 2**13  # entries up to which gradients at many points are quickest as weighted sums over all rows, held dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,24 @@ class StoredRows:
         """The ridge's curvature along each feature, which is zero for an intercept."""
         return np.where(np.arange(self.loss.n_features) < self.loss.X.shape[1], 2 * self.loss.ridge, 0.0)
 
+    @property
+    def _is_small(self) -> bool:
+        return self.loss.n_samples * self.loss.n_features <= _SMALL
+
+    @cached_property
+    def _dense_rows(self) -> Array:
+        return sparse.csr_array(self.rows).toarray()
+
     def gradient(self, points: Array) -> Array:
-        return self.loss.gradient(points)
+        loss = self.loss
+        if self._is_small and points.shape[1:] == (loss.n_features,):
+            return self._weighted_gradient(self.weights / loss.n_samples, points)
+        return loss.gradient(points)
+
+    def _weighted_gradient(self, shares: Array, points: Array) -> Array:
+        """Return, at each point, the sum of the rows' gradients times their `shares`, and the ridge's gradient."""
+        rows = self._dense_rows
+        return (shares * self.loss._slopes(points @ rows.T)) @ rows + self.ridges * points
 
     def value_above(self, points: Array, base: Array) -> Array:
         loss = self.loss
@@ -51,11 +67,9 @@ class StoredRows:
         return loss._weighted(costs).sum(axis=1) + (points**2 - base**2) @ self.ridges / 2
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
-        loss = self.loss
-        count = loss.n_samples
-        if count * loss.n_features > _SMALL and not skew:
+        if not (self._is_small or skew):
             return self._row_by_row(rng, runs, batch_size)
-        rows = sparse.csr_array(self.rows).toarray()
+        count = self.loss.n_samples
         starts = count * np.arange(runs)[:, None]  # so that one bincount serves all runs
 
         def draw() -> Gradient:
@@ -63,8 +77,7 @@ class StoredRows:
             if skew:
                 chosen = np.where(rng.random((runs, batch_size)) < skew, chosen // 2, chosen)
             counts = np.bincount((chosen + starts).ravel(), minlength=runs * count).reshape(runs, count)
-            shares = counts / batch_size * self.weights
-            return lambda x: (shares * loss._slopes(x @ rows.T)) @ rows + self.ridges * x
+            return partial(self._weighted_gradient, counts / batch_size * self.weights)
 
         return draw
 

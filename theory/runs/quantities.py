@@ -220,11 +220,31 @@ def prox_of(problem: Problem) -> Prox:
     lambdas = problem.groups.lambdas
 
     def prox(z: Array, step: float) -> Array:
-        norms = np.sqrt(problem._group_sums(z * z))
-        factors = np.maximum(norms - step * lambdas, 0.0) / np.maximum(norms, 1e-300)
-        return z * factors[..., labels]
+        points = np.array(z, float, order="C")
+        thresholds = step * lambdas
+        if thresholds.ndim > 1:  # each point has a step of its own
+            thresholds = np.broadcast_to(thresholds, (*points.shape[:-1], len(lambdas))).copy()
+        rows = points.reshape(-1, len(labels))
+        _shrink_groups(rows, labels, thresholds.reshape(-1, len(lambdas)), np.empty(len(lambdas)))
+        return points
 
     return prox
+
+
+@compiled
+def _shrink_groups(points: Array, labels: NDArray[np.intp], thresholds: Array, factors: Array) -> None:
+    """Soft-threshold the groups of each point in place. One row of `thresholds` may serve all points."""
+    for row in range(len(points)):
+        for group in range(len(factors)):
+            factors[group] = 0.0
+        for column in range(len(labels)):
+            factors[np.uint64(labels[column])] += points[row, column] ** 2
+        for group in range(len(factors)):
+            norm = math.sqrt(factors[group])
+            excess = norm - thresholds[row if len(thresholds) > 1 else 0, group]
+            factors[group] = 0.0 if excess <= 0 else excess / max(norm, 1e-300)  # so that NaN stays NaN
+        for column in range(len(labels)):
+            points[row, column] *= factors[np.uint64(labels[column])]
 
 
 def _penalty_above(problem: Problem, points: Array, base: Array) -> Array:

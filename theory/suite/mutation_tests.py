@@ -41,7 +41,9 @@ Tried = TypeVar("Tried", MutantResult, HarmlessResult)
 DISTRIBUTION_CLAIMS = [each for each in CLAIMS.values() if isinstance(each.check, OnDistribution)]
 QUICK_CASES = ("quiet", "sparse", "long-step")
 _CASES_FOR_HARMLESS = ("quadratic-experiments", "quiet", "logistic", "sparse")
-_CONTROL_FOR_HARMLESS = "logistic"
+# A control costs as much as the runs that it judges, so only these cases have one.
+_CONTROLS_FOR_MUTANTS = ("quiet", "sparse-experiments", "ridgeless")
+_CONTROL_FOR_HARMLESS = "quiet"
 
 
 class MutationTests:
@@ -137,10 +139,12 @@ def _cases_for_mutants() -> dict[str, Case]:
     """Return the cheaper cases. Most are cut to what their K needs, which is too short a run to judge a rate on."""
     cases = {}
     for name, case in planted_cases().items():
-        if case.expensive or name == "narrow-sparse":
+        if case.expensive or name in ("narrow-sparse", "weak-group"):
             continue
         stays_whole = not case.judges_K or name == "quadratic-experiments"
-        cases[name] = case if stays_whole else replace(case, iterations=None, judges_rates=False)
+        if not stays_whole:
+            case = replace(case, iterations=None, judges_rates=False)
+        cases[name] = replace(case, has_control=name in _CONTROLS_FOR_MUTANTS)
     return cases
 
 

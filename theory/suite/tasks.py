@@ -109,6 +109,7 @@ def finish(
     workers = _workers(cores, module)
     with progress_bar("Checking", len(tasks), shown=progress) as report, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's, about those that were dropped
+        warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown, and loses nothing
         lock = threading.Lock()
         parcels = [_Parcel(task.work, lock) for task in tasks]
         done = workers(joblib.delayed(_attempt)(index, each, catches_crashes) for index, each in enumerate(parcels))
