@@ -26,6 +26,7 @@ Class = TypeVar("Class", bound=type)
 _OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
 _OPTIONS["no_cfunc_wrapper"] = True  # nothing calls it, and it takes time to compile
 _INTERPRET = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+_NUMBERS = float, int, np.number, np.bool_
 _templates: dict[object, type[AbstractTemplate]] = {}
 
 
@@ -136,7 +137,7 @@ def _kinds(values: tuple[object, ...]) -> Iterator[object]:
         elif type(value) is int:
             yield int if value < 2**63 else np.uint64
         else:
-            yield type(value) if isinstance(value, int | float | np.number | np.bool_) else object
+            yield type(value) if isinstance(value, _NUMBERS) else object
 
 
 def _classes(signature: Iterable[object]) -> Iterator[type]:

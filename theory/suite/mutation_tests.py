@@ -136,16 +136,19 @@ def _control(case: Case, seed: int) -> Study:
 
 @cache
 def _cases_for_mutants() -> dict[str, Case]:
-    """Return the cheaper cases. Most are cut to what their K needs, which is too short a run to judge a rate on."""
-    cases = {}
-    for name, case in planted_cases().items():
-        if case.expensive or name in ("narrow-sparse", "weak-group"):
-            continue
-        stays_whole = not case.judges_K or name == "quadratic-experiments"
-        if not stays_whole:
-            case = replace(case, iterations=None, judges_rates=False)
-        cases[name] = replace(case, has_control=name in _CONTROLS_FOR_MUTANTS)
-    return cases
+    """Return the cheaper cases."""
+    return {
+        name: replace(_shortened(case), has_control=name in _CONTROLS_FOR_MUTANTS)
+        for name, case in planted_cases().items()
+        if not (case.expensive or name in ("narrow-sparse", "weak-group"))
+    }
+
+
+def _shortened(case: Case) -> Case:
+    """Cut a case to what its K needs. That is too short a run to judge a rate on, so one case stays whole."""
+    if not case.judges_K or case.name == "quadratic-experiments":
+        return case
+    return replace(case, iterations=None, judges_rates=False)
 
 
 class OtherOrder(AlgorithmOne):
@@ -190,7 +193,7 @@ EQUIVALENT = {
 def try_harmless(name: str, budget: Budget) -> HarmlessResult:
     """Hold a harmless variant to the bounds of its own parameters, with a seed of its own."""
     variant = HARMLESS[name]
-    cases = [variant.change(planted_cases()[case]) for case in _CASES_FOR_HARMLESS]
+    cases = [variant.change(_shortened(planted_cases()[case])) for case in _CASES_FOR_HARMLESS]
     cases = [replace(case, has_control=case.name == _CONTROL_FOR_HARMLESS) for case in cases]
     plan = Plan(cases, judges(budget), Budget(seed_for(budget.seed, name)), variant.simulator, is_reported=False)
     return _harmless_result(name, variant, run(plan), cases)
