@@ -47,7 +47,7 @@ class AdaptiveBound:
         self._mixture = Mixture.of(1, failure_probability(parameters.eta_0), parameters.c, first_variance=math.nan)
         self._k = 0  # the last iteration so far
         self._log_decay = 0.0  # −log Π_k
-        self._last_offsets = np.zeros(0)  # x_k − x*
+        self._last_offsets = np.zeros_like(solution)  # x_k − x*. At k = 1 the move has the weight zero
         self._sums = np.zeros(0)
 
     def advance(self, x: Array) -> Array:
@@ -61,7 +61,6 @@ class AdaptiveBound:
         if not self._k:  # d_1 is the first batch's gradient alone
             betas[0] = 1.0
             decays[0] = 0.0
-            self._last_offsets = offsets[1]
             self._sums = np.zeros((3, runs))
         log_decays = self._log_decay + decays.cumsum()
         offsets[0] = self._last_offsets

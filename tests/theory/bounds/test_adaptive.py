@@ -57,7 +57,7 @@ def test_the_moments_cover_those_of_all_rows_with_little_to_spare(rows, is_wide,
 
 
 def plain_bounds(problem, parameters, x):
-    """Yield u_k for one run, as the docs state it."""
+    """Yield Û_k for one run, as the docs state it."""
     noise, loss = problem._noise().whole, problem.loss
     metric = noise.mean_lipschitz**2 * np.eye(x.shape[1])
     largest_spread = largest_norm = math.inf
@@ -97,7 +97,7 @@ def plain_bounds(problem, parameters, x):
 )
 def test_it_is_the_bound_of_the_docs_however_the_iterations_arrive(kind, parameters):
     problem = theory.planted(noise=kind) if isinstance(kind, str) else kind.problem()
-    x = wild_path(problem)
+    x = wild_path(problem, runs=len(problem.solution) + 1)
     bound = bound_of(problem, parameters)
     found = np.concatenate([bound.advance(part) for part in np.split(x, [3, 4, 17])])
     expected = [list(plain_bounds(problem, parameters, x[:, run])) for run in range(x.shape[1])]
