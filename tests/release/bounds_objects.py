@@ -24,6 +24,7 @@ PENALTY = spstorm.GroupL1([0, 0, 1, 1, 2, 2], 0.2)
 CENTRE = np.array([2.0, 0.0, 0.1, 0.0, 1.0, 1.0])
 THEOREM_METHOD = spstorm.SPStorm(1 / 1.7**2, c=11.56)  # what Theorem 3.6 prescribes for the default planted problem
 ITERATIONS = [1, 30, 200, 20_000, 10**9]  # the last two lie past all that the stored bounds have computed
+LAST_SINGLE_ITERATION = 200  # the last of these that has a block of iterations to itself
 
 
 def draw(rng, batch_size):
@@ -125,6 +126,15 @@ def build():
     return objects
 
 
+class Searched(float):
+    """A bound over a block of several iterations, which `advance_whole` finds by raising a guess."""
+
+
+def at_iterations(bound):
+    values = zip(ITERATIONS, bound(ITERATIONS), strict=True)
+    return [Searched(value) if k > LAST_SINGLE_ITERATION else value for k, value in values]
+
+
 def behaviour(thing):
     """Return a list of the numbers and texts that come from using `thing`."""
     match thing:
@@ -142,7 +152,7 @@ def behaviour(thing):
                 found.append(repr(theory.forecast(thing, method, batch_size=4, iterations=3)).split(":")[0])
             return [*found, *run.x]
         case theory.Bounds():
-            found = [*thing.U(ITERATIONS), *thing.distance(ITERATIONS), thing.K, *thing.certain, thing.why_no_K]
+            found = [*at_iterations(thing.U), *at_iterations(thing.distance), thing.K, *thing.certain, thing.why_no_K]
             return [*found, thing.k_lower, thing.probability, repr(thing), repr(thing.assumptions)]
         case [loss, theory.StopWhenCertain() as rule, paused]:
             before = sorted(rule.undecided)

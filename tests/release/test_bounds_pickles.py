@@ -12,7 +12,7 @@ import pytest
 
 import spstorm
 import theory
-from tests.release.bounds_objects import FOLDER, ITERATIONS, X, Y, behaviour, carry_on
+from tests.release.bounds_objects import FOLDER, ITERATIONS, Searched, X, Y, behaviour, carry_on
 
 EXPECTED = json.loads((FOLDER / "behaviour.json").read_text("utf-8"))
 
@@ -21,9 +21,17 @@ def stored(name):
     return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
 
 
-def expected(name):
-    """Return what the release gave, with room for another machine's rounding."""
-    return [pytest.approx(each, rel=1e-9) if isinstance(each, float) else each for each in EXPECTED[name]]
+def assert_behaves_as_released(thing, name):
+    """Compare with what the release gave, with room for another machine's rounding.
+
+    Where a guess ties with what it must cover, rounding decides whether the search raises it by one part in a million.
+    So the release itself gives a searched bound that differs by that much with and without AVX-512.
+    """
+    for found, released in zip(behaviour(thing), EXPECTED[name], strict=True):
+        if isinstance(released, float):
+            assert found == pytest.approx(released, rel=2e-6 if isinstance(found, Searched) else 1e-9)
+        else:
+            assert found == released
 
 
 @pytest.mark.slow
@@ -34,7 +42,7 @@ def test_an_object_gives_the_releases_numbers_and_pickles_again(name):
     with pytest.MonkeyPatch.context() as patch:  # without the one line that has tightened the bounds since
         patch.setattr("theory.bounds.sharp.batch_contraction", lambda *_: math.inf)
         for each in (thing, copy):
-            assert behaviour(each) == expected(name)
+            assert_behaves_as_released(each, name)
 
 
 @pytest.mark.parametrize("name", ["problem-dense", "problem-sparse"])
@@ -52,7 +60,7 @@ def test_a_stored_problem_gets_bounds_that_are_no_looser_than_the_releases(name,
 def test_stored_bounds_pickle_again_after_they_have_been_extended():
     bounds = stored("bounds-sharp-used")
     behaviour(bounds)
-    assert behaviour(pickle.loads(pickle.dumps(bounds))) == expected("bounds-sharp-used")
+    assert_behaves_as_released(pickle.loads(pickle.dumps(bounds)), "bounds-sharp-used")
 
 
 @pytest.mark.parametrize("name", ["rule-dense-paused", "rule-own-stream-paused"])
