@@ -221,7 +221,8 @@ def smallest_penalty_with_zero_solution(sizes: list[int], logistic: bool, weight
     for factor in (1, 1 - _MARGIN):
         alpha.value = factor * top
         solve(problem)
-        gain = (np.log(2) if logistic else 0.5) - problem.objective.value  # evaluated at the point found: a witness
+        reached = float(np.asarray(problem.objective.value))  # evaluated at the point found: a witness
+        gain = (np.log(2) if logistic else 0.5) - reached
         if factor == 1:
             require_at_most("the gain over zero at Λ_min", gain, ROUNDING)
         elif gain <= ROUNDING and problem.status != cp.OPTIMAL:

@@ -48,7 +48,7 @@ class Program:
         solve(problem)
         if problem.status != cp.OPTIMAL:
             raise Undecided
-        return math.sqrt(problem.value)
+        return math.sqrt(float(np.asarray(problem.value)))
 
     def multipliers(self, u: Exact, bound: Fraction) -> list[Fraction]:
         """Return a numerical solver's guess at the multipliers that prove ‖u‖ ≤ bound.
