@@ -57,9 +57,8 @@ class AtAllIterations:
         failed_at, closest, last_measure, *last_bounds = sample.outcomes.T
         found = judge_failures(sample, failed_at)
         idle = [each.measure.flat[-1] for each in _standing_still(sample)]
-        if not found.failed and (loose := _too_loose(int(sample.k[-1]), idle, last_bounds)):
-            return [loose]
-        return [found.but(closest=float(closest.max()), looseness=_looseness(idle[0], last_measure, last_bounds[0]))]
+        found = found.but(closest=float(closest.max()), looseness=_looseness(idle[0], last_measure, last_bounds[0]))
+        return [unless_too_loose(found, _too_loose(int(sample.k[-1]), idle, last_bounds))]
 
 
 class AtEachIteration:
@@ -77,17 +76,18 @@ class AtEachIteration:
         (idle,) = _standing_still(sample)
         by_iteration = zip(sample.k.tolist(), idle.measure, *np.split(sample.outcomes.T, 3), strict=True)
         found = [self._finding(sample, *each) for each in by_iteration]
-        if found[-1].could_fail is False and not any(each.failed for each in found):
-            return found[-1:]  # a bound that bites only at the first step says nothing on a run
-        return found
+        last = found[-1]
+        if last.could_fail is not False or any(each.verdict is Verdict.REFUTED for each in found):
+            return found
+        # A bound that bites only at the first step says nothing on a run.
+        return [each.but(could_fail=False) for each in found if _may_yet_refute(each)] or [last]
 
     def _finding(self, sample: Sample, k: int, idle: float, fails: Array, measure: Array, bound: Array) -> Finding:
         failed = int(fails.sum())
-        if not failed and (loose := _too_loose(k, [idle], [bound])):
-            return loose
         looseness = _looseness(idle, measure, bound) if k == sample.k[-1] else None
         found = judge_rate(failed, len(fails), sample.eta)
-        return found.but(at_k=k, first_failure=k if failed else None, looseness=looseness)
+        found = found.but(at_k=k, first_failure=k if failed else None, looseness=looseness)
+        return unless_too_loose(found, _too_loose(k, [idle], [bound]))
 
 
 class IdentifiedByK:
@@ -191,6 +191,21 @@ def out_of_reach(name: str, k: float, horizon: int) -> Finding:
     """Return the finding that runs end before `name` = k. No number of runs can decide this, so it counts none."""
     start = f"{name} = {k:.1e}".replace("e+", "e") if k < np.inf else f"there is no finite {name}"
     return Finding(verdict=Verdict.INCONCLUSIVE, up_to_k=horizon, note=f"{start} and the runs end at {horizon:,}")
+
+
+def unless_too_loose(found: Finding, loose: Finding | None) -> Finding:
+    """Return what was found, or `loose`, which is given where the bound is too loose to support anything.
+
+    Such a bound can still refute. A few runs that break it do not make it a test of the others.
+    """
+    if loose is None or found.verdict is Verdict.REFUTED:
+        return found
+    return found.but(could_fail=False) if _may_yet_refute(found) else loose
+
+
+def _may_yet_refute(found: Finding) -> bool:
+    """Return whether runs have failed, and more runs are needed to tell whether too many do."""
+    return bool(found.failed) and found.verdict is Verdict.INCONCLUSIVE
 
 
 def _too_loose(k: int, idle: Sequence[float], bounds: Sequence[Array]) -> Finding | None:

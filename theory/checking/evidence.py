@@ -70,6 +70,11 @@ class Finding(Line, frozen=True, kw_only=True):
     read: str | None = None  # what was read at only some of the iterations, in words
     note: str | None = None
 
+    @property
+    def says_nothing(self) -> bool:
+        """Whether the test was too loose to support anything, and has no failures that might refute."""
+        return self.could_fail is False and not self.failed
+
     def but(self, **changes: object) -> "Finding":
         """Return a copy with these fields changed."""
         return msgspec.structs.replace(self, **changes)
@@ -130,8 +135,8 @@ def could_have_failed(verdict: Verdict, rows: Sequence[Row]) -> bool:
 
 
 def verdict_of(findings: Sequence[Finding]) -> Verdict:
-    """Return a claim's verdict from those on its cases. One where it could not fail counts only if no other does."""
-    tested = Verdict.of_all(row.verdict for row in findings if row.could_fail is not False)
+    """Return a claim's verdict from those on its cases. One that says nothing counts only if no other does."""
+    tested = Verdict.of_all(row.verdict for row in findings if not row.says_nothing)
     return Verdict.of_all(row.verdict for row in findings) if tested is Verdict.NOT_APPLICABLE else tested
 
 

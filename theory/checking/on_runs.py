@@ -65,7 +65,7 @@ class OnRuns(Check):
         verdict = verdict_of(rows)
         ratios = [row.looseness for row in rows if row.looseness]
         looseness = (min(ratios), float(np.median(ratios))) if ratios and verdict is not Verdict.REFUTED else None
-        deciding = sorted((row for row in rows if row.verdict is verdict), key=lambda row: row.could_fail is False)
+        deciding = sorted((row for row in rows if row.verdict is verdict), key=lambda row: row.says_nothing)
         summary = _summary(verdict, deciding)
         if verdict is Verdict.SUPPORTED:
             summary += what_was_left_out(rows)
@@ -130,7 +130,7 @@ def _summary(verdict: Verdict, rows: list[Finding]) -> str:
         return "no case that was run is covered"
     if rows[0].failed is None:
         return f"on {rows[0].case}, {rows[0].note}"
-    rows = [row for row in rows if row.could_fail is not False]
+    rows = [row for row in rows if not row.says_nothing]
     cases = len({row.case for row in rows})
     if verdict is Verdict.SUPPORTED:
         return _summary_of_support(rows, cases)

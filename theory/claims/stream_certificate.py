@@ -10,7 +10,7 @@ from ..bounds.certificate import certified_groups
 from ..bounds.constants import coupling_of, middle_curvature
 from ..bounds.sharp import Sharp
 from ..checking.claim import claim
-from ..checking.criteria import AtAllIterations, Sample, Statement, judge_failures
+from ..checking.criteria import AtAllIterations, Sample, Statement, judge_failures, unless_too_loose
 from ..checking.evidence import Finding, Verdict
 from ..checking.inequality import Inequality, at_most
 from ..checking.on_runs import on_the_grid
@@ -58,9 +58,10 @@ class _NeverWrongAndDecidedInTime:
         failed_at, decided_by = sample.outcomes.T
         found = judge_failures(sample, failed_at)
         due = _must_be_decided(sample.case)
-        if not found.failed and not due.any():
+        if not due.any():
             note = f"the bounds are too wide to decide any group by k = {sample.case.horizon:,}"
-            return [Finding(verdict=Verdict.INCONCLUSIVE, up_to_k=sample.case.horizon, note=note)]
+            loose = Finding(verdict=Verdict.INCONCLUSIVE, up_to_k=sample.case.horizon, note=note)
+            return [unless_too_loose(found, loose)]
         note = found.note or f"{due[-1].sum()} of {len(due[-1])} groups must be decided by the end"
         return [found.but(decided_by=float(np.quantile(decided_by, 0.5, method="higher")), note=note)]
 

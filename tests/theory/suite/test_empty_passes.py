@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sklearn.datasets import dump_svmlight_file
 
@@ -100,6 +100,13 @@ _streams = st.builds(
     c=st.sampled_from([None, 4.0]),
     batch_size=st.sampled_from([1, 16]),
     iterations=st.sampled_from([30, 200]),
+)
+@example(  # one climbing run in 24 breaks a bound on the distance that is thousands of times too loose
+    problem=UnevenRows(False, 15, 1, row_spread=0.1545, column_spread=0.0, strength=0.10167).problem(),
+    share=0.5,
+    c=None,
+    batch_size=1,
+    iterations=30,
 )
 def test_only_a_solver_that_makes_progress_passes_on_any_problem(problem, share, c, batch_size, iterations):
     schedule = spstorm.SPStorm(share / problem.constants.lipschitz, c=c)
