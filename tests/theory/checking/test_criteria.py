@@ -8,6 +8,7 @@ import theory
 from theory.checking.binomial import runs_wanted
 from theory.checking.criteria import AtAllIterations, AtEachIteration, Sample
 from theory.checking.evidence import Finding, Verdict, could_have_failed, verdict_of
+from theory.claims.stream_certificate import _NeverWrongAndDecidedInTime
 from theory.runs.case import Case
 
 CASE = Case("planted", theory.planted(), spstorm.SPStorm(0.1), 16, iterations=100)
@@ -62,3 +63,15 @@ def test_failures_of_a_loose_bound_get_more_runs_and_are_not_hidden_by_another_c
     (undecided,) = findings(kind, 3, 24, START * 10)
     assert (undecided.failed, runs_wanted(undecided)) == (3, 48)
     assert verdict_of([undecided, Finding(verdict=Verdict.SUPPORTED)]) is Verdict.INCONCLUSIVE
+
+
+@pytest.mark.parametrize(
+    ("failed", "runs", "verdict", "is_a_test"),
+    [(1, 2000, Verdict.INCONCLUSIVE, False), (1, 24, Verdict.INCONCLUSIVE, False), (24, 24, Verdict.REFUTED, True)],
+)
+def test_a_certificate_that_is_due_for_no_group_can_only_refute(failed, runs, verdict, is_a_test):
+    too_short = Case("planted", theory.planted(), spstorm.SPStorm(0.1), 1, iterations=2)
+    outcomes = np.array([(run < failed, np.inf) for run in range(runs)])
+    sample = Sample(too_short, None, too_short.grid, outcomes, np.zeros(runs, int), 0.02)
+    found = _NeverWrongAndDecidedInTime().findings(sample)
+    assert (verdict_of(found), could_have_failed(verdict_of(found), found)) == (verdict, is_a_test)
