@@ -61,3 +61,4 @@ class Plan:
     own_problem: bool = False  # then a claim may be not applicable, or out of reach, and still pass
     strict: bool = False  # whether a user's method must be Algorithm 1 itself
     searches: Mapping[str, Search] = field(default_factory=dict)  # by the conjecture's id
+    seconds_to_plan: float = 0.0  # the searches run before there is a plan, and count in the time that is reported

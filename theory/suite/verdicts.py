@@ -51,7 +51,7 @@ def results_of(execution: Execution) -> Results:
         errors=execution.errors,
         notices=notices,
     )
-    return as_stored(results.but(seconds=round(execution.seconds, 1)))
+    return as_stored(results.but(seconds=round(plan.seconds_to_plan + execution.seconds, 1)))
 
 
 def result_of(
