@@ -4,11 +4,12 @@ import atexit
 import gc
 import io
 import json
+import os
 import sys
 from collections.abc import Callable
 
 
-def run_app(app: Callable[[], object], for_less_memory: str) -> None:
+def run_app(app: Callable[[list[str]], object], for_less_memory: str) -> None:
     """Run a command line, and exit with 0 for success, 1 for a failed check, or 2 for a wrong call or bad input.
 
     `for_less_memory` is the advice to print if the command runs out of memory.
@@ -22,7 +23,7 @@ def run_app(app: Callable[[], object], for_less_memory: str) -> None:
     # Skip the garbage collection at exit, which takes a tenth of a short command's time.
     atexit.register(gc.freeze)
     try:
-        app()
+        app(_arguments())
     except MemoryError:
         print(f"Error: this does not fit in memory. {for_less_memory}", file=sys.stderr)
         sys.exit(2)
@@ -33,6 +34,13 @@ def run_app(app: Callable[[], object], for_less_memory: str) -> None:
             raise
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _arguments() -> list[str]:
+    """Return the words of the command line. On Windows, Click would turn a pattern such as "*" into file names."""
+    if sys.platform == "win32":  # whose shells leave ~ to the program
+        return [os.path.expanduser(word) for word in sys.argv[1:]]
+    return sys.argv[1:]
 
 
 def print_json(content: object) -> None:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._blame import UserError
 from .._solver import Array
 from ..runs.case import Case, Iterations
 from ..runs.quantities import Flags, Values, quantity_called
 from ..runs.trajectory import Trajectory, quantities_named
-from ..runs.user_code import UserError
 from .absurd_runs import absurd_runs, extremes_between_readings
 from .betting import SampleTally, rejected_entries, score_by_chance
 from .binomial import TEST_LEVEL

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._blame import blame
 from ..problems.problem import Problem
 from ..runs.case import Case, seed_for
-from ..runs.user_code import blame
 from .check import SHIPPED, Budget, Check, Subject
 from .evidence import Evidence, Verdict
 from .properties import Undecided, Violation

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blame import UserError
 from .._solver import Array
 from ..runs.branching import Branches, Choice, Copies, Numbers
 from ..runs.case import Case, seed_for
@@ -22,7 +23,6 @@ from ..runs.simulation import Simulator
 from ..runs.solver_branches import branch_solver
 from ..runs.solver_runs import SolverSimulator
 from ..runs.trajectory import Trajectory
-from ..runs.user_code import UserError
 from .betting import SampleTally
 from .inequality import Inequality
 from .statement import UserStatement, Void, is_undefined

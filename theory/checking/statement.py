@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blame import UserError, blame, place_of
 from .._solver import Array
 from ..runs.quantities import Flags, Values
 from ..runs.trajectory import Trajectory
-from ..runs.user_code import UserError, blame, place_of
 from .absurd_runs import absurd_runs
 from .comparison_tracing import Comparison, TracedArray, tracing_comparisons
 from .evidence import Finding, Verdict

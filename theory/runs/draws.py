@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from spstorm import InputError
 
+from .._blame import UserError, place_of_caller
 from .._solver import Array
 from ..problems.source import DrawnRows, FiniteSum, Gradient, Rows
 from .case import Case, seed_for
 from .observer import refuse_if_too_large
 from .quantities import full_gradients
-from .user_code import UserError, place_of_caller
 
 NEEDS_ROWS = (
     "needs a finite sum, and this problem is a stream, which has no rows. "

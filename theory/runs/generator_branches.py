@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._blame import UserError
 from .._solver import Array
 from ..problems.source import DrawnRows, FiniteSum, Gradient, Rows
 from .branching import NEVER, OPEN_ITERATIONS, Branches, Choice, Copies
@@ -21,7 +22,6 @@ from .draws import AllRows, Batch, Draws, IndependentRandomness
 from .generator_runs import GeneratorSimulator, Schedule, Yielded
 from .observer import refuse_if_too_large
 from .quantities import Iterates, Values
-from .user_code import UserError
 
 _TRIAL_STEPS = 20
 _SAME = 1e-7  # the relative difference up to which two runs with the same draws differ by rounding alone

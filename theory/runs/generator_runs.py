@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blame import UserError, blame, place_of
 from .._solver import Array
 from .case import Case, seed_for
 from .draws import NEEDS_ROWS, Draws, IndependentRandomness, NeedsRows, Randomness
 from .observer import Observer
 from .quantities import STATE, STEP_BY_COORDINATE, Iterates, Prox, Values, prox_of
-from .user_code import CodeReference, UserError, blame, place_of
+from .user_code import CodeReference
 
 Yielded = tuple[Array, Array, Array] | tuple[Array, Array, Array, Mapping[str, Values]]  # x, d, y and any state
 

@@ -10,9 +10,9 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from .._blame import UserError
 from .case import Case, Iterations
 from .quantities import STATE, Iterates, Values, identification_time, identified, lengths, quantity_called
-from .user_code import UserError
 
 Request = Mapping[str, Iterations]  # for each quantity's name, the iterations at which to record it
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from spstorm import Loss, Stream
 
+from .._blame import UserError
 from .._solver import (
     Advance,
     Array,
@@ -29,7 +30,6 @@ from .case import Case, seed_for
 from .methods import gradients_used
 from .quantities import Iterates
 from .solver_runs import Tracing, solve_traced
-from .user_code import UserError
 
 
 def branch_solver(case: Case, method: Method, copies: Copies) -> Branches:

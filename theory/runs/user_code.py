@@ -1,53 +1,13 @@
-"""This module loads what FILE.py:NAME names, and says plainly where a user's own code goes wrong."""
+"""This module loads what FILE.py:NAME names."""
 
-import os
 import re
 import runpy
 import sys
-import sysconfig
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
-import numpy
-
-import spstorm
-from spstorm import InputError
-
-_OUR_FOLDERS = tuple(os.path.join(each, "") for each in (Path(__file__).parents[1], Path(spstorm.__file__).parent))
-_LIBRARY_PREFIXES = ("<frozen", sysconfig.get_path("stdlib"), os.path.join(Path(numpy.__file__).parents[1], ""))
-
-
-def is_ours(file: str) -> bool:
-    """Return whether a source file belongs to the solver or to the suite."""
-    return file.startswith(_OUR_FOLDERS)
-
-
-def is_users(file: str) -> bool:
-    """Return whether a source file is neither ours nor an installed library's."""
-    is_installed = file.startswith(_LIBRARY_PREFIXES) or "site-packages" in file or "dist-packages" in file
-    return not (is_ours(file) or is_installed)
-
-
-class UserError(InputError):
-    """A user's own code or request is at fault. Unlike a crash in a check, this ends the command."""
-
-
-def place_of(function: object) -> str | None:
-    """Return "at line N of FILE" for a user's function, or None if it is not written in Python."""
-    while isinstance(function, partial):
-        function = function.func
-    code = getattr(function, "__code__", None)
-    return code and f"at line {code.co_firstlineno} of {Path(code.co_filename).name}"
-
-
-def place_of_caller() -> str:
-    """Return "at line N of FILE" for the innermost call that a user's code is making."""
-    frames = (frame for frame in reversed(traceback.extract_stack()) if is_users(frame.filename))
-    return next((f"at line {frame.lineno} of {Path(frame.filename).name}" for frame in frames), "in the method")
+from .._blame import UserError, blame
 
 
 @dataclass(frozen=True)
@@ -103,27 +63,3 @@ def _names_in(path: Path, source: bytes) -> dict[str, object]:
         sys.path.append(str(path.parent))
     with blame(f"{path.name} does not import", otherwise=f"{path.name} does not import"):
         return runpy.run_path(str(path))
-
-
-@contextmanager
-def blame(what: str, otherwise: str | None = None) -> Iterator[None]:
-    """Turn an exception that passed through a user's code into one message, with the file and the line.
-
-    The message begins with `what`. Any other exception is left alone, unless `otherwise` gives it words. What the code
-    prints goes to stderr, so that it cannot spoil --json.
-    """
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    except UserError:
-        raise
-    except (Exception, SystemExit) as error:
-        places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-        if isinstance(error, SyntaxError) and error.filename:
-            places.append((error.filename, error.lineno))
-        own = [f"at line {line} of {Path(file).name}" for file, line in places if is_users(file)]
-        if not own and otherwise is None:
-            raise
-        words = f"{what} {own[-1]}" if own else otherwise
-        message = error.msg if isinstance(error, SyntaxError) else error
-        raise UserError(f"{words}: {type(error).__name__}: {message}") from None

@@ -1,22 +1,20 @@
 """This module calls a user's solver, and records what it returned, raised or changed."""
 
 import dis
-import functools
 import inspect
 import sys
-import traceback
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from types import CodeType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._blame import UserError, code_of, last_of_users, lines_passed
 from .._solver import Array
 from ..report.numbers import printable
-from ..runs.user_code import CodeReference, UserError, is_users
+from ..runs.user_code import CodeReference
 from .instance import Arguments, Group
 
 Solver = Callable[[Array, Array, list[Group], Array], ArrayLike]
@@ -74,7 +72,7 @@ def require_solver(solver: object) -> None:
 
 def name_of(solver: object) -> str:
     """Return the solver's name, with the file and the line of its definition if they are known."""
-    code = _code_of(solver)
+    code = code_of(solver)
     if code is None:
         return getattr(solver, "__name__", type(solver).__name__)
     return (
@@ -93,19 +91,9 @@ def reference_to(solver: object) -> str | None:
     return str(CodeReference(path.resolve(), name))
 
 
-def _code_of(solver: object) -> CodeType | None:
-    """Return the code that a function, a partial or a callable object runs, beneath any decorators."""
-    while isinstance(solver, functools.partial):
-        solver = solver.func
-    if not callable(solver):
-        return None
-    function = inspect.unwrap(solver)
-    return getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
-
-
 def _place_of_return(solver: Solver) -> str:
     """Return words for the line of the solver's `return`, or nothing if it has several."""
-    code = _code_of(solver)
+    code = code_of(solver)
     if code is None:
         return ""
     returns = [each for each in dis.get_instructions(code) if each.opname.startswith("RETURN_")]
@@ -133,9 +121,8 @@ def _wrong_form(returned: object, features: int) -> str | None:
 
 def _account_of(error: BaseException) -> str:
     """Return a sentence on an exception, with the last line of the user's own code that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]  # the first frame is `call`
-    frames = [frame for frame in frames if is_users(frame.filename)] or frames
-    place = f" at line {frames[-1].lineno} of {Path(frames[-1].filename).name}" if frames else ""
+    lines = lines_passed(error)[1:]  # the first is in `call`
+    place = f" {last_of_users(lines) or lines[-1]}" if lines else ""
     message = printable(str(error)).rstrip(".")
     if len(message) > _LONGEST_MESSAGE:
         message = f"{message[:_LONGEST_MESSAGE]} […]"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from spstorm import InputError
 
+from .._blame import UserError
 from .._solver import choice, number, whole_number
 from ..checking.evidence import Verdict
-from ..runs.user_code import UserError
 from ..suite import provenance
 from .calling import Solver, name_of, require_solver
 from .checks import OBJECTIVE

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blame import UserError
 from ..checking.evidence import Verdict
 from ..report.numbers import counted
-from ..runs.user_code import UserError
 from .calling import Outcome, Solver, call, reference_to
 from .checks import (
     INPUTS,

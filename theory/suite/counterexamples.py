@@ -52,9 +52,9 @@ def save_all(results: Results, folder: Path) -> None:
 def replay(path: Path, conjecture: str | None = None, method: str | None = None) -> Replay:
     """Try a stored counterexample again. `conjecture` and `method` say where a user's code is, if it has moved."""
     stored = read(path, Counterexample, "a file from verify's counterexamples folder", FORMAT)
-    claim = (CLAIMS | WITHDRAWN).get(stored.claim)
-    if claim is None and "planted" in stored.inputs:
+    if "planted" in stored.inputs:  # the id does not tell, since a conjecture may have that of a built-in claim
         return _replay_conjecture(path, stored, conjecture, method)
+    claim = (CLAIMS | WITHDRAWN).get(stored.claim)
     try:
         evidence = claim.check.replay(stored.inputs) if claim else None
     except (TypeError, LookupError, ValueError) as error:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from .._blame import blame
 from ..bounds.assumptions import SHARP_SUPPORT
 from ..checking.against_control import AgainstControl
 from ..checking.check import Budget, Subject
@@ -17,7 +18,6 @@ from ..claims.registry import CLAIMS
 from ..proofs.verdicts import prove, steps_of, with_proof
 from ..runs.case import Case
 from ..runs.simulation import Simulator
-from ..runs.user_code import blame
 from .description import CLOSEST_APPROACH, CaseForecast, forecast_for
 from .plan import RUNS_TO_REFUTE, MoreRuns, Plan
 from .tasks import Outcome, Task, finish, outcomes

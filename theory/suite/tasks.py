@@ -25,8 +25,8 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from spstorm import InputError
 
+from .._blame import UserError, is_ours, is_users
 from .._solver import progress_bar
-from ..runs.user_code import UserError, is_ours, is_users
 
 Outcome = TypeVar("Outcome")
 _SUITE = "theory.suite.runner"
