@@ -12,7 +12,11 @@ from spstorm._base.commands import print_json as print_json
 from spstorm._base.commands import run_app as run_app
 from spstorm._base.files import prepare_folder as prepare_folder
 from spstorm._base.files import write_atomically as write_atomically
+from spstorm._base.fixed import Fixed as Fixed
 from spstorm._base.progress import progress_bar as progress_bar
+from spstorm._base.returns import returned_number as returned_number
+from spstorm._base.returns import returned_point as returned_point
+from spstorm._base.returns import returned_support as returned_support
 from spstorm._compat import forward as forward
 from spstorm._exact.certificate import NON_ZERO as NON_ZERO
 from spstorm._exact.certificate import UNDECIDED as UNDECIDED

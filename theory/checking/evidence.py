@@ -97,10 +97,10 @@ class Growth(Line, frozen=True):
     """This row gives the time to identify at one margin: the 10%, 50% and 90% quantiles, the latest, and each K."""
 
     margin: float
-    early: float
-    median: float
-    late: float
-    latest: float
+    early: Number  # a time is None if the runs end before it
+    median: Number
+    late: Number
+    latest: Number
     sharp_K: Number
     paper_K: Number
 
@@ -166,13 +166,15 @@ class Attempt(NamedTuple):
 
     answer: Answer
     detail: str = ""
+    statement: str = ""  # of the step, in words
 
 
-class Proof(msgspec.Struct, frozen=True):
+class Proof(msgspec.Struct, frozen=True, omit_defaults=True):
     """A proof names the steps of a claim that a machine proved, and what stays on paper."""
 
     steps: list[str]
     on_paper: list[str]
+    statements: dict[str, str] = {}  # of the steps that were tried, by name. Earlier releases stored none
 
 
 class Curves(msgspec.Struct, frozen=True):
