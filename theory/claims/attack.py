@@ -11,7 +11,7 @@ from .._solver import Array
 from ..bounds.adaptive import AdaptiveBound
 from ..bounds.constants import Parameters
 from ..bounds.sharp import SharpBounds
-from ..checking.claim import claim
+from ..checking.claim import ALL_LINES, claim
 from ..checking.evidence import Inputs
 from ..checking.properties import Measures, for_all, require_at_most
 from ..problems.adverse import SHAPES, Adversary
@@ -126,7 +126,12 @@ def _runs(problem: Problem, parameters: Parameters, start: Array, seed: int, ker
     return np.stack(runs, axis=2)
 
 
-@claim("sharp-attack", "A search finds no problem that breaks the sharp bounds", section=sections.WORST_CASE)
+@claim(
+    "sharp-attack",
+    "A search finds no problem that breaks the sharp bounds",
+    section=sections.WORST_CASE,
+    depends_on=ALL_LINES,
+)
 @for_all(
     recipe=_adversaries | recipes(growth=2) | _gaussian,
     schedule=_schedules,
@@ -184,7 +189,12 @@ _RARE_JUMPS: Inputs = {
 }
 
 
-@claim("adaptive-attack", "A search finds no problem that breaks the adaptive bound", section=sections.WORST_CASE)
+@claim(
+    "adaptive-attack",
+    "A search finds no problem that breaks the adaptive bound",
+    section=sections.WORST_CASE,
+    depends_on=ALL_LINES,
+)
 @for_all(
     examples=[_RARE_JUMPS],
     recipe=_uneven_rows | _adversaries | _gaussian,

@@ -63,7 +63,8 @@ def _scripted(problem: Planted, rows: Sequence[int]) -> spstorm.Stream:
     script = iter(rows)
 
     def draw(rng: np.random.Generator, batch_size: int) -> Gradient:
-        row = next(script)
+        row = next(script, -1)
+        require(row >= 0, "the solver draws more than one batch in a step")
         return lambda x: _row_gradient(problem, row, x)
 
     return spstorm.Stream(draw, problem.loss.n_features)
@@ -170,7 +171,7 @@ def bounded_increments(recipe: Inputs, c: float, zeta: float, later: int, seed: 
     return require_at_most("‖e_ki‖", lengths[worst], bounds[worst])
 
 
-@claim("lem-a.3", "The squared increments have a small sum", "Lemma A.3", section=sections.LEMMAS)
+@claim("lem-a.3", "The squared increments have a small sum", "Lemma A.3", section=sections.LEMMAS, depends_on=ALL_LINES)
 @for_all(recipe=_slowly_growing_streams, later=st.integers(0, 300), seed=seeds, **_schedule)
 def sum_of_squares(recipe: Inputs, c: float, zeta: float, later: int, seed: int) -> Measures:
     r"""On every path, $\sum_i \|e_{ki}\|^2 \le C_1 G^2 \max\{ ((\underline{k}+1)/(k+2))^{2c}, c^2/(k+2) \}$ for

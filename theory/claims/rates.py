@@ -22,6 +22,12 @@ from . import sections
 _MARGINS = (0.2, 0.1, 0.05, 0.025)
 _SWEEP_STEPS = 24_000
 PAPER_EXPONENT = 4
+# What the report says of the problems on which the time to identify is measured, by their names.
+SWEEPS = {
+    "dual-margin-sweep": "Four streams in 8 dimensions, with δ* from 0.2 down to 0.025, in batches of 4.",
+    "primal-margin-sweep": "Four streams in 8 dimensions, with δ* = 1, σ₀ = 1.5 and Δ* from 0.2 down to 0.025, in "
+    "batches of 1.",
+}
 
 
 def _slopes(x: Array | Iterations, ys: Array) -> Array:
@@ -90,7 +96,9 @@ def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int)
         method = Parameters.of_theorem(problem.constants, batch_size).method
         case = Case(f"{symbol} {place}", problem, method, batch_size, iterations=_SWEEP_STEPS)
         times[place] = _identification_times(case, budget.seed, runs)
-        early, median, late, latest = np.quantile(times[place], [0.1, 0.5, 0.9, 1]).tolist()
+        levels = [0.1, 0.5, 0.9, 1]
+        is_never = np.quantile(times[place], levels, method="higher") > _SWEEP_STEPS
+        early, median, late, latest = np.where(is_never, np.inf, np.quantile(times[place], levels)).tolist()
         rows.append(
             Growth(
                 margin=_MARGINS[place],
@@ -118,7 +126,7 @@ def _growth(budget: Budget, symbol: str, recipes: list[Recipe], batch_size: int)
 )
 def dual_margin_rate(budget: Budget) -> Evidence:
     r"""The iteration from which the support stays right grows at most like $(1/\delta^*)^4$. The exponent is fitted
-    over four margins on the quadratic stream, each run for 24,000 steps. The sharp $K$ predicts an exponent of two."""
+    on dual-margin-sweep, whose four problems each run for 24,000 steps. The sharp $K$ predicts an exponent of two."""
     return _growth(budget, "δ*", [Recipe(dual_margin=margin) for margin in _MARGINS], batch_size=4)
 
 
@@ -131,6 +139,7 @@ def dual_margin_rate(budget: Budget) -> Evidence:
     depends_on=ALL_LINES,
 )
 def primal_margin_rate(budget: Budget) -> Evidence:
-    r"""It likewise grows at most like $(1/\Delta^*)^4$."""
+    r"""The iteration from which the support stays right grows at most like $(1/\Delta^*)^4$. The exponent is fitted
+    on primal-margin-sweep, whose four problems each run for 24,000 steps."""
     easy = Recipe(dual_margin=1.0, noise=1.5)
     return _growth(budget, "Δ*", [replace(easy, primal_margin=margin) for margin in _MARGINS], batch_size=1)

@@ -14,6 +14,14 @@ from . import sections
 _STEP_OR_STABILISATION = "the step, or ζβ"
 _ALL_ITERATIONS = np.arange(1, HORIZON + 1)
 _POWERS_OF_TWO = 2 ** np.arange(HORIZON.bit_length())
+# What the report says of the cases on which these claims are tried, by their names.
+CASES = {
+    "additive-stream": "A stream in 16 dimensions, with small noise that does not depend on x. It has c = 9.",
+    "additive-stream-experiments": "As additive-stream, on the schedule of the paper's experiments.",
+    "additive-rows-lazy": "A sparse finite sum with small noise that does not depend on x, through the lazy kernel.",
+    "additive-rows-lazy-experiments": "As additive-rows-lazy, on the schedule of the paper's experiments.",
+    "additive-rows-lagged": "As additive-rows-lazy, but through the plain kernel, with β_k = 1/k and ζ_k capped at 5.",
+}
 
 
 @claim("law-innovations", "What each batch adds to the gradient error", section=sections.DISTRIBUTION)

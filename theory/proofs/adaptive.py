@@ -17,9 +17,13 @@ from .symbols import given, non_negative, positive, reals
 
 @step("adaptive-moments")
 def adaptive_moments(moved: float) -> Conclusions:
-    """v_k and b_k are the most that one sample's term of w_k can be, in mean square and in norm, given x_k and x_{k−1}.
+    r"""The adaptive bound has the moments of one sample's term.
 
-    Both are norms of that term, so each part of it is bounded in the same norm.
+    Take one sample's term of $w_k$, given $x_k$ and $x_{k-1}$. Let $a$, $a'$ bound the sample's noise at $x_k$ and its
+    change since $x_{k-1}$, both in mean square or both in norm. The code's bound on the term is then
+    $\beta_k a + (1-\beta_k) a'$, the most that it can be. Unbounded noise has the moments of the sharp bounds, with the
+    run's own lengths. Affine noise $n(x^* + e) = n^* + Ne$ makes the term $\beta_k n^* + Ne$ at
+    $e = \beta_k (x_k - x^*) + (1-\beta_k)(x_k - x_{k-1})$, and the code adds the bounds on these two parts.
     """
     reach, total, lipschitz, largest_spread, largest_norm, beta, root = positive("σ₀ t L_n v_max b_max β √log2")
     distance, move, noisy_distance, noisy_move, noisy_sum = non_negative("‖e‖ ‖Δ‖ ‖e‖_Q ‖Δ‖_Q ‖βe+(1−β)Δ‖_Q")
@@ -56,7 +60,12 @@ def adaptive_moments(moved: float) -> Conclusions:
 
 @step("adaptive-iteration")
 def adaptive_iteration(moved: float) -> Conclusions:
-    """The shipped loop feeds those moments to the trace's h_k and a_k, and keeps the mixture that h_1 fixed."""
+    r"""The code takes one iteration of the adaptive bound rightly.
+
+    From the moments $v$ and $\rho$ of one sample's term of $w_k$, it forms $h_k = (1-\beta_k)^2 h_{k-1} + v^2/m$ and
+    $a_k = \max\{(1-\beta_k) a_{k-1}, \rho/m\}$. Its $\hat{U}_k$ is the boundary at these, for the mixture that $h_1$
+    fixed.
+    """
     beta, m, log_decay, spread, jump, u = positive("β m −logΠ v r u")
     h, a, first = non_negative("h a h₁")
     given(beta <= 1)

@@ -10,7 +10,11 @@ from .symbols import given, implies, log, non_negative, positive, sqrt
 
 @step("theorem-parameters")
 def theorem_parameters(moved: float) -> Conclusions:
-    """With Theorem 3.6's α and c, 1 − q = αμ and τ_k(1 − q) = 2θ/(k + 1) ≤ 1 from k̲ on."""
+    r"""The parameters of Theorem 3.6 set the rate of contraction.
+
+    Let $\mu \le L_f \le L$, $\zeta < 2$, $\theta \ge 2$, $\alpha = \mu/L^2$ and $c = 2\theta L^2/(\zeta \mu^2)$. Then
+    $1 - q = \alpha\mu$, and every $k \ge 2c - 1$ has $\tau_k (1-q) = 2\theta/(k+1) \le 1$.
+    """
     mu, smoothness, L, zeta, theta, k = positive("μ L_f L ζ θ k")
     problem = constants(mu=mu, smoothness=smoothness, lipschitz=L)
     c = 2 * theta * L**2 / (zeta * mu**2)
@@ -24,7 +28,11 @@ def theorem_parameters(moved: float) -> Conclusions:
 
 @step("squared-distance")
 def squared_distance(moved: float) -> Conclusions:
-    """If 1 − q = αμ and w = ταμ ≤ 1, then s²_{k+1} ≤ (1 − w)s²_k + w‖ε_k‖²/μ²."""
+    r"""The squared distance contracts.
+
+    Let $1 - q = \alpha\mu$ and $t = \tau_k \alpha \mu \le 1$. Then the bound $(1-t) s_k + \tau_k \alpha \|\epsilon_k\|$
+    on $s_{k+1}$ has a square of at most $(1-t) s_k^2 + t \|\epsilon_k\|^2/\mu^2$.
+    """
     mu, step, tau = positive("μ α τ")
     s, error = non_negative("s_k ‖ε_k‖")
     w = tau * step * mu
@@ -35,7 +43,13 @@ def squared_distance(moved: float) -> Conclusions:
 
 @step("paper-distance")
 def paper_distance(moved: float) -> Conclusions:
-    """Theorem 3.6's bound is the printed one and carries from k to k + 1, and no smaller c̄₂ does so for all k."""
+    r"""The bound of Theorem 3.6 carries from one iteration to the next.
+
+    Let $\theta \ge 2$ and $t = 2\theta/(k+1) \le 1$, and let $E = 4cG^2/(mk)$ bound the squared error over its
+    logarithm. Then $(1-t) \bar{c}_2/k + tE/\mu^2 = \bar{c}_2/(k+1)$. Given Bernoulli's inequality,
+    $1 - t \le (k/(k+1))^\theta$. As printed, the code's bound on $s_k^2$ is
+    $((\underline{k}+2)/k)^\theta s_{\underline{k}}^2$ plus $\bar{c}_2 \log(2k/\eta_0)/k$.
+    """
     G, theta, first, k, start, logs = positive("G θ k̲ k s_k̲ ℓ")
     parameters = schedule()
     bounds = paper_bounds(parameters, G=G, theta_of=lambda *_: theta)
@@ -55,7 +69,11 @@ def paper_distance(moved: float) -> Conclusions:
 
 @step("paper-radius")
 def paper_radius(moved: float) -> Conclusions:
-    """s_k ≤ max(s₁, G/μ) on every path, so that C₄₁ need not be random."""
+    r"""The distance is bounded on every path.
+
+    The code's bound $R$ on $s_k$ is no larger than the one from Assumption 3.2. Where it is smaller, it is the least
+    $R$ with $s_1 \le R$ and $(1 - \tau\alpha\mu) R + \tau\alpha G \le R$, which is $\max\{s_1, G/\mu\}$.
+    """
     G, tau = positive("G τ")
     parameters = schedule()
     bounds = paper_bounds(parameters, G=G)
@@ -68,7 +86,14 @@ def paper_radius(moved: float) -> Conclusions:
 
 @step("one-step-distance")
 def one_step_distance(moved: float) -> Conclusions:
-    """The one-step inequality in the proof of Theorem 3.6 follows from its bounds on the inner products."""
+    r"""The paper's one-step inequality follows from its inner products.
+
+    Let $e = x - x^*$ have the norm $s$, let $p = \nabla f(x) - \nabla f(x^*)$, and let $\mu \le L$. Suppose that
+    $e^T p \ge \mu s^2$, $\|p\| \le Ls$, $e^T \epsilon \ge -s \|\epsilon\|$ and $p^T \epsilon \le Ls \|\epsilon\|$. Then
+    $\|e - \alpha p - \alpha\epsilon\|^2$ is at most the sum of $(1 - 2\alpha\mu + \alpha^2 L^2) s^2$,
+    $2\alpha (1 + \alpha L) s \|\epsilon\|$ and $\alpha^2 \|\epsilon\|^2$. It equals that sum if all four are
+    equalities.
+    """
     mu, L, step = positive("μ L α")
     s, error, *shortfalls = non_negative("s ‖ε‖ a b c d")
     given(mu <= L)
@@ -88,7 +113,11 @@ def one_step_distance(moved: float) -> Conclusions:
 
 @step("forward-gain")
 def forward_gain(moved: float) -> Conclusions:
-    """‖z − z*‖/α ≤ (1/α + L)s + ‖ε‖, as the proof of Theorem 3.9 has it."""
+    r"""The paper bounds the gradient step by the triangle inequality.
+
+    Let $\|x - x^*\| \le s$ and $\|\nabla f(x) - \nabla f(x^*)\| \le Ls$. The most that these allow for
+    $\|z - z^*\|/\alpha$ is $(1/\alpha + L) s + \|\epsilon\|$.
+    """
     L, step = positive("L α")
     s, error = non_negative("s ‖ε‖")
     bound = moved * lifted(paper.forward_gain)(L, step) * s + error
@@ -97,7 +126,12 @@ def forward_gain(moved: float) -> Conclusions:
 
 @step("shares-of-the-rate")
 def shares_of_the_rate(moved: float) -> Conclusions:
-    """From k̲ on, log(2k/η₀) and ((k̲ + 2)/k)^θ are at most fixed multiples of log k and log k/k, attained at k̲."""
+    r"""Both terms of the paper's bound fall at its rate.
+
+    Let $k \ge \underline{k} \ge 2$ and $\eta_0 < 1$. The code's constants $\Lambda$ and $S$ have
+    $\log(2k/\eta_0) \le \Lambda \log k$ and $((\underline{k}+2)/k)^\theta \le S \log k/k$, given that
+    $(\underline{k}/k)^{\theta-1} \le 1$. Both are equalities at $k = \underline{k}$.
+    """
     first, k, theta = positive("k̲ k θ")
     (decay,) = positive("(k̲/k)^(θ−1)")
     parameters = schedule(k_lower=first)
@@ -113,7 +147,13 @@ def shares_of_the_rate(moved: float) -> Conclusions:
 
 @step("c41")
 def c41(moved: float) -> Conclusions:
-    """(1/α + L)s_k + ‖ε_k‖ ≤ C₄₁√(log k/k), given those multiples. It is attained if s_k is the sum of its parts."""
+    r"""The constant of Theorem 3.9 collects the distance and the error.
+
+    Put $t = \sqrt{\log k/k}$, let $R$ bound every $s_k$, and take $\Lambda$ and $S$ from the step shares-of-the-rate.
+    Let $a = R \sqrt{S} t$ and $b = \sqrt{\bar{c}_2 \Lambda} t$ be the two parts of the bound on $s_k$, and let
+    $E = 2G \sqrt{c\Lambda/m} t$ be the bound on $\|\epsilon_k\|$. Then $s_k^2 \le a^2 + b^2$ gives $s_k \le a + b$, and
+    $(1/\alpha + L)(a + b) + E = C_{41} t$.
+    """
     G, R, c2, logs, start, gain, rate = positive("G R c̄₂ Λ start gain √(logk/k)")
     shares = {"log_share": logs, "start_share": start, "forward_gain": lambda *_: gain}
     parameters = schedule()
@@ -127,7 +167,10 @@ def c41(moved: float) -> Conclusions:
 
 @step("root-of-log", twin=0.5)
 def root_of_log(moved: float) -> Conclusions:
-    """√(log k/k) ≤ k^(−¼), from log t ≤ t − 1 at t = k^¼."""
+    r"""The rate is at least a fourth root.
+
+    Given that $\log t \le t - 1$ at $t = k^{1/4}$, we have $\log k/k \le k^{-1/2}$.
+    """
     (t,) = positive("k^¼")
     given(log(t**4) == 4 * log(t), log(t) <= t - 1)
     yield log(t**4) / t**4 <= moved / t**2
@@ -135,7 +178,12 @@ def root_of_log(moved: float) -> Conclusions:
 
 @step("paper-time")
 def paper_time(moved: float) -> Conclusions:
-    """K is the first k from k̲ on at which C₄₁k^(−¼) ≤ δ* and αC₄₁k^(−¼) ≤ Δ*."""
+    r"""The paper's K is where both margins are reached.
+
+    We have $k \ge K$ exactly if $k \ge \underline{k}$, $C_{41} k^{-1/4} \le \delta^*$ and
+    $\alpha C_{41} k^{-1/4} \le \Delta^*$. This assumes that $C_{41}/\delta^*$ and $\alpha C_{41}/\Delta^*$ are at most
+    $10^{70}$, so that $K$ does not overflow.
+    """
     C41, first, t = positive("C₄₁ k̲ k^¼")
     parameters = schedule(k_lower=first)
     bounds = paper_bounds(parameters, C41=C41)

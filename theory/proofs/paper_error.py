@@ -12,7 +12,11 @@ from .symbols import exp, given, implies, log, non_negative, positive, sqrt
 
 @step("k-lower")
 def k_lower(moved: float) -> Conclusions:
-    """β_k = c/(k + 1) from k̲ on, and β_k = ½ < c/(k + 1) before."""
+    r"""The weights fall from k̲ on.
+
+    Let $c > 1$. Then $\beta_k = c/(k+1)$ for $k \ge \underline{k}$, and $\beta_k = 1/2 < c/(k+1)$ for
+    $k \le \underline{k} - 1$.
+    """
     parameters = schedule()
     (k,) = positive("k")
     given(parameters.c > 1)
@@ -23,7 +27,11 @@ def k_lower(moved: float) -> Conclusions:
 
 @step("beta-falls-slowly")
 def beta_falls_slowly(moved: float) -> Conclusions:
-    """(1 − β_k)β_{k−1} ≤ β_k, with equality for c = 1, lagged or not."""
+    r"""The weights fall slowly.
+
+    For $k \ge 2$, $(1-\beta_k) \beta_{k-1} \le \beta_k$. This is an equality for $c = 1$, and for the lagged schedule
+    $\beta_k = 1/k$.
+    """
     parameters = schedule()
     (k,) = positive("k")
     given(k >= 2)
@@ -37,7 +45,12 @@ def beta_falls_slowly(moved: float) -> Conclusions:
 
 @step("paper-increment")
 def paper_increment(moved: float) -> Conclusions:
-    """A term of w_k has norm at most β_k G, and so ‖ε_k‖ ≤ G on every path. Both are attained."""
+    r"""One sample adds little to the error.
+
+    Let $\beta_k \le 1$ and $(1-\beta_k) \beta_{k-1} \le \beta_k$, and let $M = \zeta \beta_{k-1} \alpha (G_r + G_d)$
+    bound the last move. Then the bound $b = \beta_k \sigma + (1-\beta_k) \max\{L, L_n\} M$ on one sample's term of
+    $w_k$ is at most $\beta_k G$. If $(1-\beta_k) \beta_{k-1} = \beta_k$, then $(1-\beta_k) G + b = G$.
+    """
     parameters = schedule()
     bounds = paper_bounds(parameters)
     beta, before = positive("β_k β_{k−1}")
@@ -52,8 +65,13 @@ def paper_increment(moved: float) -> Conclusions:
 
 @step("paper-variance")
 def paper_variance(moved: float) -> Conclusions:
-    """By induction h_k ≤ Fβ_k G²/m from k = 2 on, where F = m(cC)²/(2c + 1) is 1 for c ≥ 3/2, and is the least that
-    serves every smaller c."""
+    r"""The error's variance falls with the weights.
+
+    Put $A = m (cC)^2/(2c+1)$, which is $5/3$ for $c < 3/2$. In units of $G^2$, let $h_1 = 1/m$ and
+    $h_k = (1-\beta_k)^2 h_{k-1} + \beta_k^2/m$. Then $h_2 \le A \beta_2/m$, with equality if $c = 1$ or $c \ge 3/2$. If
+    $\beta_k \le 1$ and $(1-\beta_k) \beta_{k-1} \le \beta_k$, then $h_{k-1} = A \beta_{k-1}/m$ gives
+    $h_k \le A \beta_k/m$.
+    """
     parameters = schedule()
     bounds = paper_bounds(parameters)
     beta, before = positive("β_k β_{k−1}")
@@ -71,7 +89,12 @@ def paper_variance(moved: float) -> Conclusions:
 
 @step("paper-error")
 def paper_error(moved: float) -> Conclusions:
-    """U(k) is the printed formula, and for k ≥ k̲ it is at least Pinelis' radius √(2h_k log(2/η))."""
+    r"""The paper's bound on the error covers Pinelis' radius.
+
+    Let $k \ge \underline{k}$ and $\eta < 1$. The code has the printed $U(k) = C G R \sqrt{\log(2/\eta)}$, where $R$ is
+    the larger of $((\underline{k}+1)/(k+2))^c$ and $c/\sqrt{k+2}$. Any $R \ge c/\sqrt{k+2}$ has $(CGR)^2 \ge 2h$, where
+    $h = (cCG)^2 \beta_k/(2c+1)$ is the bound on the variance.
+    """
     C, G, first, k, eta = positive("C G k̲ k η")
     parameters = schedule(k_lower=first)
     bounds = paper_bounds(parameters, C=C, G=G)
@@ -87,7 +110,12 @@ def paper_error(moved: float) -> Conclusions:
 
 @step("union-bound")
 def union_bound(moved: float) -> Conclusions:
-    """Without η, U(k) takes η₀/k². These sum to the stated probability, to within a ten-thousandth of it."""
+    r"""The chances of failure add up to the stated one.
+
+    For all iterations at once, the code takes $\eta = \eta_0/k^2$ in $U(k)$. For $k \ge 1$, the difference
+    $1/k - 1/(k+1)$ lies between $1/(k+1)^2$ and $1/k^2$, which bounds the tail of their sum. With $S$ the sum of the
+    first 200 chances, the stated $\eta_0 \pi^2/6$ lies between $S + \eta_0/201$ and $S + \eta_0/200$.
+    """
     C, G, decay, k = positive("C G decay k")
     parameters = schedule()
     bounds = paper_bounds(parameters, C=C, G=G, decay=lambda _, k: decay)
@@ -103,7 +131,12 @@ def union_bound(moved: float) -> Conclusions:
 
 @step("product-of-betas", twin=0.5)
 def product_of_betas(moved: float) -> Conclusions:
-    """Lemma A.1's bound is the printed one, is 1 for the empty product, and carries from i + 1 to i."""
+    r"""The bound of Lemma A.1 carries from one factor to the next.
+
+    Let $k \ge \underline{k}$ and $i \le k$. As printed, the code's bound $P_i$ is
+    $\exp((\min\{i, \underline{k}\} - \underline{k})/2)$ times $((\max\{i, \underline{k}\} + 1)/(k+2))^c$. Given
+    Bernoulli's inequality and $e^{-1/2} \ge 1/2$, it has $(1-\beta_i) P_{i+1} \le P_i$ and $P_{k+1} = 1$.
+    """
     first, i, k = positive("k̲ i k")
     parameters = schedule(k_lower=first)
     c = parameters.c
@@ -124,7 +157,11 @@ def product_of_betas(moved: float) -> Conclusions:
 
 @step("martingale-increments")
 def martingale_increments(moved: float) -> Conclusions:
-    """Lemma A.2's bound on ‖e_ki‖ is the printed one, and is at least β_i G times the product from i + 1 on."""
+    r"""The bound of Lemma A.2 covers each increment.
+
+    Let $P_i$ be the bound of Lemma A.1. As printed, the code's bound on $\|e_{ki}\|$ is $2 G c P_i/i$ for
+    $i > \underline{k}$, and $G P_i$ otherwise. It is at least $\beta_i G P_i/(1-\beta_i)$.
+    """
     first, i, G, product = positive("k̲ i G product")
     parameters = schedule(k_lower=first)
     bounds = paper_bounds(parameters, G=G)
@@ -136,8 +173,13 @@ def martingale_increments(moved: float) -> Conclusions:
 
 @step("bounded-paths")
 def bounded_paths(moved: float) -> Conclusions:
-    """Assumption 3.2 follows from the constants: ‖ε_k‖ ≤ E and s_k ≤ R hold at the start and carry on, for the least
-    such E."""
+    r"""Assumption 3.2 follows from the constants.
+
+    The code finds a bound $E$ on $\|\epsilon_k\|$ and a bound $R$ on $s_k$, and declines only if $c = 1$, $q \ge 1$ or
+    $L_n \alpha (1 + 2\zeta) \ge 1 - q$. With $Y = qR + \alpha E$, they have $R = \max\{s_1, Y\}$ and
+    $E = \sigma_0 + L_n (R + \zeta (R + Y))$, which is what carries both from one iteration to the next. The noise's
+    bound is $\sigma = \sigma_0 + L_n R \le E$.
+    """
     q, noise_lipschitz, noise, start, smoothness, slope = non_negative("q L_n σ₀ s₁ L_f ‖∇f(x*)‖")
     parameters = schedule()
     known = {"noise": noise, "noise_lipschitz": noise_lipschitz, "distance": start, "smoothness": smoothness}

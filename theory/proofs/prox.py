@@ -39,7 +39,11 @@ def _cosine() -> float:
 
 @step("prox-is-optimal")
 def prox_is_optimal(moved: float) -> Conclusions:
-    """The solver's prox is the one minimiser of ‖x − z‖²/(2α) + λ‖x‖."""
+    r"""The solver's prox is the one minimiser.
+
+    On one group, let $P(x) = \|x - z\|^2/(2\alpha) + \lambda \|x\|$, and let $y$ be the solver's prox of $z$. Then
+    every $x$ has $P(x) - P(y) \ge \|x - y\|^2/(2\alpha)$.
+    """
     step, weight = positive("α λ")
     z, x = non_negative("‖z‖ ‖x‖")
     cosine = _cosine()
@@ -50,7 +54,12 @@ def prox_is_optimal(moved: float) -> Conclusions:
 
 @step("dual-has-no-gap")
 def dual_has_no_gap(moved: float) -> Conclusions:
-    """The solver's ω is feasible, no feasible point is better, and its value is the prox problem's."""
+    r"""The solver's dual solution is optimal, and leaves no gap.
+
+    On one group, the solver's $\omega$ has $\|\omega\| \le \lambda$, and maximises
+    $-\alpha \|\omega\|^2/2 - \omega^T z$ among such vectors. That maximum equals
+    $\|y - z\|^2/(2\alpha) + \lambda \|y\|$, where $y$ is the solver's prox of $z$.
+    """
     step, weight = positive("α λ")
     z, other = non_negative("‖z‖ ‖ω′‖")
     cosine = _cosine()
@@ -64,7 +73,11 @@ def dual_has_no_gap(moved: float) -> Conclusions:
 
 @step("linking-equation")
 def linking_equation(moved: float) -> Conclusions:
-    """prox(z) = z + αω, and −ω is the projection of z/α on the ball of radius λ."""
+    r"""The prox and its dual are linked.
+
+    On one group, the solver has $\mathrm{prox}(z) = z + \alpha\omega$, and $-\omega$ is the projection of $z/\alpha$ on
+    the ball of radius $\lambda$.
+    """
     step, weight = positive("α λ")
     (z,) = non_negative("‖z‖")
     yield shrunk(z, step, weight) == z + moved * step * _dual(z, step, weight)
@@ -73,7 +86,11 @@ def linking_equation(moved: float) -> Conclusions:
 
 @step("prox-threshold")
 def prox_threshold(moved: float) -> Conclusions:
-    """A group of the prox is zero exactly if ‖z_g‖ ≤ αλ_g, as it is if ‖ω_g‖ < λ_g."""
+    r"""The prox is zero just up to its threshold.
+
+    A group of the solver's prox is zero exactly if $\|z_g\| \le \alpha\lambda_g$. It is zero whenever
+    $\|\omega_g\| < \lambda_g$.
+    """
     step, weight = positive("α λ")
     (z,) = non_negative("‖z‖")
     zero = shrunk(z, step, weight) == 0
@@ -84,7 +101,10 @@ def prox_threshold(moved: float) -> Conclusions:
 
 @step("firmly-nonexpansive")
 def firmly_nonexpansive(moved: float) -> Conclusions:
-    """‖y − y′‖² ≤ ⟨y − y′, z − z′⟩ for the solver's prox."""
+    r"""The prox is firmly non-expansive.
+
+    On one group, let $y$ and $y'$ be the solver's prox of $z$ and $z'$. Then $\|y - y'\|^2 \le (y - y')^T (z - z')$.
+    """
     step, weight = positive("α λ")
     z, w = non_negative("‖z‖ ‖z′‖")
     cosine = _cosine()
@@ -95,7 +115,12 @@ def firmly_nonexpansive(moved: float) -> Conclusions:
 
 @step("sufficient-condition", twin=1.01)
 def sufficient_condition(moved: float) -> Conclusions:
-    """Theorem 3.8: the solver's prox is zero on a zero group within αδ* of z*, and not on another within Δ*."""
+    r"""A point near the solution has its support.
+
+    Let $y$ be the solver's prox of $z$. A group with $\|z^*_g\| \le \alpha (\lambda_g - \delta^*)$ and
+    $\|z_g - z^*_g\| \le \alpha\delta^*$ has $y_g = 0$. One with $\|x^*_g\| \ge \Delta^*$ and
+    $\|z_g - z^*_g\| < \Delta^*$ has $y_g \ne 0$.
+    """
     step, weight, dual, primal = positive("α λ δ* Δ*")
     z, best, apart = non_negative("‖z‖ ‖z*‖ ‖z−z*‖")
     given(apart**2 == z**2 - 2 * z * best * _cosine() + best**2)

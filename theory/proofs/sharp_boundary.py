@@ -22,8 +22,12 @@ from .symbols import given, implies, log, non_negative, positive, sqrt
 
 @step("bessel-bound", twin=1.01)
 def bessel_bound(moved: float) -> Conclusions:
-    """With u² = v(v + d + 1), the slope g of v − ((d − 1)/2) log(1 + v/d) in u has g′ ≤ 1 − g² − (d − 1)g/u. That of
-    log Ψ_d has equality."""
+    r"""A lower bound on the sphere's mean grows slowly enough.
+
+    Let $d \ge 1$ and $u^2 = v(v + d + 1)$, with $u, v > 0$. The slope of $v - \frac{d-1}{2} \log(1 + v/d)$ in $u$ is
+    $p = u/(d + v)$, and it has $p' \le 1 - p^2 - (d-1) p/u$. That the slope of $\log \Psi_d$ has equality there stays
+    on paper.
+    """
     d, u, v = positive("d u v")
     given(d >= 1, u**2 == v * (v + d + 1))
     dv_du = 2 * u / (2 * v + d + 1)
@@ -34,7 +38,12 @@ def bessel_bound(moved: float) -> Conclusions:
 
 @step("reach")
 def inverse_of_log_psi(moved: float) -> Conclusions:
-    """The shipped u has log Ψ_d(u) ≥ height: by cosh u ≥ eᵘ/2, or by a Newton step on that convex lower bound."""
+    r"""The code inverts a lower bound on the sphere's mean.
+
+    For a height $H > 0$ and $d = 1$, its $u$ is $H + \log 2$, where $e^u/2$ reaches $e^H$. For $d > 1$ it has
+    $u^2 = v(v + d + 1)$ with $v > 0$, where $v - \frac{d-1}{2} \log(1 + v/d)$ equals $H$ once the logarithm gives way
+    to its tangent at Newton's last point.
+    """
     d, height = positive("d height")
     yield moved * lifted(boundary.invert_log_psi)(1, height) - log(2) == height
     given(d > 1)
@@ -56,8 +65,14 @@ def inverse_of_log_psi(moved: float) -> Conclusions:
 
 @step("mixture")
 def mixture(moved: float) -> Conclusions:
-    """The boundary is where one interval of the mixture reaches 1/η: by its weight at the middle, less Simpson's rule
-    for the cumulant x²/(2(1 − skew·x)). The interval lies where that is finite."""
+    r"""The boundary is where one interval of the mixture reaches its level.
+
+    Put $\gamma = a_k/\sqrt{h_k}$. The code chooses an interval of rates $\nu \ge 0$ with $\gamma\nu < 1$, whose middle
+    is $\bar{\nu}$ and whose width is $W > 0$. Its boundary is $\sqrt{h_k}/\bar{\nu}$ times the point at which the lower
+    bound on $\log \Psi_d$ reaches the sum of three terms. They are $\log(1/\eta)$, Simpson's rule for the interval's
+    mean of $\nu^2/(2(1 - \gamma\nu))$, and $\log((T + t)^2 \bar{\nu}/(TW))$. Here $t$ is the logarithm of the mixture's
+    highest rate over the middle one, and $T/(T + t)^2$ is the mixture's density.
+    """
     size, level, span, top, half, root, first, width, reached = positive("d log(1/η) T y+w w √h √h₁ width reach")
     skew, log_decay = non_negative("a/√h −logΠ")
     centre = top - half
@@ -77,7 +92,11 @@ def mixture(moved: float) -> Conclusions:
 
 @step("mixture-parameters")
 def mixture_parameters(moved: float) -> Conclusions:
-    """A shipped mixture has the level log(1/η), and meets what the step `mixture` assumes of it."""
+    r"""The code's mixtures meet what the boundary assumes.
+
+    For any $d \ge 1$, $c \ge 1$ and $\eta > 0$, a mixture has the level $\log(1/\eta)$, a density with $T > 0$, and a
+    central rate of at least twice the interval's half-width, which is at least 1.
+    """
     size, eta, c, first_variance = positive("d η c h₁")
     given(size >= 1, c >= 1)
     make: Callable[..., Any] = lifted(vars(boundary.Mixture)["of"].__func__)
@@ -88,7 +107,13 @@ def mixture_parameters(moved: float) -> Conclusions:
 
 @step("families")
 def families(moved: float) -> Conclusions:
-    """In one iteration each family updates its own h and a, and the lowest of their boundaries is taken."""
+    r"""The lowest of three boundaries is taken.
+
+    There are three families of bounds on one sample's term of $w_k$: by its range, by its trace and along each
+    direction. From its own moments $v$ and $\rho$, each forms $h_k = (1-\beta_k)^2 h_{k-1} + v^2/m$ and
+    $a_k = \max\{(1-\beta_k) a_{k-1}, \rho/m\}$. The code takes the boundary at these, with $\cosh$ for the first two
+    families and $\Psi_d$ for the third, and returns the lowest.
+    """
     beta, m, effective, log_decay = positive("β m e −logΠ")
     given(beta <= 1)
     before = np.array([non_negative("h a") for _ in range(3)])
@@ -118,9 +143,11 @@ def families(moved: float) -> Conclusions:
 
 @step("bare-noise")
 def bare_noise(moved: float) -> Conclusions:
-    """Bare constants cover the worst noise: one of constant norm σ₀, or κ√(log 2), along a single line.
+    r"""Bare constants cover the worst noise.
 
-    No sub-Gaussian noise has a larger mean square, by Jensen's inequality.
+    Where only $\sigma_0$ and $L_n$ are known, the code takes the noise to lie along one line, with the root mean square
+    $\sigma_0$, and to be $L_n$-Lipschitz. For unbounded noise with the sub-Gaussian norm $\kappa$, that root mean
+    square is $\kappa \sqrt{\log 2}$.
     """
     size, lipschitz, root = positive("σ₀,κ L_n √log2")
     yield math.isclose(ROOT_LOG_2**2, math.log(2), rel_tol=1e-15)
@@ -136,7 +163,12 @@ def bare_noise(moved: float) -> Conclusions:
 
 @step("single-iteration")
 def single_iteration(moved: float) -> Conclusions:
-    """At one k, the bound is where Chernoff's bound for the range or the trace spends what is left of η₁."""
+    r"""At one iteration, Chernoff's bound spends the chance that is left.
+
+    Let $\eta > \eta_0 \pi^2/6$ and $t = \log(2/(\eta - \eta_0 \pi^2/6))$. The code's bound is the least of $U_k$, of
+    $\sqrt{2 h_k t}$ with the $h_k$ of the range, and of $u = \sqrt{2 h_k t} + a_k t$ with that of the trace. For the
+    last, some rate $\nu$ has $\nu u - \nu^2 h_k/(2(1 - \nu a_k)) = t$.
+    """
     eta, eta_0, root, by_range, by_trace, U = positive("η₁ η₀ √(2ℓ) √h_range √h_trace U")
     (scale,) = non_negative("a")
     left = eta - lifted(failure_probability)(eta_0)
@@ -154,7 +186,13 @@ def single_iteration(moved: float) -> Conclusions:
 
 @step("moments")
 def moments(moved: float) -> Conclusions:
-    """Each family's s_k and r_k meet the moment condition at p = 3 with equality. Higher p follow from that."""
+    r"""Each family meets the condition on the third moment.
+
+    One sample's term of $w_k$ has a norm of at most $b = \beta_k \sigma_0 + L_n e_k$, where $e_k$ weighs the distance
+    and the last move. The range takes $v = b$ and $\rho = 0$. The other two families take $v$ to bound the root mean
+    square, and have $v^2 b = 3 v^2 \rho$, each with its own $b$. For unbounded noise, where the term has the
+    sub-Gaussian norm $\kappa$, they take a $v$ that is no smaller, and have $\kappa^3 = v^2 \rho$.
+    """
     reach, line, total, widest, lipschitz, mean_lipschitz = positive("b b_θ t o L_n L_v")
     beta, effective, root = positive("β e √log2")
     noise = NoiseBounds(
@@ -184,7 +222,13 @@ def moments(moved: float) -> Conclusions:
 
 @step("batch-noise")
 def batch_noise(moved: float) -> Conclusions:
-    """N_k is where one of two tail bounds on a batch's mean noise reaches η/(k(k + 1)), whose sum over k is η."""
+    r"""Two tail bounds hold the noise of every batch.
+
+    Let a sample's noise at $x^*$ have the sub-Gaussian norm $\kappa$ and the root mean square $v$, and put
+    $t = \log(2k(k+1)/\eta)$. The code bounds the mean noise of batch $k$ by the lower of Markov's $\kappa \sqrt{t}$ and
+    Bernstein's $u$. With $h = v^2/m$ and $a = \kappa^3/(m v^2)$, some rate $\nu$ has
+    $\nu u - \nu^2 h/(2(1 - \nu a)) = t$.
+    """
     kappa, total, m, eta, k, root = positive("κ t m η k √level")
     given(log(2 / eta) + log(k) + log(1 + k) == root**2)
     tails: list[float] = []

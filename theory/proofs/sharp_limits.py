@@ -24,7 +24,10 @@ Formula = Callable[..., float]  # the certificate's formulas are declared for ar
 
 @step("non-zero-groups")
 def non_zero_groups(moved: float) -> Conclusions:
-    """The non-zero groups count as kept exactly if no y within the bounds can be as far as Δ* from x*."""
+    r"""The non-zero groups are kept once the prox point is near.
+
+    The code counts them as kept exactly if $q B_k + \alpha U_k < \Delta^*$.
+    """
     q, step, B, U = non_negative("q α B U")
     (margin,) = positive("Δ*")
     keeps = lifted(SharpBounds._keeps_non_zero_groups, np=SimpleNamespace(less=lt, errstate=_ignoring))
@@ -45,7 +48,11 @@ def _ignoring(**errors: str) -> nullcontext[None]:
 
 @step("settled-distance")
 def settled_distance(moved: float) -> Conclusions:
-    """While U_k ≤ U, a bound on the distance carries on exactly if it is at least the settled one."""
+    r"""A bound on the distance settles.
+
+    Let $q < 1$ and $U_k \le U$. One iteration keeps a bound $B$ on the distance,
+    $(1 - \tau(1-q)) B + \tau\alpha U \le B$, exactly if $B \ge \alpha U/(1-q)$.
+    """
     q, U, B = non_negative("q U B")
     step, tau = positive("α τ")
     given(q < 1)
@@ -56,7 +63,11 @@ def settled_distance(moved: float) -> Conclusions:
 
 @step("settled-variance")
 def settled_variance(moved: float) -> Conclusions:
-    """h_k ≤ H/(k + 1) carries on past k₀ ≥ k̲, with equality in the first step."""
+    r"""A bound on the variance settles.
+
+    Let $k - 1 \ge k_0 \ge 2c - 1$ and $h_k = (1-\beta_k)^2 h_{k-1} + \beta_k^2 v^2/m$. With the code's constant $H$,
+    $h_{k-1} = H/k$ gives $h_k \le H/(k+1)$. That is an equality at $k = k_0 + 1$.
+    """
     c, k0, k, spread, m = positive("c k₀ k s m")
     given(c >= 1, k0 >= 2 * c - 1, k >= k0 + 1)
     H = moved * lifted(steps.settled_variance)(c, k0, spread, m)
@@ -68,7 +79,12 @@ def settled_variance(moved: float) -> Conclusions:
 
 @step("settled-stride")
 def settled_prox_residual(moved: float) -> Conclusions:
-    """With ζ_k = k, D_k ≤ d/(k + 1) carries on past k₀."""
+    r"""A bound on a step's length settles.
+
+    Let $\zeta_k = k$ and $k \ge k_0 + 1$, and let $B$ and $U$ bound the distance and the error. If
+    $1 - q - 1/k_0 > \alpha L_n$, the code's $D$ solves $(1 - q - 1/k_0) D = \alpha (U + \sigma_0 + L_n (B + D))$. For
+    such a $D$, $D_{k-1} = D/k$ gives $D_k \le D/(k+1)$.
+    """
     q, noise_lipschitz, B, U, noise = non_negative("q L_n B U σ₀")
     step, k0, k = positive("α k₀ k")
     given(k >= k0 + 1, lifted(steps.prox_residual_slack)(q, step, k0, noise_lipschitz) > 0)
@@ -86,7 +102,12 @@ def settled_prox_residual(moved: float) -> Conclusions:
 
 @step("settled-stride-by-batch")
 def settled_prox_residual_by_batch(moved: float) -> Conclusions:
-    """With ζ_k = k, D_k ≤ d/(k + 1) carries on past k₀ by the batch's own contraction too, whatever L_n is."""
+    r"""It also settles by a batch's own contraction.
+
+    Let $\zeta_k = k$ and $k \ge k_0 + 1$, and let $B$ and $U$ bound the distance and the error. If $1 - q_1 > 1/k_0$,
+    the code's $D$ solves $(1 - q_1 - 1/k_0) D = \alpha (U + \sigma_0 + L_n B)$. For such a $D$, $D_{k-1} = D/k$ gives
+    $D_k \le D/(k+1)$, however large $L_n$ is.
+    """
     q, noise_lipschitz, B, U, noise = non_negative("q₁ L_n B U σ₀")
     step, k0, k = positive("α k₀ k")
     given(k >= k0 + 1, lifted(steps.prox_residual_slack)(q, step, k0, 0) > 0)
@@ -100,7 +121,10 @@ def settled_prox_residual_by_batch(moved: float) -> Conclusions:
 
 @step("distance-from-stride")
 def distance_from_prox_residual(moved: float) -> Conclusions:
-    """s ≤ ‖y − x‖ + ‖y − x*‖ holds exactly if s is within the certificate's bound."""
+    r"""A short step means a short distance.
+
+    Let $q < 1$. A distance $s$ has $s \le \|y - x\| + qs + \alpha U$ exactly if $s \le (\|y - x\| + \alpha U)/(1-q)$.
+    """
     q, step, residual, U, s = non_negative("q α ‖y−x‖ U s")
     given(q < 1)
     possible = s <= residual + lifted(steps.forward_radius)(q, step, s, U)
@@ -110,7 +134,12 @@ def distance_from_prox_residual(moved: float) -> Conclusions:
 
 @step("certificate-radius")
 def certificate_radius(moved: float) -> Conclusions:
-    """μ̄x − ∇f(x) is χ-Lipschitz, which bounds how far μ̄x − d is from its value at x*."""
+    r"""The certificate's vector is near its value at the solution.
+
+    Let $\bar{\mu} = (\mu + L_f)/2$. The map $\bar{\mu} x - \nabla f(x)$ is $\chi$-Lipschitz. So if $\|x - x^*\| \le s$
+    and $\|\epsilon\| \le U$, the most that $\bar{\mu} x - d$ can lie from $\bar{\mu} x^* - \nabla f(x^*)$ is
+    $\chi s + U$.
+    """
     mu, L = positive("μ L_f")
     xg, gg, s, U = non_negative("⟨x,g⟩ ‖g‖² s U")
     given(mu <= L, (mu + L) * xg >= gg + mu * L)
@@ -123,7 +152,12 @@ def certificate_radius(moved: float) -> Conclusions:
 
 @step("certified-groups")
 def certificate_is_right(moved: float) -> Conclusions:
-    """While the bounds hold, a group that the shipped certificate decides is decided rightly."""
+    r"""The certificate decides a group rightly.
+
+    Let $q < 1$ and $\bar{\mu} = (\mu + L_f)/2$, and let the bounds $B_k$ and $U_k$ hold. Let $N$ be a group's norm in
+    $\bar{\mu} x^* - \nabla f(x^*)$. If the code calls the group non-zero then $N > \lambda_g$, and if it calls it zero
+    then $N \le \lambda_g$.
+    """
     mu, L, step, weight = positive("μ L_f α λ_g")
     q, B, U, s, residual, norm, at_solution = non_negative("q B U s ‖y−x‖ ‖(μ̄x−d)_g‖ ‖(μ̄x*−∇f(x*))_g‖")
     x, d, y = reals("x d y")
@@ -150,7 +184,10 @@ def certificate_is_right(moved: float) -> Conclusions:
 
 @step("confidence")
 def confidence_of_the_rule(moved: float) -> Conclusions:
-    """The η₀ that `StopWhenCertain` gives its bounds makes them fail with one less its confidence."""
+    r"""The stopping rule has the confidence that it states.
+
+    For a confidence $p < 1$, StopWhenCertain gives its bounds the $\eta_0$ with $\eta_0 \pi^2/6 = 1 - p$.
+    """
     confidence, pi = positive("confidence π")
     given(confidence < 1)
     with_pi = SimpleNamespace(pi=pi)

@@ -29,7 +29,11 @@ def shares(names: str) -> list[float]:
 
 @step("contraction")
 def gradient_step_contracts(moved: float) -> Conclusions:
-    """x − α∇f(x) is q-Lipschitz for every f of the class, and for no smaller q."""
+    r"""A gradient step contracts.
+
+    Let $f$ be $\mu$-strongly convex and $L_f$-smooth. Then $x - \alpha \nabla f(x)$ is $q$-Lipschitz. The code's $q$ is
+    $|1 - \alpha\mu|$ or $|1 - \alpha L_f|$, so no smaller one serves every such $f$.
+    """
     mu, L, step = positive("μ L_f α")
     xg, gg = reals("⟨x,g⟩ ‖g‖²")
     given(mu <= L)
@@ -42,7 +46,11 @@ def gradient_step_contracts(moved: float) -> Conclusions:
 
 @step("batch-contraction")
 def batch_step_contracts(moved: float) -> Conclusions:
-    """A gradient step on a batch of μ₁-convex, L-smooth samples is q₁-Lipschitz, and no smaller q₁ serves."""
+    r"""A gradient step on one batch contracts.
+
+    Let every sample be $\mu_1$-strongly convex and $L$-smooth, where $\mu_1$ may be zero. Then a gradient step on a
+    batch is $q_1$-Lipschitz. The code's $q_1$ is $|1 - \alpha\mu_1|$ or $|1 - \alpha L|$, so no smaller one serves.
+    """
     L, step = positive("L α")
     (mu,) = non_negative("μ₁")
     xg, gg = reals("⟨x,g⟩ ‖g‖²")
@@ -55,7 +63,11 @@ def batch_step_contracts(moved: float) -> Conclusions:
 
 @step("forward-radius")
 def forward_radius(moved: float) -> Conclusions:
-    """‖z − z*‖ ≤ qs + α‖ε‖."""
+    r"""The error moves the gradient step only so far.
+
+    If the exact gradient step ends within $qs$ of $z^*$, the most that $\|z - z^*\|$ can be is
+    $qs + \alpha \|\epsilon\|$.
+    """
     q, step, s, error = non_negative("q α s ‖ε‖")
     bound = moved * lifted(steps.forward_radius)(q, step, s, error)
     yield from is_greatest(bound, lambda exact, epsilon: exact - step * epsilon, q * s, error)
@@ -63,7 +75,11 @@ def forward_radius(moved: float) -> Conclusions:
 
 @step("next-distance")
 def next_distance(moved: float) -> Conclusions:
-    """B_{k+1} bounds ‖x_k + τ(y_k − x_k) − x*‖."""
+    r"""The bound on the distance carries to the next iteration.
+
+    Let $0 \le \tau_k \le 1$, $\|x_k - x^*\| \le B_k$ and $\|y_k - x^*\| \le q B_k + \alpha U_k$. The most that
+    $\|x_{k+1} - x^*\|$ can be is $(1 - \tau_k (1-q)) B_k + \tau_k \alpha U_k$.
+    """
     q, step, B, U = non_negative("q α B U")
     (tau,) = shares("τ")
     bound = lifted(steps.next_distance)(q, step, tau, B, U)
@@ -73,7 +89,11 @@ def next_distance(moved: float) -> Conclusions:
 
 @step("next-stride")
 def next_prox_residual(moved: float) -> Conclusions:
-    """D_k bounds ‖y_k − x_k‖."""
+    r"""The bound on a step's length carries to the next iteration.
+
+    Let $0 \le \tau \le 1$ and $\|y_{k-1} - x_{k-1}\| \le D$, and let $E = \|\epsilon_k - \epsilon_{k-1}\|$. If
+    $\|y_k - y_{k-1}\| \le q \tau D + \alpha E$, the most that $\|y_k - x_k\|$ can be is $(1 - \tau(1-q)) D + \alpha E$.
+    """
     q, step, D, change = non_negative("q α D ‖ε_k−ε_{k−1}‖")
     (tau,) = shares("τ")
     bound = moved * lifted(steps.next_prox_residual)(q, step, tau, D, change)
@@ -83,7 +103,12 @@ def next_prox_residual(moved: float) -> Conclusions:
 
 @step("stride-by-batch")
 def prox_residual_by_batch(moved: float) -> Conclusions:
-    """z_k − z_{k−1} is batch k's own gradient step on the last move, less αβ_k(u_k − d_{k−1}). That bounds D_k too."""
+    r"""A batch's own contraction bounds a step's length too.
+
+    Let $D$, $U$, $B$ and $\tau$ belong to iteration $k - 1$, and put $E = \beta_k (U + \sigma_0 + L_n B)$. The most
+    that $\|z_k - z_{k-1}\|$ can be is $q_1 \tau D + \alpha E$. The code's bound on $\|y_k - x_k\|$ is that plus
+    $(1 - \tau) D$.
+    """
     q, step, D, U, B, noise, noise_lipschitz = non_negative("q₁ α D U B σ₀ L_n")
     beta, tau = shares("β τ")
     previous_gradient, move = reals("∇f(x_{k−1}) x_k−x_{k−1}")
@@ -103,7 +128,13 @@ def prox_residual_by_batch(moved: float) -> Conclusions:
 
 @step("error-recursion")
 def error_recursion(moved: float) -> Conclusions:
-    """The update of d_k gives ε_k = (1 − β_k)ε_{k−1} + w_k, with the shipped bounds on w_k, ε_k and ε_k − ε_{k−1}."""
+    r"""The error forgets its past, and gains one batch's noise.
+
+    Form $d_k$ as Algorithm 1 does, with $\|\epsilon_{k-1}\| \le U$, $\|x_k - x^*\| \le B$ and
+    $\|x_k - x_{k-1}\| \le M$. The most that $\|w_k\|$ can be is
+    $b = \beta_k \sigma_0 + L_n (\beta_k B + (1-\beta_k) M)$. The most for $\|\epsilon_k\|$ is $(1-\beta_k) U + b$, and
+    for $\|\epsilon_k - \epsilon_{k-1}\|$ it is $\beta_k U + b$.
+    """
     noise, noise_lipschitz, B, move, U = non_negative("σ₀ L_n B ‖x_k−x_{k−1}‖ U")
     (beta,) = shares("β")
     gradient, previous_gradient = reals("∇f(x_k) ∇f(x_{k−1})")
@@ -123,7 +154,12 @@ def error_recursion(moved: float) -> Conclusions:
 
 @step("variance-recursion")
 def variance_recursion(moved: float) -> Conclusions:
-    """h_k/Π_k² is the sum of the squared bounds on the increments of ε_k/Π_k, of which each step adds m."""
+    r"""The recursion sums the variances of a martingale's increments.
+
+    Let $\beta_k < 1$, and let $v$ bound one sample's term of $w_k$. With $h_k = (1-\beta_k)^2 h_{k-1} + v^2/m$, the
+    ratio $h_k/\Pi_k^2$ grows by $m (v/(m \Pi_k))^2$. That is what the $m$ samples add to the martingale
+    $\epsilon_k/\Pi_k$.
+    """
     product, m, beta, total, spread = positive("Π_{k−1} m β sum s_k")
     given(beta < 1)
     following = (1 - beta) * product
@@ -133,7 +169,12 @@ def variance_recursion(moved: float) -> Conclusions:
 
 @step("zero-group")
 def zero_group(moved: float) -> Conclusions:
-    """A mean Hessian couples a group to the rest by at most χ = (L_f − μ)/2, which gives the bounds on z_g and x_g."""
+    r"""A zero group is only loosely coupled to the rest.
+
+    A Hessian with its spectrum in $[\mu, L_f]$ couples a group to the rest by at most $\chi = (L_f - \mu)/2$. Let $X$,
+    $E$ and $U$ bound the group's norm in $x_k$, $y_k$ and $\epsilon_k$. The most that $\|z_g - z^*_g\|$ can be is
+    $qX + \alpha\chi B_k + \alpha U$, and the most for its norm in $x_{k+1}$ is $(1-\tau_k) X + \tau_k E$.
+    """
     mu, L = positive("μ L_f")
     own, rest, coupling = reals("H_gg H_rr H_gr")
     above = (own >= mu) & (rest >= mu) & ((own - mu) * (rest - mu) >= coupling**2)
@@ -149,7 +190,12 @@ def zero_group(moved: float) -> Conclusions:
 
 @step("group-excess")
 def group_excess(moved: float) -> Conclusions:
-    """E_k^g is the most that the solver's prox leaves of a zero group."""
+    r"""The prox leaves only so much of a zero group.
+
+    Let the group have the margin $\delta_g \le \lambda_g$, and let $X$ and $U$ bound its norm in $x_k$ and
+    $\epsilon_k$. Put $R = \min\{q B_k, qX + \alpha\chi B_k\} + \alpha U$. The code's bound on its norm in $y_k$ is what
+    the solver's prox leaves of a group of norm $\alpha (\lambda_g - \delta_g) + R$.
+    """
     step, weight, margin = positive("α λ δ_g")
     q, chi, xi, B, U = non_negative("q χ ξ B U")
     given(margin <= weight)
@@ -160,7 +206,13 @@ def group_excess(moved: float) -> Conclusions:
 
 @step("one-iteration")
 def one_iteration(moved: float) -> Conclusions:
-    """The shipped loop takes U, B and D through a single iteration by those steps, given the boundary u_k."""
+    r"""The code takes one iteration of the sharp bounds rightly.
+
+    From $U$, $B$, $D$ and $\tau$ of iteration $k - 1$, it forms $B_k = (1 - \tau(1-q)) B + \tau\alpha U$ and
+    $b = \beta_k \sigma_0 + L_n (\beta_k B_k + (1-\beta_k) \tau D)$. Its $U_k$ is the lower of the boundary and
+    $(1-\beta_k) U + b$. Its $D_k$ is the least of $(1+q) B_k + \alpha U_k$, the bound of the step next-stride and, if
+    $q_1 \le 1$, that of the step stride-by-batch.
+    """
     q, beta, tau = shares("q β τ")
     (batch_q,) = non_negative("q₁")
     step, noise, noise_lipschitz, u, U, B, D = non_negative("α σ₀ L_n u_k U B D")

@@ -8,6 +8,11 @@ from ..checking.claim import Argument, Claim
 from ..checking.evidence import Answer, Attempt, Evidence, Proof, Verdict
 from .dependencies import EXACT_DUALS
 
+_EXACT_DUALS_STATEMENT = (
+    "Exact dual solutions certify the worst case. At each setting that is tried, the dual solution of the semidefinite "
+    "program is turned into fractions and checked by exact elimination. That proves the bound times $1 + 10^{-6}$ at "
+    "that setting, in every dimension. This step needs no z3, and says nothing of other settings."
+)
 _TROUBLES = {
     Answer.FALSE: "fails at ",
     Answer.EMPTY: "says nothing: its hypotheses cannot be met, or it holds with a constant moved",
@@ -25,7 +30,16 @@ def prove(names: list[str]) -> dict[str, Attempt]:
     """Try to prove the steps with these names."""
     from .registry import STEPS  # so that only the process that proves loads z3
 
-    return {name: STEPS[name].prove() for name in names}
+    return {name: STEPS[name].prove()._replace(statement=STEPS[name].text) for name in names}
+
+
+def statement_of(name: str) -> str | None:
+    """Return what the step with this name says in this version, or None if there is no such step."""
+    if name == EXACT_DUALS:
+        return _EXACT_DUALS_STATEMENT
+    from .registry import STEPS
+
+    return STEPS[name].text if name in STEPS else None
 
 
 def with_proof(evidence: Evidence, argument: Argument, attempts: Mapping[str, Attempt]) -> Evidence:
@@ -35,10 +49,12 @@ def with_proof(evidence: Evidence, argument: Argument, attempts: Mapping[str, At
     unproved = list(failed)
     if EXACT_DUALS in argument.steps and evidence.verdict is not Verdict.SUPPORTED:
         unproved.append(EXACT_DUALS)
-    proof = Proof([name for name in argument.steps if name not in unproved], [*unproved, *argument.on_paper])
+    statements = {name: own[name].statement if name in own else _EXACT_DUALS_STATEMENT for name in argument.steps}
+    proved = [name for name in argument.steps if name not in unproved]
+    proof = Proof(proved, [*unproved, *argument.on_paper], statements)
     if not failed or evidence.verdict is Verdict.REFUTED:
         return replace(evidence, proof=proof)
-    name, (answer, detail) = min(failed.items(), key=lambda item: item[1].answer is Answer.UNDECIDED)
+    name, (answer, detail, _) = min(failed.items(), key=lambda item: item[1].answer is Answer.UNDECIDED)
     return replace(
         evidence,
         verdict=Verdict.INCONCLUSIVE if answer is Answer.UNDECIDED else Verdict.REFUTED,

@@ -8,6 +8,7 @@ import msgspec
 
 from ..checking.evidence import Verdict
 from ..suite.results import CaseResult, ClaimResult, Results
+from .hardness import is_hard
 from .numbers import rounded, show, times
 from .outcome import by_section, findings_of, in_words, tone_of, verdict_on
 from .promises import has_promises
@@ -50,10 +51,10 @@ def quantities(case: CaseResult) -> list[ExplainedQuantity]:
     if paper and paper.K:
         beside_K.append(f"The paper's is {rounded(paper.K)}.")
     if case.identification.runs == case.runs:
-        beside_K.append(f"Every run had it by {case.identification.latest:,}.")
+        beside_K.append(f"Every run had it by {show(case.identification.latest)}.")
     margins = [
-        ExplainedQuantity("Δ*", shown(primal_margin), "The size of the solution's smallest non-zero group."),
-        ExplainedQuantity("δ*", shown(dual_margin), "How far its nearest zero group is from entering."),
+        ExplainedQuantity("Δ*", shown(primal_margin), "The norm of the solution's smallest non-zero group."),
+        ExplainedQuantity("δ*", shown(dual_margin), "How far its nearest zero group is from becoming non-zero."),
     ]
     if not has_promises(case):
         return margins
@@ -135,12 +136,25 @@ def grid_table(results: Results) -> Table:
 def time_to_identify(case: CaseResult) -> Cell:
     """Return the cell that gives the median run's time to identify."""
     median = case.identification.median
-    if median > case.horizon:
-        return Cell(None, "not yet")
+    if median is None or median > case.horizon:
+        return Cell(None, "never")
     text = show(math.ceil(median))
     if median > case.horizon / 2:  # longer runs might well have lost the support again
         text = f"≥ {text}"
     return Cell(median, text)
+
+
+def parameters_in_words(case: CaseResult) -> str:
+    """Return the sentences that give a case's constants and parameters, each with its name."""
+    parameters = case.theory.parameters
+    sentences = (
+        f"The batch size is m = {show(parameters.batch_size)} and the step is α = {show(parameters.step)}. "
+        f"The schedule has c = {show(parameters.c)} and ζ_k = {show(parameters.zeta or 'k')}."
+    )
+    if constants := case.theory.constants:
+        convexity, smoothness = show(constants.mu), show(constants.lipschitz)
+        sentences += f" The strong convexity is μ = {convexity}, and a sample's smoothness is L = {smoothness}."
+    return sentences
 
 
 def cases_table(results: Results) -> Table:
@@ -153,7 +167,7 @@ def cases_table(results: Results) -> Table:
         forecast_time = case.forecast.identification_median if case.forecast else None
         lines.append(
             [
-                Cell(case.name, case.name, aside="hard" if case.hard else ""),
+                Cell(case.name, case.name, aside="hard" if is_hard(case) else ""),
                 case.features,
                 condition,
                 *_margins(case),

@@ -62,6 +62,8 @@ LABELS = {
     "gradients": "row gradients by then",
     "bytes_per_row": "memory for each row, bytes",
 }
+# In these fields, None stands for a time that the runs never reached.
+_TIMES = {"early", "median", "late", "latest", "first_right", "right_for_good"}
 
 
 class Cell(NamedTuple):
@@ -112,6 +114,8 @@ def _column_kind(column: Sequence[Cell]) -> str:
 def table_of(name: str, title: str, rows: Sequence[msgspec.Struct]) -> Table:
     """Return records as a table, with a column for each field that some record fills."""
     records = [msgspec.structs.asdict(row) for row in rows]
+    for record in records:
+        record |= {field: Cell(None, "never") for field in _TIMES & record.keys() if record[field] is None}
     all_fields = dict.fromkeys(field for record in records for field in record)
     fields = [field for field in all_fields if any(record.get(field) is not None for record in records)]
     headings = [LABELS.get(field, field.replace("_", " ")) for field in fields]

@@ -3,12 +3,15 @@
 Any text may be a user's, so none of it can become markup.
 """
 
+import functools
 import re
+from collections.abc import Callable
 from xml.etree import ElementTree
 
 from latex2mathml.converter import convert
 from markupsafe import Markup, escape
 
+from .line_breaks import kept_whole, unbreakable_parts
 from .numbers import printable, show
 
 # This matches a lone letter with a short subscript, as in d_{k−1} or G_r.
@@ -18,6 +21,8 @@ SUBSCRIPT = re.compile(
     r"(?:\{(?P<braced>[\w+−]{1,8})\}|(?P<bare>min|max|[a-z0-9])(?![\w-]|\.\w))"
 )
 _FORMULA = re.compile(r"\$(?=\S)([^$]*[^$\s])\$(?!\d)")  # so that "$5 or $10" is no formula
+_PUNCTUATION = ".,;:)"
+_LONG_FORMULA = 36  # from this many characters of LaTeX on, a formula may be wider than a phone
 _SCIENTIFIC = re.compile(r"(?<![\w./])(\d(?:\.\d+)?)e([-+]?\d{1,3})(?!\w|\.\w)")
 _EXPONENT = re.compile(r"(?<=\w)\^([¼½]|\d\b)")
 # These are the elements, attributes and widths of MathML that merely draw.
@@ -32,8 +37,17 @@ def subscript_of(found: re.Match[str]) -> str:
 
 
 def prose(value: object) -> Markup:
+    """Return plain text as HTML, with its subscripts and powers set as such, and no formula broken across lines."""
+    parts = unbreakable_parts(show(value))  # those to keep whole are at the odd indices
+    return Markup("").join(
+        kept_whole(_with_scripts(part), len(part)) if index % 2 else _with_scripts(part)
+        for index, part in enumerate(parts)
+    )
+
+
+def _with_scripts(plain: str) -> Markup:
     """Return plain text as HTML, with its subscripts and powers set as such."""
-    text = str(escape(show(value)))
+    text = str(escape(plain))
     text = SUBSCRIPT.sub(lambda found: f"<i>{found['letter']}</i><sub>{subscript_of(found)}</sub>", text)
     text = _SCIENTIFIC.sub(_power_of_ten, text)
     text = _EXPONENT.sub(r"<sup>\1</sup>", text)
@@ -47,25 +61,40 @@ def _power_of_ten(found: re.Match[str]) -> str:
     return power if digits == "1" else f"{digits}×{power}"
 
 
-def with_mathml(text: str) -> Markup:
-    """Typeset each $…$ as MathML, which browsers draw without scripts or fonts to fetch. The rest is prose."""
-    parts = _FORMULA.split(text)  # the formulas are at the odd indices
-    return Markup("").join(_mathml(part) if index % 2 else prose(part) for index, part in enumerate(parts))
+def with_mathml(text: str, between: Callable[[str], str] = prose) -> Markup:
+    """Typeset each $…$ as MathML, which browsers draw without scripts or fonts to fetch. `between` sets the rest."""
+    first, *others = _FORMULA.split(text)  # formulas and the words after them take turns
+    pieces = [between(first)]
+    for source, words in zip(others[::2], others[1::2], strict=True):
+        rest = words.lstrip(_PUNCTUATION)
+        pieces += [_formula(source, punctuation=words.removesuffix(rest)), between(rest)]
+    return Markup("").join(pieces)
 
 
-def _mathml(source: str) -> Markup:
-    """Return a LaTeX formula as MathML, or as its escaped source if it cannot be converted safely.
+def _formula(source: str, punctuation: str) -> Markup:
+    """Return a formula with the punctuation after it, which would otherwise be free to begin the next line."""
+    mathml = _mathml(source)
+    if mathml is None:
+        return escape(f"${source}${punctuation}")
+    if len(source) < _LONG_FORMULA:
+        return Markup('<span class="whole">{}{}</span>').format(mathml, punctuation)
+    return Markup('<span class="long" tabindex="0">{}{}</span>').format(mathml, punctuation)  # it scrolls
+
+
+@functools.lru_cache(maxsize=2048)
+def _mathml(source: str) -> Markup | None:
+    """Return a LaTeX formula as MathML, or None if it cannot be converted safely.
 
     The converter passes text and links through, so only elements and attributes that merely draw are kept.
     """
     try:
         root = ElementTree.fromstring(convert(source))
     except Exception:  # the converter has no common class for its errors
-        return escape(f"${source}$")
+        return None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]  # without its namespace
         if not _TAGS.fullmatch(element.tag):
-            return escape(f"${source}$")
+            return None
         if element.text in ("log", "exp", "cosh"):  # browsers set these with no space before their argument
             element.text += "\u2009"
         element.attrib = {
@@ -73,10 +102,7 @@ def _mathml(source: str) -> Markup:
             for name, value in element.items()
             if name in _ATTRIBUTES or (name == "width" and _SHORT_SPACE.fullmatch(value))
         }
-    text = ElementTree.tostring(root, encoding="unicode", short_empty_elements=False)
-    if len(source) < 45:
-        return Markup(text)
-    return Markup(f'<span class="long" tabindex="0">{text}</span>')  # a formula cannot wrap, so it scrolls
+    return Markup(ElementTree.tostring(root, encoding="unicode", short_empty_elements=False))
 
 
 def markdown_text(value: object) -> str:
@@ -86,21 +112,19 @@ def markdown_text(value: object) -> str:
 
 def markdown_prose(value: object) -> str:
     """Return plain text as GitHub's Markdown, with its subscripts set as such."""
-    return _markdown_with_subscripts(printable(show(value)))
+    return markdown_with_subscripts(printable(show(value)))
 
 
-def _markdown_with_subscripts(text: str) -> str:
+def markdown_with_subscripts(text: str) -> str:
     """Escape text for Markdown and set its subscripts. Two control characters stand for the tags during escaping."""
     marked = SUBSCRIPT.sub(lambda found: f"{found['letter']}\0{subscript_of(found)}\1", text)
     return _escape_markdown(marked).replace("\0", "<sub>").replace("\1", "</sub>")
 
 
-def markdown_math(text: str) -> str:
-    """Return text with $…$ formulas as GitHub's Markdown."""
+def markdown_math(text: str, between: Callable[[str], str] = markdown_with_subscripts) -> str:
+    """Return text with $…$ formulas as GitHub's Markdown. `between` sets what is no formula."""
     parts = _FORMULA.split(printable(text))  # the formulas are at the odd indices
-    return "".join(
-        _markdown_formula(part) if index % 2 else _markdown_with_subscripts(part) for index, part in enumerate(parts)
-    )
+    return "".join(_markdown_formula(part) if index % 2 else between(part) for index, part in enumerate(parts))
 
 
 def _markdown_formula(source: str) -> str:
@@ -121,4 +145,5 @@ def markdown_code(text: str) -> str:
     most_backticks = max(map(len, re.findall("`+", text)), default=0)
     fence = "`" * (most_backticks + 1)
     space = " " if most_backticks else ""
-    return f"{fence}{space}{printable(text)}{space}{fence}"
+    one_line = " ".join(map(printable, text.split(" ")))  # a path may have several spaces in a row
+    return f"{fence}{space}{one_line}{space}{fence}"

@@ -4,13 +4,18 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..checking.evidence import Verdict
+from ..claims.sections import DISTRIBUTION
 from ..suite.migration import with_claim_details
 from ..suite.results import ClaimResult, MutantResult, Results
-from . import claim_tables, commands, figures, outcome
+from . import claim_tables, commands, figures, outcome, proof_steps, terms
 from .causes import LINES, causes_of, headline_of, state_of_line
 from .conjecture_figures import pictures_of_conjecture
 from .document import TEMPLATES, Document, environment
 from .figure_choice import FigureChoice, featured_case, hardest_case
+from .hardness import is_hard
+from .links import HTML, MARKDOWN, Links, Targets, anchors
+from .other_cases import other_cases, with_distinct_names
+from .paper_findings import findings_about
 from .promises import as_shown, is_about_another_method
 from .tables import table_of
 
@@ -23,7 +28,7 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     Drawing is part of the wait, so a quick run of many cases leaves out the figures of each case, unless
     `every_figure` asks for them.
     """
-    results = as_shown(with_claim_details(results))
+    results = as_shown(with_distinct_names(with_claim_details(results)))
     causes = causes_of(results)
     tone, headline = headline_of(results, causes)
     sections = outcome.by_section(results)
@@ -48,7 +53,18 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     remark_tables = [table_of(f"finding-{each.place}", each.title, each.rows) for each in results.findings]
     all_tables = [claims_table, quantities_table, *tables.values(), *evidence_tables.values(), *remark_tables]
 
-    undecided = (Verdict.INCONCLUSIVE, Verdict.NOT_APPLICABLE)
+    steps = proof_steps.steps_of(results)
+    findings = {each.id: findings_about(each, results) for each in results.claims}
+    described_cases = other_cases(results)
+    words = terms.words_for(results)
+    targets: Targets = {
+        "claim": anchors("claim", (each.id for each in results.claims)),
+        "case": anchors("case", [*(each.name for each in results.cases), *described_cases]),
+        "step": anchors("step", steps),
+        "finding": {each.title: f"finding-{number}" for number, each in enumerate(results.findings, 1)},
+        "solver": anchors("solver", (each.name for each in results.mutants)),
+        "term": anchors("term", words),
+    }
     fields = {
         "results": results,
         "tone": tone,
@@ -66,9 +82,15 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         "support_picture": support_picture,
         "another_method": is_about_another_method(results),
         "sections": sections,
+        "section_on_the_law": DISTRIBUTION,
         "shared_reasons": shared_reasons,
         "proved": [each for each in results.claims if each.proof and each.proof.steps],
-        "undecided": [each for each in results.claims if each.verdict in undecided],
+        "unsettled": _unsettled_claims(results),
+        "steps": steps,
+        "findings_about": findings,
+        "other_cases": described_cases,
+        "words": words,
+        "symbols": terms.SYMBOLS,
         "tables": tables,
         "evidence_tables": evidence_tables,
         "remarks": list(zip(results.findings, remark_tables, strict=True)),
@@ -80,6 +102,10 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         # The templates call the following.
         "claim_tables": claim_tables,
         "outcome": outcome,
+        "links": Links(targets, HTML),
+        "md_links": Links({**targets, "solver": {}}, MARKDOWN),  # its table of wrong solvers is folded
+        "is_hard": is_hard,
+        "claims_about": lambda finding: [id for id, found in findings.items() if finding in found],
         "state_of_line": state_of_line,
         "refuting_cases": _refuting_cases,
         "replay": lambda claim: commands.replay(Path(), claim),
@@ -95,7 +121,17 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
 def notebook_html(results: Results) -> str:
     """Return the report as a fragment of HTML for a notebook. Its style does not reach outside it."""
     fields = document_of(results).fields
-    return environment().get_template("notebook.html").render(fields)
+    # A notebook shows many reports on one page, where their ids would clash. So this one has no links.
+    return environment().get_template("notebook.html").render(fields, links=Links({}, HTML))
+
+
+def _unsettled_claims(results: Results) -> dict[str, list[str]]:
+    """Return the ids of the claims that are neither supported nor refuted, by the name of their verdict."""
+    ids: dict[str, list[str]] = {}
+    for each in results.claims:
+        if each.verdict in (Verdict.INCONCLUSIVE, Verdict.NOT_APPLICABLE):
+            ids.setdefault(outcome.in_words(each), []).append(each.id)
+    return ids
 
 
 def _our_bounds_on(figure: str, results: Results) -> list[ClaimResult]:

@@ -55,7 +55,7 @@ def _easy_cases() -> list[Case]:
     about = "A stream in 8 dimensions. One batch's noise is well above δ*, so only averaging finds the support."
     quadratic = _theorem_case("quadratic", plant(Recipe()), 16, about)
     quadratic = replace(quadratic, judges_rates=True, featured=True, has_control=False)
-    about = "Little noise at the solution and more away from it, so an error in the correction term stands out."
+    about = "A stream with little noise at the solution and more away from it, so a wrong correction stands out."
     quiet = _theorem_case("quiet", plant(Recipe(noise=0.001, noise_lipschitz=0.05)), 16, about)
     about = "Exact gradients: the gradient error must be zero to rounding."
     noiseless = _theorem_case("noiseless", plant(Recipe(noise=0.0, noise_lipschitz=0.0)), 16, about)
@@ -76,25 +76,27 @@ def _stabilisation_cases() -> list[Case]:
     long_step = Case("long-step", problem, SPStorm(1.0, c=4.0, zeta=0.5), 1, about=about)
     about = "A solution close to the start, and single samples. Unstabilised, the first steps throw x_k too far."
     faint = _theorem_case("faint", plant(Recipe(signal=0.01, primal_margin=0.01)), 1, about)
-    return [replace(case, iterations=SHORTEST_HORIZON, judges_K=False) for case in (long_step, faint)]
+    cases = long_step, replace(faint, hard=True)
+    return [replace(case, iterations=SHORTEST_HORIZON, judges_K=False) for case in cases]
 
 
-def _hard_cases() -> list[Case]:
-    """Return the cases where identification is hard. All are on the schedule of the paper's experiments."""
+def _demanding_cases() -> list[Case]:
+    """Return the cases that each strain one part of the bounds. All are on the schedule of the paper's experiments.
+
+    Those with a narrow δ* are hard: their runs take long to find the support.
+    """
 
     def case(name: str, recipe: Recipe, step: float, batch_size: int, about: str) -> Case:
-        return Case(
-            name, plant(recipe), SPStorm(step), batch_size, about=about, hard=True, iterations=_HORIZONS.get(name)
-        )
+        return Case(name, plant(recipe), SPStorm(step), batch_size, about=about, iterations=_HORIZONS.get(name))
 
     about = "A stream of 12 single features. Its zero ones are so close to entering that a run needs 1,000 iterations."
     recipe = Recipe(sizes=(1,) * 12, dual_margin=0.004, condition=1.2, noise_lipschitz=0.05)
     narrow = case("narrow", recipe, step=0.5, batch_size=16, about=about)
-    about = "The sparse finite sum with a δ* that is 30 times smaller."
+    about = "As sparse, but with a δ* that is 30 times smaller."
     narrow_sparse = case("narrow-sparse", replace(SPARSE, dual_margin=0.002), step=0.5, batch_size=4, about=about)
-    about = "The stream in 8 dimensions with Gaussian noise, which is unbounded."
+    about = "A stream in 8 dimensions with Gaussian noise, which is unbounded."
     gaussian = case("gaussian", Recipe(gaussian=True, dual_margin=0.05), step=0.5, batch_size=16, about=about)
-    about = "The stream in 8 dimensions with L/μ = 50."
+    about = "A stream in 8 dimensions with L/μ = 50."
     ill_conditioned = case("ill-conditioned", Recipe(condition=50), step=0.038, batch_size=16, about=about)
     about = "A sparse finite sum of 200 features in 50 groups, of which 48 are close to entering."
     wide = case("wide", replace(SPARSE, sizes=(4,) * 50, dual_margin=0.0015), step=0.5, batch_size=4, about=about)
@@ -102,33 +104,34 @@ def _hard_cases() -> list[Case]:
     recipe = Recipe(sizes=(1,) * 4, primal_margin=0.02, dual_margin=1.0, condition=1.0, noise_lipschitz=0.05)
     weak_group = case("weak-group", recipe, step=1.0, batch_size=16, about=about)
     return [
-        replace(narrow, featured=True),
-        replace(narrow_sparse, has_control=False),
+        replace(narrow, hard=True, featured=True),
+        replace(narrow_sparse, hard=True, has_control=False),
         gaussian,
         replace(ill_conditioned, expensive=True, has_control=False),
-        replace(wide, expensive=True, has_control=False),
+        replace(wide, hard=True, expensive=True, has_control=False),
         weak_group,
     ]
 
 
 def _case_without_ridge() -> Case:
     """Return a case that is not strongly convex, where only the claims for any problem apply."""
-    about = "The dense logistic sum with no ridge. It is not strongly convex, so no bound holds in advance."
+    about = "As logistic, but with no ridge. It is not strongly convex, so no bound holds in advance."
     problem = plant(replace(LOGISTIC, mu=0.0))
-    return Case("ridgeless", problem, SPStorm(4.0), 16, about=about, iterations=SHORTEST_HORIZON, judges_K=False)
+    case = Case("ridgeless", problem, SPStorm(4.0), 16, about=about, iterations=SHORTEST_HORIZON, judges_K=False)
+    return replace(case, hard=True)
 
 
 @cache
 def planted_cases() -> dict[str, Case]:
     """Return the planted cases by name, without those for the lazy kernel, which a generator cannot use."""
-    cases = *_easy_cases(), *_stabilisation_cases(), *_hard_cases(), _case_without_ridge()
+    cases = *_easy_cases(), *_stabilisation_cases(), *_demanding_cases(), _case_without_ridge()
     return {case.name: case for case in cases}
 
 
 @cache
 def all_cases() -> dict[str, Case]:
     """Return every built-in case by name: the planted ones, those for the lazy kernel, and one on real data."""
-    about = "The sparse problem again, through the lazy kernel."
+    about = "As sparse, through the lazy kernel."
     lazy = replace(planted_cases()["sparse"], name="sparse-lazy", about=about, kernel="lazy")
     about = "Real data: 569 rows of the Wisconsin diagnostic set, logistic loss with ridge 0.5, ten groups."
     real = _theorem_case("breast-cancer", breast_cancer(), 256, about)

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ import spstorm
 from .._solver import LinearLoss, Method
 from ..bounds.constants import ETA_0, failure_probability
 from ..checking.binomial import judge_rate
-from ..problems.planting import plant
+from ..problems.planting import Recipe, plant
 from ..runs.case import Case
 from ..runs.methods import METHODS, gradients_used
 from ..runs.simulation import simulate_case
@@ -18,12 +19,28 @@ from ..runs.solver_runs import SolverSimulator
 from .cases import LOGISTIC, SPARSE
 from .results import TableOneRow
 
-# The recipe, batch size and kernel. Margins are narrower than in the claims' cases, where every method is soon right.
+
+class TableOneCase(NamedTuple):
+    """This is a case of the table. Its margin is narrow, since on the claims' cases every method is soon right."""
+
+    recipe: Recipe
+    batch_size: int
+    kernel: str
+    about: str
+
+
 CASES = {
-    "logistic": (replace(LOGISTIC, dual_margin=0.003), 16, "plain"),
-    "sparse": (replace(SPARSE, dual_margin=0.005), 4, "plain"),
-    "sparse-lazy": (replace(SPARSE, dual_margin=0.005), 4, "lazy"),
+    "table-1-logistic": TableOneCase(
+        replace(LOGISTIC, dual_margin=0.003), 16, "plain", "As logistic, but with δ* = 0.003 in place of 0.025."
+    ),
+    "table-1-sparse": TableOneCase(
+        replace(SPARSE, dual_margin=0.005), 4, "plain", "As sparse, but with δ* = 0.005 in place of 0.06."
+    ),
+    "table-1-sparse-lazy": TableOneCase(
+        replace(SPARSE, dual_margin=0.005), 4, "lazy", "As table-1-sparse, through the lazy kernel."
+    ),
 }
+FORMER_NAMES = {name.removeprefix("table-1-"): name for name in CASES}  # as stored results may have them
 STEPS = 4000
 
 
@@ -45,7 +62,7 @@ def _bytes_for_each_row(method: Method, case: Case, loss: LinearLoss) -> int:
 
 def measure(name: str, case_name: str, seed: int, runs: int) -> TableOneRow:
     """Run the method with this name on one of `CASES`, and return its row of the table."""
-    recipe, batch_size, kernel = CASES[case_name]
+    recipe, batch_size, kernel, _ = CASES[case_name]
     case = Case(case_name, plant(recipe), spstorm.SPStorm(), batch_size, kernel=kernel, iterations=STEPS)
     loss = case.problem.loss
     assert isinstance(loss, LinearLoss)

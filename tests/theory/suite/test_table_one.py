@@ -15,7 +15,7 @@ def test_only_pstorm_loses_the_support_and_only_saga_stores_rows(name, case):
     assert row.identify == RUNS
     if row.method == "PStorm":
         assert row.verdict == "refuted"
-        assert case == "logistic" or row.keep < 5
+        assert case == "table-1-logistic" or row.keep < 5
     else:
         assert row.keep == RUNS
     assert row.bytes_per_row == (8 if row.method == "SAGA" else 0)
