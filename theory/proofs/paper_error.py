@@ -12,7 +12,7 @@ from .symbols import exp, given, implies, log, non_negative, positive, sqrt
 
 @step("k-lower")
 def k_lower(moved: float) -> Conclusions:
-    r"""The weights fall from k̲ on.
+    r"""The weights begin at a half, and then fall.
 
     Let $c > 1$. Then $\beta_k = c/(k+1)$ for $k \ge \underline{k}$, and $\beta_k = 1/2 < c/(k+1)$ for
     $k \le \underline{k} - 1$.

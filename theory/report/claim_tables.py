@@ -54,7 +54,7 @@ def quantities(case: CaseResult) -> list[ExplainedQuantity]:
         beside_K.append(f"Every run had it by {show(case.identification.latest)}.")
     margins = [
         ExplainedQuantity("Δ*", shown(primal_margin), "The norm of the solution's smallest non-zero group."),
-        ExplainedQuantity("δ*", shown(dual_margin), "How far its nearest zero group is from becoming non-zero."),
+        ExplainedQuantity("δ*", shown(dual_margin), "How far its nearest zero group is from entering the support."),
     ]
     if not has_promises(case):
         return margins

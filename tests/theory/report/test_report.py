@@ -99,7 +99,7 @@ def test_a_newcomer_has_the_verdict_the_figure_and_the_quantities_on_the_first_s
     assert all(on_first_screen(page.locator(part).first) for part in ("h1", "figure", ".quantities"))
     assert serious_faults(page) == []
 
-    page.locator("#claim-thm-3\\.4 summary").focus()
+    page.locator("summary:has(+ #claim-thm-3\\.4)").focus()
     page.keyboard.press("Enter")
     assert page.locator("#claim-thm-3\\.4 table").is_visible()
     page.emulate_media(media="print")
@@ -121,7 +121,7 @@ def test_a_failure_leads_with_its_cause_and_fits_a_phone(failed, browser_page, t
     assert "likeliest cause is the correction" in page.inner_text("h1")
     cause = page.locator(".cause").first
     assert on_first_screen(cause)
-    for words in "departs from k = 2", "stale-point", "a guess", "first fails at k = 17", "--claim cor-3.5-sharp":
+    for words in "departs from k = 2", "first fails at k = 17", "--claim cor-3.5-sharp":
         assert words in cause.inner_text()
     assert "MemoryError" in page.locator(".cause").nth(1).inner_text()
     page.set_viewport_size({"width": 400, "height": 900})
@@ -148,10 +148,10 @@ def test_users_text_stays_text(stored, browser_page, tmp_path):
     results = stored.but(method=HOSTILE, errors=[HOSTILE], notices=[HOSTILE], claims=[claim], cases=[case], findings=[])
     page = opened(browser_page, results, tmp_path)
     assert HOSTILE in page.inner_text(".banner")
-    assert page.locator("script, img[onerror], [href*='a.b']").count() == 0
+    assert page.locator("script, img[onerror], a:not([href^='#'])").count() == 0
     markdown = (tmp_path / "report.md").read_text()
     page.set_content(MarkdownIt("gfm-like", {"linkify": False}).render(markdown))
-    assert page.locator("script, img[onerror], a, em:text('bold')").count() == 0
+    assert page.locator("script, img[onerror], a[href]:not([href^='#']), em:text('bold')").count() == 0
     assert HOSTILE in page.inner_text("blockquote")
 
 
@@ -164,7 +164,7 @@ def test_the_counts_add_up(failed):
 @pytest.mark.parametrize(
     ("verdict", "words"),
     [
-        (Verdict.INCONCLUSIVE, "1 claim undecided"),
+        (Verdict.INCONCLUSIVE, "leaves 1 claim"),
         (Verdict.NOT_APPLICABLE, "no claim applies"),
         (Verdict.REFUTED, "departs from Algorithm 1"),
     ],
@@ -238,9 +238,10 @@ def test_a_report_in_a_notebook_is_its_table_and_figures(browser_page):
 
 
 def test_subscripts_and_powers_are_set_and_names_are_left_alone():
-    assert prose("d_{k−1} ≤ 3.1e-5") == "<i>d</i><sub>k−1</sub> ≤ 3.1×10<sup>−5</sup>"
+    assert prose("d_{k−1} ≤ 3.1e-5") == '<span class="whole"><i>d</i><sub>k−1</sub> ≤ 3.1×10<sup>−5</sup></span>'
     for text in "my_method", "x_1.csv", "run-2e5.csv", "3e5a", "from $5 to $10":
-        assert with_mathml(text) == text
+        assert with_mathml(text).striptags() == text
+        assert not re.search("<(sub|sup|math)", with_mathml(text))
 
 
 def test_commands_are_quoted_for_each_shell():

@@ -326,8 +326,9 @@ def test_a_page_about_another_method_shows_no_promise_of_ours(tmp_path):
     def shown(method, claims):
         page = theory.check(theory.planted(), method, claims=claims, **SHORT).save(tmp_path / method.__name__)
         text = "".join(each.read_text() for each in (page.with_name("report.md"), *page.parent.glob("figures/*.svg")))
-        statements = text.partition("## The claims")[2].partition("## How hard")[0]
-        return [words for words in promises if words in text.replace(statements, "")]
+        for first, after in ("## The claims", "## How hard"), ("## The statements", "\n---\n"):  # and the Terms
+            text = text.replace(text.partition(first)[2].partition(after)[0], "")
+        return [words for words in promises if words in text]
 
     assert shown(sgd, [bounded]) == shown(sgd, None) == []
     assert shown(storm_with(), None) == list(promises)
