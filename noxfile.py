@@ -89,6 +89,13 @@ def mutate(session):
 
 
 @nox.session
+def fallbacks(session):
+    """Remove each private name of another library in turn, and run a fit and a quick verify. CI does not run this."""
+    install(session)
+    session.run("python", "-m", "tests.dependencies.remove_each", *session.posargs, env=ONE_THREAD)
+
+
+@nox.session
 def bench(session):
     """Measure the speed and memory targets. SPSTORM_DATA names the folder of public data sets."""
     install(session, "test", "bench")

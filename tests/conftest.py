@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,16 @@ def pytest_collection_modifyitems(items):
             item.add_marker("browser")
         if any(item.get_closest_marker(name) for name in ("browser", "latex", "cluster")):
             item.add_marker("slow")
+
+
+@pytest.fixture(autouse=True)
+def _no_fallback():
+    """A user is only told that a private part of Numba has failed. Here the test that meets it fails."""
+    yield
+    fallback = sys.modules.get("spstorm._jit.fallback")
+    if fallback and fallback.fallbacks:
+        consequence, error = fallback.fallbacks.popitem()
+        raise AssertionError(f"spstorm {consequence}") from error
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import lazy_loader
 
-_stub = ast.parse(Path(__file__).with_suffix(".pyi").read_text())
+_stub = ast.parse(Path(__file__).with_suffix(".pyi").read_text("utf-8"))
 _names: dict[str, list[str]] = {}
 for _line in _stub.body:
     _names.setdefault(_line.module.removeprefix("spstorm."), []).extend(alias.name for alias in _line.names)

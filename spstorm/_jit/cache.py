@@ -1,7 +1,9 @@
 """This module keeps machine code on disk, in one file for each kernel, named by its fingerprint and led by a checksum.
 
 A file is written whole or not at all, and processes that write the same name write the same kernel, so they need no
-lock. Whatever goes wrong here costs a compilation and no more.
+lock. A file that is damaged, or cannot be written, costs a compilation and no more.
+
+It uses private names of Numba, so only linking.py may import it.
 """
 
 import contextlib
@@ -20,7 +22,6 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
-from numba.misc.appdirs import AppDirs
 
 Kernel: TypeAlias = Any  # Numba's CompileResult, which does not declare its fields
 
@@ -38,13 +39,10 @@ def toolchain() -> str:
 def load(name: str, source_file: str) -> Kernel | None:
     """Return the cached kernel of this name, or None if no folder has a sound copy."""
     for folder in _folders(source_file):
-        with contextlib.suppress(Exception):
-            content = (folder / name).read_bytes()
-            if content[:_CHECKSUM_BYTES] == _checksum(
-                name, content[_CHECKSUM_BYTES:]
-            ):  # damaged machine code would crash, not raise
-                rtsys.initialize(cpu_target.target_context)
-                return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(content[_CHECKSUM_BYTES:]))
+        fields = _stored_fields(folder, name)
+        if fields is not None:
+            rtsys.initialize(cpu_target.target_context)
+            return CompileResult._rebuild(cpu_target.target_context, *fields)
     return None
 
 
@@ -65,15 +63,27 @@ def save(name: str, source_file: str, result: Kernel) -> None:
                 draft.unlink()
 
 
+def _stored_fields(folder: Path, name: str) -> tuple[object, ...] | None:
+    """Return what a kernel is rebuilt from, or None if its file is missing or damaged."""
+    with contextlib.suppress(Exception):
+        content = (folder / name).read_bytes()
+        checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if checksum == _checksum(name, pickled):  # damaged machine code would crash, not raise
+            return pickle.loads(pickled)
+    return None
+
+
 def _checksum(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
 
 
 def _folders(source_file: str) -> Iterator[Path]:
     """Yield each folder that may hold the kernels of this source file, the preferred one first."""
-    if chosen := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):  # not Numba's setting, which moves while a user's file is loaded
         yield Path(chosen) / "spstorm"
         return
     if os.path.isfile(source_file):
         yield Path(source_file).parent / "__pycache__"
-    yield Path(AppDirs(appname="numba", appauthor=False).user_cache_dir) / "spstorm"
+    import platformdirs  # seldom needed
+
+    yield platformdirs.user_cache_path("numba", appauthor=False) / "spstorm"

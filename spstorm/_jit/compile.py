@@ -2,38 +2,44 @@
 
 A `@compiled` function can be called from Python and from other compiled functions. A `@record` is a NamedTuple
 whose `@compiled` methods can be too. Compiled code allocates nothing: its caller owns every array.
+
+Machine code comes from linking.py, which needs private names of Numba. If anything goes wrong there, it comes from
+public_route.py for the rest of the process, which is slower.
 """
 
 import functools
-import hashlib
+import threading
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import extending
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, Signature, infer_global
 
-from . import cache
-from .fingerprint import KernelSource, fingerprint, records, sources, text_of
+from . import public_route
+from .fallback import linking_errors, note_fallback
+from .fingerprint import KernelSource, records, sources
 
+try:
+    from . import linking
+except Exception as error:
+    linking_errors.append(error)
+
+Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
-# Inlined, and without reference counts, a helper costs nothing, and threads share no counter.
-_OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
-_OPTIONS["no_cfunc_wrapper"] = True  # nothing calls it, and it takes time to compile
-_INTERPRET = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_INTERPRET = isinstance(numba.njit(lambda: None), types.FunctionType)  # as under NUMBA_DISABLE_JIT=1
 _NUMBERS = float, int, np.number, np.bool_
-_templates: dict[object, type[AbstractTemplate]] = {}
+_compiling = threading.RLock()
 
 
 def compiled(function: Function, **options: object) -> Function:
     """Compile `function` on first use. Given an object that only Python can run, such as a Stream, interpret it."""
     source = KernelSource(function, _OPTIONS | options)
-    kernels: dict[tuple[object, ...], cache.Kernel] = {}
+    kernels: dict[tuple[object, ...], Callable[..., object]] = {}
 
     @functools.wraps(function)
     def call(*args: object) -> object:
@@ -45,12 +51,11 @@ def compiled(function: Function, **options: object) -> Function:
         if kernel is None:
             if object in kinds:
                 return function(*args)
-            with global_compiler_lock:
-                kernel = kernels[kinds] = kernels.get(kinds) or _kernel(source, tuple(map(numba.typeof, args)))
-        return kernel.entry_point(*args)  # the kinds fix the types, so Numba need not work them out again
+            kernel = kernels[kinds] = _machine_code(source, args)
+        return kernel(*args)
 
     sources[call] = source
-    _offer_to_kernels(call, source)
+    _by_linking(lambda: linking.offer_to_kernels(call, source))
     return cast(Function, call)
 
 
@@ -70,59 +75,32 @@ def intrinsic(in_python: Callable[..., object]) -> Callable[[Callable[..., Any]]
     return define
 
 
-class RecordType(numba.types.NamedTuple):
-    """Records have this Numba type of our own, so that our methods attach to nobody else's tuples."""
-
-
-extending.register_model(RecordType)(extending.models.TupleModel)
-
-
-@extending.infer_getattr
-class _Members(AttributeTemplate):
-    """This tells Numba the types of a record's fields and compiled methods."""
-
-    key = RecordType
-
-    def generic_resolve(self, record: Any, name: str) -> Any:  # type: ignore[override]
-        if name in record.fields:
-            return record[record.fields.index(name)]
-        template = _templates.get(getattr(record.instance_class, name, None))
-        return template and numba.types.BoundFunction(template, record)
-
-
 def record(cls: Class) -> Class:
     """Let compiled code take this NamedTuple and call its `@compiled` methods."""
     records[cls] = cls._fields  # type: ignore[attr-defined]
-    extending.typeof_impl.register(cls)(lambda value, _: RecordType([numba.typeof(field) for field in value], cls))
+    _by_linking(lambda: linking.give_own_type(cls))
     return cls
 
 
-def _offer_to_kernels(call: Callable[..., object], source: KernelSource) -> None:
-    """Let compiled code call this function.
+def _by_linking(use: Callable[[], Result]) -> Result | None:
+    """Return the result of a use of linking.py, or None if that module has failed, now or before."""
+    if not linking_errors:
+        try:
+            return use()
+        except Exception as error:
+            linking_errors.append(error)
+    return None
 
-    It is cached like a kernel, so an edit to its caller does not compile it again.
-    """
-    code_for = functools.cache(functools.partial(_kernel, source, helper=True))
 
-    class Template(AbstractTemplate):
-        key = staticmethod(call)
-        this = None  # Numba puts a method's record in `this`
-
-        def generic(self, args: Any, keywords: Any) -> Any:
-            if keywords:
-                return None
-            args = tuple(map(numba.types.unliteral, args))
-            result = code_for(args if self.this is None else (self.this, *args)).signature.return_type
-            return Signature(result, args, recvr=self.this)
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        code = code_for(tuple(signature.args))
-        context.add_linking_libs([code.library])
-        return context.call_internal(builder, code.fndesc, code.signature, args)
-
-    _templates[call] = Template
-    infer_global(call, numba.types.Function(Template))
-    extending.lower_builtin(call, numba.types.VarArg(numba.types.Any))(lower)
+def _machine_code(source: KernelSource, args: tuple[object, ...]) -> Callable[..., object]:
+    """Return a function that runs the kernel on arguments of these types."""
+    with _compiling:  # a thread that waited here then finds the kernel in the cache
+        kernel = _by_linking(lambda: linking.entry_point(source, args))
+        if kernel is None:
+            classes = [kind for kind in _kinds(args) if isinstance(kind, type) and kind in records]
+            kernel = public_route.dispatcher(source, args, classes)  # this raises if the fault is the kernel's own
+            note_fallback("compiles by a slower route", linking_errors[0])
+        return kernel
 
 
 def _kinds(values: tuple[object, ...]) -> Iterator[object]:
@@ -138,40 +116,3 @@ def _kinds(values: tuple[object, ...]) -> Iterator[object]:
             yield int if value < 2**63 else np.uint64
         else:
             yield type(value) if isinstance(value, _NUMBERS) else object
-
-
-def _classes(signature: Iterable[object]) -> Iterator[type]:
-    """Yield the class of each record in a signature, and of each record within those."""
-    for each in signature:
-        if isinstance(each, RecordType):
-            yield each.instance_class
-        if isinstance(each, numba.types.BaseTuple):
-            yield from _classes(cast(Any, each))
-
-
-def _kernel(source: KernelSource, signature: tuple[numba.types.Type, ...], helper: bool = False) -> cache.Kernel:
-    """Return the machine code for one signature, from our cache or freshly compiled.
-
-    Numba's own cache misses an edit to a helper in another file, so `verify` would check yesterday's algorithm.
-    """
-    function = source.function
-    classes = list(_classes(signature))
-    made_from = fingerprint(source, classes)
-    machinery = text_of(compiled, record, _offer_to_kernels, _Members.generic_resolve, _kernel)
-    parts = made_from, classes, [*map(str, signature)], helper, machinery, cache.toolchain()
-    digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-    name = f"{function.__name__}-{digest}.nbc"
-    file = function.__code__.co_filename
-    kernel = cache.load(name, file) if made_from else None
-    if kernel:
-        return kernel
-    # Kernels from many processes meet in one, so each needs a symbol of its own.
-    renamed = types.FunctionType(function.__code__, function.__globals__, function.__name__, None, function.__closure__)
-    renamed.__qualname__ = f"{function.__qualname__}_{digest}"
-    options: Any = {**source.options, "nogil": True, "no_cpython_wrapper": helper}
-    dispatcher = numba.njit(renamed, **options)
-    dispatcher.compile(signature)
-    kernel = dispatcher.overloads[signature]
-    if made_from:
-        cache.save(name, file, kernel)
-    return kernel

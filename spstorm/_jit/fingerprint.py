@@ -44,6 +44,21 @@ def fingerprint(source: KernelSource, classes: Iterable[type]) -> str | None:
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
+def renamed(function: Callable[..., object], digest: str) -> Callable[..., object]:
+    """Return a copy of a function, with the digest in its name.
+
+    Kernels from many processes meet in one, so each needs a symbol of its own.
+    """
+    copy = types.FunctionType(function.__code__, function.__globals__, function.__name__, None, function.__closure__)
+    copy.__qualname__ = f"{function.__qualname__}_{digest}"
+    return copy
+
+
+def digest_of(*parts: object) -> str:
+    """Return a short hash of all that a kernel is made from."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
 class _Walk:
     """A walk follows a kernel to the functions, record methods and constants that it can reach."""
 

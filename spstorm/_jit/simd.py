@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from .compile import compiled, intrinsic
 
@@ -17,20 +16,26 @@ _LOG2_LOW = 1.42860682030941723212e-6
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
-@intrinsic(lambda array, index: None)
+@intrinsic(lambda array, index: index)
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line of `array`'s element `index`. An index past the end is harmless."""
+    """Ask for the cache line of `array`'s element `index`, and return that. An index past the end is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        offset = context.cast(builder, args[1], signature.args[1], types.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, cgutils.int32_t(0), cgutils.int32_t(3), cgutils.int32_t(1)])
-        return context.get_dummy_value()
+        try:
+            data = context.make_array(array)(context, builder, args[0]).data
+        except Exception as error:  # make_array is private to Numba, and a prefetch is only a hint
+            from .fallback import note_fallback  # as a global, it would leave the kernel without a fingerprint
 
-    return types.none(array, index), generate
+            note_fallback("does not prefetch", error)
+            return args[1]
+        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [args[1]]), pointer)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(hint, [address, integer(0), integer(3), integer(1)])
+        return args[1]
+
+    return types.intp(array, types.intp), generate
 
 
 @intrinsic(lambda rounded: np.exp2(rounded - _ROUNDER))
@@ -50,7 +55,7 @@ def _polynomial(_: Any, terms: Any, t: Any) -> Any:
     """Evaluate a polynomial by Horner's rule, written out: an inner loop would stop the outer one from vectorising."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total, *rest = cgutils.unpack_tuple(builder, args[0])
+        total, *rest = (builder.extract_value(args[0], place) for place in range(len(terms)))
         for term in rest:
             total = builder.fadd(builder.fmul(total, args[1], flags=["contract"]), term, flags=["contract"])
         return total

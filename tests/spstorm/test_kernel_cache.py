@@ -53,7 +53,7 @@ def kernel(part):
 
 # `fresh()` forgets the package, as a new process would, and spares the test the import of Numba.
 PRELUDE = """
-import importlib, pathlib, sys, numba
+import importlib, os, pathlib, sys, numba
 compilations = []
 njit = numba.njit
 def counting(function, **options):
@@ -155,7 +155,7 @@ def disk_full(path, content):
     raise OSError(28, "No space left on device")
 pathlib.Path.write_bytes = disk_full
 fresh(); show(); print(len([*entry.parent.glob("kernel*"), *entry.parent.glob(".*")]))
-numba.config.CACHE_DIR = "helpers.py"; fresh(); show()
+os.environ["NUMBA_CACHE_DIR"] = "helpers.py"; fresh(); show()
 """
     expected = ["6 compiled", *["6 compiled", "6 loaded"] * 3, "6 compiled", "6 compiled", "0", "6 compiled"]
     assert lines(start(code)) == expected

@@ -3,14 +3,13 @@
 import json
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from unittest import mock
 
 import hypothesis
 import numpy as np
 from hypothesis import strategies as st
-from hypothesis.internal.conjecture import providers
 
 from ..runs.case import seed_for
 from .check import SHIPPED, Budget, Check, Subject
@@ -155,14 +154,17 @@ class _Search:
 def _isolated() -> Iterator[None]:
     """Keep Hypothesis out of the user's folder, and make its cases depend on the seed alone.
 
-    Otherwise it would borrow constants from whichever modules this worker has loaded.
+    Otherwise it would borrow constants from whichever modules this worker has loaded. Neither has a public setting.
+    If a private one is gone, the search is as sound as before, so it goes on without.
     """
-    with (
-        tempfile.TemporaryDirectory() as home,
-        mock.patch.object(providers, "is_local_module_file", return_value=False),
-    ):
-        hypothesis.configuration.set_hypothesis_home_dir(home)
-        try:
-            yield
-        finally:
-            hypothesis.configuration.set_hypothesis_home_dir(None)
+    with ExitStack() as stack:
+        with suppress(ImportError, AttributeError):
+            from hypothesis.internal.conjecture import providers
+
+            stack.enter_context(mock.patch.object(providers, "is_local_module_file", return_value=False))
+        with suppress(ImportError, TypeError):
+            from hypothesis.configuration import set_hypothesis_home_dir
+
+            set_hypothesis_home_dir(stack.enter_context(tempfile.TemporaryDirectory()))
+            stack.callback(set_hypothesis_home_dir, None)
+        yield

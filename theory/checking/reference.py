@@ -38,7 +38,7 @@ def _solved(problem: cp.Problem, settings: dict[str, Any]) -> bool:
             problem.solve(**settings)
         except cp.SolverError:
             return False
-    return problem.status in cp.settings.SOLUTION_PRESENT
+    return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
 
 
 def solve(problem: cp.Problem) -> None:

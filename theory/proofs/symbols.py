@@ -35,9 +35,8 @@ class Prover:
         self._tactic = functools.cache(
             lambda order: z3.With("qfnra-nlsat", shuffle_vars=bool(order), seed=order, ctx=context)
         )
-        self._limits = z3.args2params((), {"rlimit": _EFFORT, "timeout": _TIMEOUT}, context)
-        self._expand_options = z3.args2params((), {"som": True, "som_blowup": 10**6}, context)
         self._answers: dict[tuple[int, ...], tuple[z3.CheckSatResult, z3.Solver, list[z3.BoolRef]]] = {}
+        self._expansions: dict[int, tuple[z3.ArithRef, z3.ArithRef]] = {}
         self.number = functools.cache(functools.partial(_exact_number, context))
 
     def check(self, facts: list[z3.BoolRef]) -> tuple[z3.CheckSatResult, z3.Solver]:
@@ -49,19 +48,28 @@ class Prover:
         if key not in self._answers:
             for order in range(_VARIABLE_ORDERS):
                 solver = self._tactic(order).solver()
-                z3.Z3_solver_set_params(self.context.ref(), solver.solver, self._limits.params)
-                for fact in facts:  # Solver.add would spend more on checking sorts than z3 does on solving
-                    z3.Z3_solver_assert(self.context.ref(), solver.solver, fact.as_ast())
+                solver.set(rlimit=_EFFORT, timeout=_TIMEOUT)
+                solver.add(self._as_vector(facts))
                 answer = solver.check()
                 if answer != z3.unknown:
                     break
             self._answers[key] = answer, solver, facts  # the facts are kept, or z3 would reuse their ids
         return self._answers[key][:2]
 
+    def _as_vector(self, facts: list[z3.BoolRef]) -> z3.AstVector:
+        """Return the facts as a vector. Given a list, a solver spends more on checking sorts than on solving."""
+        vector = z3.AstVector(ctx=self.context)
+        for fact in facts:
+            vector.push(fact)
+        return vector
+
     def expanded(self, polynomial: z3.ArithRef) -> z3.ArithRef:
         """Return the polynomial as a sum of monomials."""
-        expanded = z3.Z3_simplify_ex(self.context.ref(), polynomial.as_ast(), self._expand_options.params)
-        return z3.ArithRef(expanded, self.context)
+        key = polynomial.get_id()
+        if key not in self._expansions:
+            expansion = z3.simplify(polynomial, som=True, som_blowup=10**6)
+            self._expansions[key] = expansion, polynomial  # it is kept, or z3 would reuse its id
+        return self._expansions[key][0]
 
 
 def _exact_number(context: z3.Context, number: float) -> z3.ArithRef:

@@ -2,9 +2,11 @@
 
 import inspect
 import itertools
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import msgspec
 from hypothesis import strategies as st
@@ -204,7 +206,10 @@ def _shrunk(arguments: Inputs, candidates: Candidates, refutes: Callable[[Inputs
 
 def _source(code: object) -> str:
     """Return FILE.py:NAME for a replay. For code from a notebook the replay finds no such file, and then asks."""
-    return f"{code.__code__.co_filename}:{code.__name__}" if inspect.isfunction(code) else str(code)
+    if not inspect.isfunction(code):
+        return str(code)
+    file = code.__code__.co_filename
+    return f"{file if Path(file).is_file() else '<no file>'}:{code.__qualname__}"
 
 
 def search_plan(
@@ -214,6 +219,7 @@ def search_plan(
     budget: Budget,
 ) -> Plan:
     """Search for a counterexample to each conjecture, and plan to judge it on the problem where its search ended."""
+    started = time.perf_counter()
     simulator = simulator_for(method)
     settings = msgspec.structs.replace(settings, seed=budget.seed, method=_source(method) if method else None)
     claims = []
@@ -234,7 +240,8 @@ def search_plan(
     if any(each.refutes for each in searches.values()):  # a shrunk problem barely fails: a quick look might miss it
         budget = replace(budget, quick=False)
     name = None if method is None else name_of(method)
-    return Plan(cases, claims, budget, simulator, name, own_problem=True, searches=searches)
+    seconds = time.perf_counter() - started
+    return Plan(cases, claims, budget, simulator, name, own_problem=True, searches=searches, seconds_to_plan=seconds)
 
 
 def _is_called(name: str, case: Case) -> bool:
