@@ -127,7 +127,6 @@ def test_stored_results_are_drawn_again_with_every_claim(spstorm_theory, path):
 def test_a_failed_run_is_drawn_again_with_its_diagnosis_and_its_baseline(spstorm_theory):
     page = redraw(spstorm_theory, SECOND / "failed.json.gz")
     assert "plain momentum" in page
-    assert "no-correction" in page
     assert "41 measures" in page
 
 

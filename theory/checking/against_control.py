@@ -42,6 +42,7 @@ _COLUMNS = [
     *(_Column(name, f"the last {name}") for name in _CURVES),
     _Column("time", "the time to identify"),
 ]
+_TIME = len(_COLUMNS) - 1
 _LEVEL = TEST_LEVEL / len(_COLUMNS)  # so that a case counts as one test in the chance of a false alarm
 
 
@@ -129,6 +130,11 @@ class AgainstControl(Check):
             return Finding(
                 case=case.name, verdict=Verdict.INCONCLUSIVE, up_to_k=case.horizon, could_fail=False, note=note
             )
+        never, never_in_control = (int(np.sum(each[:, _TIME] > case.horizon)) for each in (outcomes, control))
+        sizes = [f"{_times(ratio)} {column.words}" for ratio, column in zip(ratios, _COLUMNS, strict=False)]
+        if never or never_in_control:  # the ranks still hold, but a ratio of the times would be one of the horizon
+            ratios[_TIME] = np.nan
+            sizes[_TIME] = _times_with_never(_TIME in worse, never, never_in_control, len(outcomes))
         return Finding(
             case=case.name,
             verdict=Verdict.REFUTED if worse else Verdict.INCONCLUSIVE if quick else Verdict.SUPPORTED,
@@ -137,11 +143,11 @@ class AgainstControl(Check):
             error_ratio=float(ratios[0]),
             gap_ratio=float(ratios[1]),
             distance_ratio=float(ratios[2]),
-            time_ratio=float(ratios[-2]),
+            time_ratio=float(ratios[_TIME]),
             gradients_ratio=float(ratios[-1]),
             is_better=bool(better) or None,
             read=what_was_read(case, k, []),
-            note=_differences(worse, better, ratios),
+            note=_differences(worse, better, sizes, float(ratios[-1])),
         )
 
 
@@ -173,19 +179,24 @@ def _support_hangs_on_rounding(case: Case) -> bool:
     return bool(is_tight.any())
 
 
-def _differences(worse: Sequence[int], better: Sequence[int], ratios: Array) -> str | None:
-    """Say in which columns a method differs from Algorithm 1, and at what cost."""
+def _differences(worse: Sequence[int], better: Sequence[int], sizes: Sequence[str], gradients: float) -> str | None:
+    """Say in which columns a method differs from Algorithm 1, by how much, and with what ratio of sample gradients."""
 
     def clause(word: str, places: Sequence[int]) -> str:
         first_of_each = {_COLUMNS[place].quantity: place for place in reversed(places)}
-        sizes = [f"{_times(ratios[place])} {_COLUMNS[place].words}" for place in sorted(first_of_each.values())]
-        return f"{word} than Algorithm 1, with {', '.join(sizes)}"
+        return f"{word} than Algorithm 1, with {', '.join(sizes[place] for place in sorted(first_of_each.values()))}"
 
     clauses = [clause(word, places) for word, places in (("worse", worse), ("better", better)) if places]
     if not clauses:
         return None
-    cost = f"; it uses {_times(ratios[-1])} the sample gradients" if np.isfinite(ratios[-1]) else ""
+    cost = f"; it uses {_times(gradients)} the sample gradients" if np.isfinite(gradients) else ""
     return f"it is {', and '.join(clauses)}{cost}"
+
+
+def _times_with_never(is_worse: bool, never: int, never_in_control: int, runs: int) -> str:
+    """Say how the times to identify differ where some runs never identify."""
+    length = "longer" if is_worse else "shorter"
+    return f"a {length} time to identify (never in {never} of {runs} runs, against {never_in_control})"
 
 
 def _times(ratio: float) -> str:

@@ -10,6 +10,7 @@ from scipy import special
 
 from .._solver import Array
 from ..runs.case import ROUNDING, Case, Iterations
+from ..runs.quantities import Flags
 from ..runs.trajectory import Trajectory
 from .binomial import CONFIDENCE, TEST_LEVEL, judge_rate
 from .evidence import Finding, Verdict
@@ -17,6 +18,7 @@ from .inequality import Inequality, allowing_for_rounding, first_failure
 from .study import Outcome
 
 Statement = Callable[[Trajectory], object]
+WHOLE_RUN = -1  # in the place of the first k that fails, for a statement that speaks of no one iteration
 
 
 class Sample(NamedTuple):
@@ -90,25 +92,34 @@ class AtEachIteration:
         return unless_too_loose(found, _too_loose(k, [idle], [bound]))
 
 
-class IdentifiedByK:
-    """A time to identify must be at most K, with the stated probability. Only runs that go past K can tell."""
+def _y_has_the_support(run: Trajectory) -> Flags:
+    return run.identified
+
+
+class IdentifiedByK(NamedTuple):
+    """A time to identify must be at most K, with the stated probability. Only runs that go past K can tell.
+
+    `is_right` says at which iterations a run has the support that the time is about.
+    """
+
+    is_right: Callable[[Trajectory], Flags] = _y_has_the_support
 
     def outcome(self, statement: Statement, run: Trajectory) -> Outcome:
-        """Return the time, and K."""
-        return _two_sides(statement, run)
+        """Return the time, K, and the first k from K on at which the support is wrong, or else 0."""
+        time, K = _two_sides(statement, run)
+        if time <= K or run.case.horizon < K:
+            return time, K, 0
+        # Only a run that fails reads the support at each iteration, so a right method does not pay for keeping it.
+        return time, K, first_failure(run._k, self.is_right(run) | (run._k < K)) or WHOLE_RUN
 
     def findings(self, sample: Sample) -> list[Finding]:
-        times, bounds = sample.outcomes.T
+        times, bounds, failed_at = sample.outcomes.T
         K = float(bounds[0])
         horizon = sample.case.horizon
-        last_wrong = np.minimum(times - 1, horizon)
-        if horizon < K:
-            found = out_of_reach("K", K, horizon)
-        else:
-            found = judge_failures(sample, np.where(last_wrong >= K, last_wrong, 0))
-        latest = int(last_wrong.max()) + 1
-        if latest > horizon:
+        found = out_of_reach("K", K, horizon) if horizon < K else judge_failures(sample, failed_at)
+        if times.max() > horizon:
             return [found.but(K=K)]
+        latest = int(times.max())
         return [found.but(K=K, right_from=latest, looseness=K / latest)]
 
 
@@ -150,10 +161,10 @@ def _evaluate(statement: Statement, run: Trajectory) -> tuple[Inequality, ...]:
 
 
 def judge_failures(sample: Sample, failed_at: Array) -> Finding:
-    """Judge a claim about all k at once. `failed_at` has an iteration for each run that fails, and otherwise 0."""
+    """Judge a claim about all k at once. `failed_at` has the first k that fails in each run, `WHOLE_RUN` or 0."""
     failed = int(np.count_nonzero(failed_at))
     found = judge_rate(failed, len(failed_at), sample.eta).but(up_to_k=sample.case.horizon)
-    if not failed:
+    if not (failed_at > 0).any():
         return found
     first = int(failed_at[failed_at > 0].min())
     note = f"one fails at k = {first:,}"

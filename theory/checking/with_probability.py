@@ -13,7 +13,7 @@ from ..runs.trajectory import Trajectory
 from .absurd_runs import extremes_between_readings
 from .binomial import judge_rate
 from .check import SHIPPED, Budget, Subject
-from .criteria import Sample, Statement, judge_failures
+from .criteria import WHOLE_RUN, Sample, Statement, judge_failures
 from .evidence import Curves, Evidence, Finding, Verdict
 from .inequality import first_failure, shares_of
 from .on_runs import OnRuns
@@ -157,5 +157,6 @@ def _by_iteration(values: Values) -> Values:
 
 
 def _first_failure(run: Trajectory, parts: list[Evaluation]) -> int:
-    """Return the first iteration at which any of these fails, or 0."""
-    return min(filter(None, (first_failure(run._k, each.holds) for each in parts)), default=0)
+    """Return the first iteration at which any part fails, or 0. A single truth value fails at no one iteration."""
+    failures = [first_failure(run._k, each.holds) for each in parts if each.holds.ndim]
+    return min(filter(None, failures), default=0 if all(each.holds.all() for each in parts) else WHOLE_RUN)

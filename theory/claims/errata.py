@@ -20,7 +20,7 @@ from ..problems.penalties import NonNegative
 from ..problems.quadratic import QuadraticStream
 from ..problems.strategies import between, magnitudes
 from ..proofs import dependencies as proofs
-from ..runs.quantities import identification_time
+from ..runs.quantities import Flags, identification_time
 from ..runs.solver_runs import full_trace
 from ..runs.trajectory import Trajectory
 from . import sections
@@ -142,6 +142,10 @@ def fixed_step(lipschitz: float, zeta: float, halvings: int) -> Measures:
     return require_at_most("the time to identify", measured, K)
 
 
+def _x_has_the_support(run: Trajectory) -> Flags:
+    return ~run.problem._has_wrong_support(run.x)
+
+
 @claim(
     "support-of-x",
     "On the theorems' schedule, x_k has the support too",
@@ -150,7 +154,7 @@ def fixed_step(lipschitz: float, zeta: float, halvings: int) -> Measures:
     repair="thm-3.9-sharp",
     section=sections.ERRATA,
     needs=needs.SHARP_SUPPORT,
-    criterion=IdentifiedByK(),
+    criterion=IdentifiedByK(_x_has_the_support),
     cases=lambda case: case.name == "quadratic",
     expected=Verdict.REFUTED,
 )
@@ -159,8 +163,7 @@ def support_of_x(run: Trajectory) -> Inequality:
     mixes $x_k$ with $y_k$, in exact arithmetic it keeps every group that any $y_j$ had. These runs show that on the
     theorems' schedule, which Section 4 does not use. On its own schedule a dropped group underflows to zero within 180
     iterations, so the two supports soon agree on a computer. The published tables are not affected."""
-    x_has_the_support = ~run.problem._has_wrong_support(run.x)
-    return at_most(identification_time(run.k, x_has_the_support), run.bounds.K)
+    return at_most(identification_time(run.k, _x_has_the_support(run)), run.bounds.K)
 
 
 @claim(

@@ -2,5 +2,6 @@
 
 Begin with `diagnose.py`. It records short runs (`recording.py`) and tests each line on them (`departures.py`, which
 calls `sampler.py`, `estimate.py` and `steps.py`). A line *departs* where its output is not what Algorithm 1 gives for
-the same input. `fitting.py` then looks for a variant of the line that does give that output.
+the same input. `fitting.py` then looks for every *edit* of the line that does give that output, and `reporting.py` for
+a method that computes the right points and reports others.
 """

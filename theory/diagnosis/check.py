@@ -5,9 +5,16 @@ from ..checking.evidence import Evidence, Finding, Verdict
 from .diagnose import diagnose, steps_to_record
 from .fitting import Departure
 from .recording import RUNS
+from .reporting import REPORT
 
 _QUICK_STEPS = 200  # on each of many cases
-_LINES = {"batch": "the drawing of batches", "estimate": "d_k", "prox": "y_k", "move": "x_{k+1}"}
+_LINES = {
+    "batch": "the line for the batch and its gradients",
+    "estimate": "the line for d_k",
+    "prox": "the line for y_k",
+    "move": "the line for x_{k+1}",
+    REPORT: "what is reported",
+}
 
 
 class OnLines(Check):
@@ -39,9 +46,10 @@ class OnLines(Check):
 
 def _row(departure: Departure, case: str) -> Finding:
     """Return a line's departure on one case. The details are known for the first of its cases."""
-    note = f"the line for {_LINES[departure.line]} departs"
+    lines = {line for edit in departure.edits for line in edit.lines}
+    note = f"{_LINES[lines.pop() if len(lines) == 1 else departure.line]} departs"
     if case != departure.cases[0]:
         return Finding(case=case, verdict=Verdict.REFUTED, note=note)
-    if departure.change:
-        note += f": {departure.change}"
+    if departure.edits:
+        note += ": " + "; or ".join(edit.change for edit in departure.edits)
     return Finding(case=case, verdict=Verdict.REFUTED, first_failure=departure.first, note=note)

@@ -2,46 +2,55 @@
 
 from dataclasses import replace
 
-import msgspec
 import numpy as np
 
-from .estimate import EstimateLine
-from .fitting import Departure, Part, departing_iterations, four_digits, max_norm
+from .estimate import MOMENTUM_WEIGHT, EstimateLine
+from .fitting import WHOLE_LINE, Departure, Edit, Part, four_digits, max_norm
 from .recording import Recording
+from .reporting import REPORT, misreported
 from .sampler import sampler_departure
-from .steps import expected_y, fitted_move_weight, move_departure, prox_departure
+from .steps import MOVE_WEIGHT, expected_y, fitted_move_weight, move_departure, prox_departure
 
 _DIVERGED = 1e30
 _LARGEST_TO_SQUARE = 1e150
 
 
 def departures(whole: Recording) -> list[Departure]:
-    """Return the departures of a recording, in the order of the lines."""
+    """Return the departures of a recording, in the order of the lines, each with every edit that would explain it."""
     recording = until_diverged(whole)
-    if recording.steps < 2:
+    found = _departures_of_lines(recording) if recording.steps >= 2 else []
+    if not found:
         return _first_not_finite(whole, recording.steps + 1)
+    in_updates = [each for each in found if each.line != "batch"]
+    reporting = misreported(recording, min(each.first for each in found)) if in_updates else None
+    if reporting is None:
+        return found
+    # A wrong report makes every line that reads it depart. If only one does, an edit of that line may do as well.
+    rivals = in_updates[0].edits if len(in_updates) == 1 else []
+    merged = Departure.of(reporting.line, reporting.first, reporting.cases, [*reporting.edits, *rivals])
+    return [*(each for each in found if each.line == "batch"), merged]
 
+
+def _departures_of_lines(recording: Recording) -> list[Departure]:
+    """Test each line on what the lines before it reported."""
     prox = prox_departure(recording)
-    if prox and _reports_next_x(recording):
-        return [Departure("move", Part.REPORTING, 1, prox.cases, change="x_{k+1} is reported in the place of x_k")]
     move = move_departure(recording, recording.y)
     if prox and move and not move_departure(recording, expected_y(recording, recording.x)):
-        change = prox.change or "x moves towards the right y_k, but another point is reported"
-        prox = Departure("prox", Part.REPORTING, prox.first, prox.cases, change=change)
+        change = "x moves towards the right y_k, but another point is reported"
+        prox = Departure.of("prox", prox.first, prox.cases, [Edit("other-y", Part.REPORTING, change, [REPORT], 1)])
         move = None
 
     estimate = None
     if recording.batches is not None:
         estimate_line = EstimateLine(recording, recording.batches)
         estimate = estimate_line.departure()
-        if estimate and move and estimate.retuned and move.retuned:
+        if estimate and move and estimate.has_edit(MOMENTUM_WEIGHT) and move.has_edit(MOVE_WEIGHT):
             wrong_beta = _shared_beta(recording, estimate_line, estimate.first)
             if wrong_beta:
-                estimate = msgspec.structs.replace(estimate, part=Part.BETA, change=wrong_beta)
+                edit = Edit("beta", Part.BETA, wrong_beta, ["estimate", "move"], fitted=1, retuned=True)
+                estimate = Departure.of("estimate", estimate.first, estimate.cases, [edit])
                 move = None
-
-    found = [each for each in (sampler_departure(recording), estimate, prox, move) if each]
-    return found or _first_not_finite(whole, recording.steps + 1)
+    return [each for each in (sampler_departure(recording), estimate, prox, move) if each]
 
 
 def until_diverged(recording: Recording) -> Recording:
@@ -53,13 +62,6 @@ def until_diverged(recording: Recording) -> Recording:
         end += 1
     batches = None if recording.batches is None else recording.batches[:end]
     return replace(recording, x=recording.x[:end], d=recording.d[:end], y=recording.y[:end], batches=batches)
-
-
-def _reports_next_x(recording: Recording) -> bool:
-    """Return whether each y_k is the prox step from the x that was reported one iteration earlier."""
-    expected = expected_y(recording, np.roll(recording.x, 1, axis=0))
-    scale = max_norm(recording.x) + recording.case.parameters.step * max_norm(recording.d)
-    return not departing_iterations(recording.y, expected, scale, recording.case.scales.length)
 
 
 def _shared_beta(recording: Recording, estimate_line: EstimateLine, first: int) -> str | None:
@@ -82,12 +84,14 @@ def _first_not_finite(recording: Recording, k: int) -> list[Departure]:
     stopped_runs = np.isnan([recording.x[k], recording.d[k], recording.y[k]]).all(axis=(0, 2))
     if stopped_runs.any():
         return []
-    for line, part, name, values in (
-        ("move", Part.MOVE, "x_k", recording.x),
-        ("estimate", Part.ESTIMATE, "d_k", recording.d),
-        ("prox", Part.PROX, "y_k", recording.y),
+    for line, name, values in (
+        ("move", "x_k", recording.x),
+        ("estimate", "d_k", recording.d),
+        ("prox", "y_k", recording.y),
     ):
         if not np.isfinite(values[k]).all():
             change = f"at k = {k:,}, {name} is the first to be NaN or infinite"
-            return [Departure(line, part, k, [recording.case.name], change=change)]
+            return [
+                Departure.of(line, k, [recording.case.name], [Edit("not-finite", WHOLE_LINE[line], change, [line])])
+            ]
     return []

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
+from spstorm import SPStorm
+
 from ..checking.claim import ALL_LINES
 from ..runs.case import SHORTEST_HORIZON, Case
 from ..runs.simulation import Simulator
 from ..runs.solver_runs import SolverSimulator
 from .departures import departures, until_diverged
-from .fitting import Departure, Part
-from .recording import record
+from .fitting import Departure, Edit, Part
+from .recording import Recording, record
+from .steps import MOVE_WEIGHT
 
-_WHOLE_LINE = {"batch": Part.SAMPLER, "estimate": Part.ESTIMATE, "prox": Part.PROX, "move": Part.MOVE}
+_FURTHER_STEPS = 100  # past the first departure, for which the solver's batches are watched
 
 
 class Nearest(msgspec.Struct, frozen=True):
@@ -32,17 +35,26 @@ class Diagnosis(msgspec.Struct, frozen=True):
     saw_batches: bool  # without them, the sampler and d_k are not tested
     kernel: str | None  # "plain" or "lazy", if only that one of the solver's two kernels departs
     another_method: bool  # it differs in most lines, and so is plainly not S-PStorm
-    nearest: Nearest | None = None
+    nearest: Nearest | None = None  # only where no line departs, except in the results of earlier releases
+    single_precision: bool = False  # whether the method computes in it
 
 
-def diagnose(simulator: Simulator, cases: Sequence[Case], seed: int, steps: int = SHORTEST_HORIZON) -> Diagnosis:
-    """Record up to `steps` iterations of a method on one case of each kind, and return the lines that depart."""
+def diagnose(
+    simulator: Simulator, cases: Sequence[Case], seed: int, steps: int = SHORTEST_HORIZON, leading: Case | None = None
+) -> Diagnosis:
+    """Record up to `steps` iterations of a method on one case of each kind, and return the lines that depart.
+
+    A departure is told on the `leading` case, or else on the earliest of `cases` on which an edit explains it.
+    """
+    recorded = dict.fromkeys(filter(None, [leading, *_one_of_each_kind(cases)]))
     with np.errstate(all="ignore"):
-        recordings = [record(simulator, case, seed, steps) for case in _one_of_each_kind(cases)]
-        by_case = {recording.case: departures(recording) for recording in recordings}
+        recordings = [record(simulator, case, seed, steps) for case in recorded]
+        by_case = {recording.case: _departures_of(recording, simulator, seed) for recording in recordings}
     is_compiled = isinstance(simulator, SolverSimulator)
     by_line = [_merged(line, by_case, is_compiled) for line in ALL_LINES]
     found = [each for each in by_line if each]
+    if any(each.part is Part.BETA for each in found):  # where there is little noise, it shows in the move alone
+        found = [each for each in found if not each.has_edit(MOVE_WEIGHT)]
 
     is_users_method = simulator != SolverSimulator()
     in_updates = [each for each in found if each.line != "batch"]
@@ -54,6 +66,7 @@ def diagnose(simulator: Simulator, cases: Sequence[Case], seed: int, steps: int 
         saw_batches=all(recording.batches is not None for recording in recordings),
         kernel=_only_departing_kernel(by_case),
         another_method=is_users_method and len(in_updates) > 1 and not only_retuned,
+        single_precision=any(recording.is_in_single_precision for recording in recordings),
     )
 
 
@@ -71,28 +84,43 @@ def _one_of_each_kind(cases: Sequence[Case]) -> list[Case]:
     return list(kinds.values())
 
 
+def _departures_of(recording: Recording, simulator: Simulator, seed: int) -> list[Departure]:
+    """Return the departures of a recording. Where the solver's d_k departs, look at which batches it really used."""
+    found = departures(recording)
+    case = recording.case
+    is_storm = isinstance(simulator, SolverSimulator) and type(simulator.method or case.method) is SPStorm
+    firsts = [each.first for each in found if each.line == "estimate"]
+    if not (is_storm and firsts) or recording.batches is None:
+        return found
+    steps = min(recording.steps, firsts[0] + _FURTHER_STEPS)
+    watched = record(simulator, case, seed, steps, watch_batches=True)
+    # The longer recording is the better witness, unless it took the wrong batches for granted.
+    return departures(watched) if watched.has_other_batches else found
+
+
 def _merged(line: str, by_case: dict[Case, list[Departure]], is_compiled: bool) -> Departure | None:
-    """Merge one line's departures on all cases into one. If they blame different parts, only the line is named."""
+    """Merge one line's departures on all cases into one, with the simplest edits that explain it on each of them.
+
+    A case on which no edit fits has no say, since its runs may have diverged or its kernel may not show its batches.
+    """
     of_line = {case: each for case, found in by_case.items() for each in found if each.line == line}
     if not of_line:
         return None
-    names = [case.name for case in of_line]
-    explained = [each for each in of_line.values() if each.change]
-    best = min(explained or of_line.values(), key=lambda each: each.first)
-    parts = {each.part for each in explained}
-    if parts == {Part.BETA, Part.MOMENTUM}:  # on some cases the other β_k moves x no differently
-        best = next(each for each in explained if each.part is Part.BETA)
-    elif len(parts) > 1:
-        best = Departure(line, _WHOLE_LINE[line], best.first, names)
+    explained = [each for each in of_line.values() if each.edits]
+    # On some cases another β_k moves x no differently, and looks like an edit of d_k alone.
+    explained = [each for each in explained if each.part is Part.BETA] or explained
+    leading = (explained or list(of_line.values()))[0]
+    edits = [edit for edit in leading.edits if all(each.has_edit(edit.name) for each in explained)]
+    simplest = [edit for edit in edits if edit.fitted == edits[0].fitted]
 
     streams = [case for case in by_case if case.problem.loss.n_samples is None]
     holds_on_streams = bool(streams) and of_line.keys().isdisjoint(streams)
-    if is_compiled and best.part is Part.ESTIMATE and best.first == 1 and holds_on_streams:
+    if is_compiled and line == "estimate" and not edits and leading.first == 1 and holds_on_streams:
         change = "d_1 is not the gradient of the first batch's rows, while the same line holds on a stream"
-        best = Departure(line, Part.GRADIENT, 1, names, change=change)
+        simplest = [Edit("gradient-on-rows", Part.GRADIENT, change, ["batch"])]
 
-    leading = best.cases[0]  # the report quotes the first case
-    return msgspec.structs.replace(best, cases=[leading, *(name for name in names if name != leading)])
+    names = dict.fromkeys([*leading.cases, *(case.name for case in of_line)])
+    return Departure.of(line, leading.first, list(names), simplest)
 
 
 def _only_departing_kernel(by_case: dict[Case, list[Departure]]) -> str | None:

@@ -37,33 +37,61 @@ class Part(StrEnum):
     REPORTING = "reporting"
 
 
+WHOLE_LINE = {"batch": Part.SAMPLER, "estimate": Part.ESTIMATE, "prox": Part.PROX, "move": Part.MOVE}
+
+
+class Edit(msgspec.Struct, frozen=True):
+    """An edit is a change to Algorithm 1 that reproduces the recorded iterates."""
+
+    name: str  # the same on every case, whatever numbers were fitted
+    part: Part
+    change: str  # in words
+    lines: list[str]  # where it is made: batch, estimate, prox, move or report
+    fitted: int = 0  # how many numbers were fitted to make it reproduce them
+    retuned: bool = False  # whether it changes a parameter alone
+
+
 class Departure(msgspec.Struct, frozen=True):
-    """A departure says that a method does not follow one line of Algorithm 1, and which part is to blame."""
+    """A departure says that the output of one line is not that of Algorithm 1, and which edits would explain that.
+
+    `part`, `change` and `retuned` are those of the first edit. Without one, the part is the whole line.
+    """
 
     line: str  # batch, estimate, prox or move
     part: Part
     first: int  # the first iteration at which the line departs
-    cases: list[str]
-    change: str | None = None  # describes a change to the line that reproduces the iterates, if one was found
-    retuned: bool = False  # whether the change is to a parameter alone
+    cases: list[str]  # the other fields speak of the first of these
+    change: str | None = None
+    retuned: bool = False
+    edits: list[Edit] = []  # the simplest come first. Earlier releases stored none
+
+    @classmethod
+    def of(cls, line: str, first: int, cases: list[str], edits: Sequence[Edit] = ()) -> "Departure":
+        """Return the departure that each of these edits would explain."""
+        if not edits:
+            return cls(line, WHOLE_LINE[line], first, cases)
+        edits = sorted(edits, key=lambda each: each.fitted)
+        return cls(line, edits[0].part, first, cases, edits[0].change, edits[0].retuned, edits)
+
+    def has_edit(self, name: str) -> bool:
+        """Return whether the edit with this name would explain the departure."""
+        return any(each.name == name for each in self.edits)
 
 
 class LineVariant(NamedTuple):
     """A variant is a changed line of Algorithm 1, at one iteration.
 
     Its output is `base` plus a linear combination of `terms`, whose coefficients are fitted anew at each iteration.
-    Each # in `description` stands for one of the coefficients.
+    Each # in `description` stands for one of the coefficients. The other fields are those of an `Edit`.
     """
 
+    name: str
     part: Part
     description: str
     base: Array
     terms: Sequence[Array] = ()
-    retuned: bool = False  # whether it changes a parameter alone
-
-    def as_departure(self, line: str, first: int, cases: list[str]) -> Departure:
-        """Return the departure that this variant explains."""
-        return Departure(line, self.part, first, cases, change=self.description, retuned=self.retuned)
+    retuned: bool = False
+    lines: Sequence[str] = ()  # by default, the line whose output departs
 
 
 def max_norm(values: Array) -> Array:
@@ -97,44 +125,43 @@ def reproduces(candidate: Array, observed: Array, expected: Array) -> bool:
     return bool(max_norm(candidate - observed) <= _UNEXPLAINED * max_norm(expected - observed))
 
 
-def simplest_variant(
-    observed: Array, expected: Array, iterations: list[int], variants_at: Callable[[int], list[LineVariant]]
-) -> LineVariant | None:
-    """Return the variant with the fewest coefficients that reproduces `observed` at all of `iterations`.
+def fitting_edits(
+    line: str, observed: Array, expected: Array, iterations: list[int], variants_at: Callable[[int], list[LineVariant]]
+) -> list[Edit]:
+    """Return an edit for each variant of the line that reproduces `observed` at all of `iterations`.
 
-    `variants_at(k)` must list the same variants in the same order for every k. The result is None if none of them
-    fits, or if the simplest ones blame different parts.
+    `variants_at(k)` must list the same variants in the same order for every k.
     """
-    fitting = []
+    edits = []
     for one_variant in zip(*map(variants_at, iterations), strict=True):
-        fitted = _fit(dict(zip(iterations, one_variant, strict=True)), observed, expected)
-        if fitted:
-            fitting.append(fitted)
-    if not fitting:
-        return None
-    fewest = min(len(each.terms) for each in fitting)
-    simplest = [each for each in fitting if len(each.terms) == fewest]
-    return simplest[0] if len({each.part for each in simplest}) == 1 else None
+        change = _fit(dict(zip(iterations, one_variant, strict=True)), observed, expected)
+        if change:
+            variant = one_variant[0]
+            lines = list(variant.lines or [line])
+            edits.append(Edit(variant.name, variant.part, change, lines, len(variant.terms), variant.retuned))
+    return edits
 
 
-def _fit(by_iteration: dict[int, LineVariant], observed: Array, expected: Array) -> LineVariant | None:
+def _fit(by_iteration: dict[int, LineVariant], observed: Array, expected: Array) -> str | None:
     """Fit one variant at each iteration, and return None unless it reproduces them all.
 
-    The result is the variant at the first iteration, with the coefficients written into its description.
+    The result is its description at the first iteration, with the coefficients written in.
     """
-    coefficients = {k: fit_coefficients(observed[k] - each.base, each.terms) for k, each in by_iteration.items()}
     first = min(by_iteration)
-    variant = by_iteration[first]
-    if len(variant.terms) + 2 > observed[0].size:  # with so few numbers to match, almost any variant would fit
+    if len(by_iteration[first].terms) + 2 > observed[0].size:  # with so few numbers to match, almost any would fit
         return None
+    coefficients = {}
     for k, each in by_iteration.items():
+        if not all(np.isfinite(values).all() for values in (each.base, *each.terms)):
+            return None
+        coefficients[k] = fit_coefficients(observed[k] - each.base, each.terms)
         output = each.base + sum(map(np.multiply, coefficients[k], each.terms))
         if not reproduces(output, observed[k], expected[k]):
             return None
-    description = variant.description
+    description = by_iteration[first].description
     for coefficient in coefficients[first]:
         description = description.replace("#", four_digits(coefficient), 1)
-    return variant._replace(description=description)
+    return description
 
 
 def four_digits(value: float) -> str:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._solver import Advance, Array, LinearLoss, LinearOracle, Method, Oracle, ReadyPenalty, Sampled, State
+from .._solver import Advance, Array, LinearLoss, LinearOracle, Method, Oracle, ReadyPenalty, Sampled, State, Trace
 from ..problems.quadratic import QuadraticOracle
 from ..problems.source import Gradient
 from ..runs.case import Case
@@ -19,6 +20,7 @@ from ..runs.solver_runs import SolverSimulator
 
 RUNS = 2
 _MOST_STEPS_ON_ROWS = 400  # on stored rows, the gradients are computed again in NumPy, one batch at a time
+_ROUND_NUMBERS = 100
 _MOST_NUMBERS = 2**20  # for each of x, d and y in one run
 
 
@@ -36,19 +38,33 @@ class Recording:
     y: Array
     batches: list[list[Gradient]] | None
     rows: NDArray[np.int64] | None = None  # the rows that the solver drew, by run, iteration and place in the batch
+    has_other_batches: bool = False  # whether the solver was seen to use others than batch k in iteration k
 
     @property
     def steps(self) -> int:
         return len(self.x) - 1
 
+    @property
+    def is_in_single_precision(self) -> bool:
+        """Whether every number of d or of y is one of single precision, as only a few round ones are by chance."""
+        with np.errstate(over="ignore"):
+            return any(
+                len(np.unique(values)) > _ROUND_NUMBERS and np.array_equal(values, values.astype(np.float32))
+                for values in (self.d, self.y)
+            )
 
-def record(simulator: Simulator, case: Case, seed: int, steps: int) -> Recording:
-    """Record the first `steps` of a method on a case, or as many as are affordable."""
+
+def record(simulator: Simulator, case: Case, seed: int, steps: int, watch_batches: bool = False) -> Recording:
+    """Record the first `steps` of a method on a case, or as many as are affordable.
+
+    The solver is taken to use batch k in iteration k. With `watch_batches` its plain kernel is interpreted, which is
+    slow and shows the batches that it does use. A generator's are always watched.
+    """
     steps = min(steps, case.horizon, max(2, _MOST_NUMBERS // len(case.problem.solution)))
     if isinstance(simulator, GeneratorSimulator):
         return _record_generator(simulator.generator, case, seed, steps)
     assert isinstance(simulator, SolverSimulator)
-    return _record_solver(simulator.method or case.method, case, seed, steps)
+    return _record_solver(simulator.method or case.method, case, seed, steps, watch_batches)
 
 
 def _iterates(simulator: Simulator, case: Case, seed: int, steps: int) -> Array:
@@ -79,41 +95,85 @@ def _record_generator(generator: GeneratorMethod, case: Case, seed: int, steps: 
     return Recording(case, x, d, y, batches=used)
 
 
+class _WatchedOracle:
+    """This oracle notes the numbers of the batches that a kernel asks another one for, by iteration."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self.numbers: list[list[int]] = [[], []]  # there is no iteration 0
+        self._oracle = oracle
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._oracle, name)
+
+    def add_gradient(self, k: int, out: Array, x: Array, weight: float) -> None:
+        self.numbers[-1].append(k)
+        self._oracle.add_gradient(k, out, x, weight)
+
+    def add_gradients(self, k: int, out: Array, x: Array, other: Array, weight: float) -> None:
+        self.numbers[-1].append(k)
+        self._oracle.add_gradients(k, out, x, other, weight)
+
+
+@dataclass(frozen=True)
+class _WatchedTrace:
+    """This stands in for a `Trace`, and tells the oracle that an iteration has ended."""
+
+    trace: Trace
+    oracle: _WatchedOracle
+
+    def keep(self, row: int, k: int, x: Array, d: Array, y: Array) -> int:
+        self.oracle.numbers.append([])
+        return self.trace.keep(row, k, x, d, y)
+
+
 class _KeepingOracles:
     """This method runs another one and keeps the oracle of each run, which can give batch k again later."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Method, watch_batches: bool) -> None:
         self.oracles: list[Oracle] = []
+        self.watched: _WatchedOracle | None = None  # that of the first run
         self._method = method
+        self._watch_batches = watch_batches
 
     def _start(self, loss: Sampled, penalty: ReadyPenalty, oracle: Oracle, state: State, lazy: bool) -> Advance:
         self.oracles.append(oracle)
-        return self._method._start(loss, penalty, oracle, state, lazy)
+        if lazy or self.watched or not self._watch_batches:
+            return self._method._start(loss, penalty, oracle, state, lazy)
+        watched = self.watched = _WatchedOracle(oracle)
+        advance = self._method._start(loss, penalty, watched, state, lazy)
+        return lambda first, last, trace: advance(first, last, cast(Trace, _WatchedTrace(trace, watched)))
 
 
-def _record_solver(method: Method, case: Case, seed: int, steps: int) -> Recording:
+def _record_solver(method: Method, case: Case, seed: int, steps: int, watch_batches: bool) -> Recording:
     """Record a method of the solver, and draw its batches again from the oracles of its runs."""
     loss = case.problem.loss
     if isinstance(loss, LinearLoss):
         steps = min(steps, _MOST_STEPS_ON_ROWS)
-    keeping = _KeepingOracles(method)
+    keeping = _KeepingOracles(method, watch_batches)
     x, d, y = _iterates(SolverSimulator(keeping), case, seed, steps)
     oracles = keeping.oracles
     rows = None
-    gradients: list[Callable[[int, Array], Array]]  # for each run, a function of the iteration and the point
+    gradients: list[Callable[[int, Array], Array]]  # for each run, a function of the batch's number and the point
     if isinstance(loss, LinearLoss) and isinstance(oracles[0], LinearOracle):
-        rows = np.array([[_rows_of(oracle, k) for k in range(1, steps + 1)] for oracle in oracles])
-        gradients = [partial(_gradient_on_rows, loss, rows_of_run) for rows_of_run in rows]
+        rows_of_runs = [cache(partial(_rows_of, oracle)) for oracle in oracles]
+        rows = np.array([[rows_of(k) for k in range(1, steps + 1)] for rows_of in rows_of_runs])
+        gradients = [partial(_gradient_on_rows, loss, rows_of) for rows_of in rows_of_runs]
     elif isinstance(oracles[0], QuadraticOracle):
         gradients = [partial(_gradient_from_oracle, oracle) for oracle in oracles]
     else:  # a user's stream cannot go back to an earlier batch
         return Recording(case, x, d, y, batches=None)
 
-    def at_each_run(k: int, points: Array) -> Array:
-        return np.array([gradients[run](k, points[run]) for run in range(RUNS)])
+    @cache  # so that a batch that is used again is the same object
+    def batch(number: int) -> Gradient:
+        return lambda points: np.array([gradients[run](number, points[run]) for run in range(RUNS)])
 
-    batches: list[list[Gradient]] = [[partial(at_each_run, k)] if k else [] for k in range(steps + 1)]
-    return Recording(case, x, d, y, batches=batches, rows=rows)
+    usual = [[k] if k else [] for k in range(steps + 1)]
+    numbers = list(usual)
+    if keeping.watched and any(keeping.watched.numbers):
+        seen = keeping.watched.numbers[: steps + 1]  # which ends early if the run diverged
+        numbers[: len(seen)] = [list(dict.fromkeys(used)) for used in seen]
+    batches = [[batch(number) for number in used] for used in numbers]
+    return Recording(case, x, d, y, batches=batches, rows=rows, has_other_batches=numbers != usual)
 
 
 def _rows_of(oracle: Oracle, k: int) -> NDArray[np.int64]:
@@ -123,9 +183,9 @@ def _rows_of(oracle: Oracle, k: int) -> NDArray[np.int64]:
     return oracle.batches.chosen[:count].astype(np.int64)
 
 
-def _gradient_on_rows(loss: LinearLoss, rows: NDArray[np.int64], k: int, x: Array) -> Array:
-    """Return the gradient of batch k at x, given the rows of all batches of the run."""
-    return loss.gradient(x, rows[k - 1])
+def _gradient_on_rows(loss: LinearLoss, rows_of: Callable[[int], NDArray[np.int64]], k: int, x: Array) -> Array:
+    """Return the gradient of batch k at x."""
+    return loss.gradient(x, rows_of(k))
 
 
 def _gradient_from_oracle(oracle: Oracle, k: int, x: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy  # loads scipy.stats, which is slow, only on first use
 from numpy.typing import NDArray
 
-from .fitting import Departure, Part
+from .fitting import Departure, Edit, Part
 from .recording import Recording
 
 _FALSE_ALARM = 1e-9  # the chance that a right sampler fails one of these tests
@@ -17,16 +17,18 @@ def sampler_departure(recording: Recording) -> Departure | None:
     The solver's rows are tested statistically. A generator draws from our sampler, so it can only use a batch again.
     """
     case = recording.case
-    if recording.rows is not None:
-        change = _fault_in_rows(recording.rows, case.problem.loss.n_samples or 0, case.batch_size)
-        return Departure("batch", Part.SAMPLER, 1, [case.name], change=change) if change else None
     earlier_batches: set[int] = set()
     for k, used in enumerate(recording.batches or []):
         if used and earlier_batches.issuperset(map(id, used)):
             change = f"at k = {k:,}, an earlier batch is used again, and no fresh one"
-            return Departure("batch", Part.SAMPLER, k, [case.name], change=change)
+            return Departure.of("batch", k, [case.name], [Edit("batch-used-again", Part.SAMPLER, change, ["batch"])])
         earlier_batches.update(map(id, used))
-    return None
+    if recording.rows is None:
+        return None
+    fault = _fault_in_rows(recording.rows, case.problem.loss.n_samples or 0, case.batch_size)
+    return (
+        Departure.of("batch", 1, [case.name], [Edit("other-rows", Part.SAMPLER, fault, ["batch"])]) if fault else None
+    )
 
 
 def _fault_in_rows(rows: NDArray[np.int64], n_samples: int, batch_size: int) -> str | None:

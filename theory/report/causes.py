@@ -1,50 +1,35 @@
-"""This module groups the failures of a run of `verify` under their causes, with the likeliest cause first."""
+"""This module groups the failures of a run of `verify` under their causes, with the likeliest cause first.
+
+A cause tells one story: its diagnosis, its first failure and its figure are all of the same case.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..checking.evidence import cases_that_refute
+from ..checking.evidence import Verdict, cases_that_refute
 from ..diagnosis.diagnose import Diagnosis
-from ..diagnosis.fitting import Departure, Part
-from ..suite.description import CLOSEST_APPROACH
 from ..suite.migration import with_claim_details
-from ..suite.results import Change, ClaimResult, Results, empty_passes
-from . import commands
+from ..suite.results import DIVERGE, Change, ClaimResult, Results, empty_passes
+from . import commands, diagnosis_words
 from .figure_choice import FigureChoice, choose_for_change, choose_for_claims
-from .numbers import counted, listed, show
+from .numbers import counted, listed
 from .outcome import findings_of, first_failure, headline_without_failures
-
-_DEFAULT_BASELINE = "reports/baseline/results.json"
-LINES = {
-    "batch": "A fresh batch gives v_k at x_k, and u_k at x_{k−1}",
-    "estimate": "d_k = v_k + (1 − β_k)(d_{k−1} − u_k)",
-    "prox": "y_k = prox(x_k − α d_k)",
-    "move": "x_{k+1} = x_k + ζ_k β_k (y_k − x_k)",
-}
-_PARTS = {
-    Part.SAMPLER: "the sampler",
-    Part.GRADIENT: "the gradient of the loss",
-    Part.BIAS: "a bias in the gradient",
-    Part.BETA: "the schedule of β_k",
-    Part.MOMENTUM: "the momentum's weight 1 − β_k",
-    Part.CORRECTION: "the correction v_k − u_k",
-    Part.ESTIMATE: "the gradient estimate d_k",
-    Part.STEP: "the step α",
-    Part.DIRECTION: "what the prox step starts from",
-    Part.THRESHOLD: "the threshold of the prox",
-    Part.PROX: "the prox step",
-    Part.STABILISATION: "the stabilisation",
-    Part.MOVE: "the move from x_k to x_{k+1}",
-    Part.REPORTING: "the points that are reported",
-}
 
 
 class Failure(NamedTuple):
-    """A failure is one thing that went wrong, with the command that tries it again alone."""
+    """A failure is what one command tries again: a claim, the comparison with the baseline, or the whole run."""
 
-    description: str
-    command: str
+    name: str  # for a list of failures
+    summary: str
+    command: str | None  # None for a call from Python whose source is not known
     claim: ClaimResult | None = None
+    details: Sequence[str] = ()  # whatever else the same command tries again
+    is_against_baseline: bool = False
+
+    @property
+    def description(self) -> str:
+        """The summary, after the verdict of the claim if there is one."""
+        return f"{self.claim.id} is {self.claim.verdict}: {self.summary}" if self.claim else self.summary
 
 
 class Cause(NamedTuple):
@@ -55,8 +40,18 @@ class Cause(NamedTuple):
     reasons: Sequence[str] = ()
     figure: FigureChoice | None = None
     diagnosis: Diagnosis | None = None
-    guess: str | None = None  # a sentence that names the nearest wrong solver
     advice: str | None = None  # a command to try next, where trying a failure again would not help
+    place: commands.Place | None = None  # where the commands are to be run
+
+    @property
+    def guess(self) -> str | None:
+        """A sentence that names the nearest wrong solver."""
+        return diagnosis_words.guess_of(self.diagnosis) if self.diagnosis else None
+
+    @property
+    def lines(self) -> list[diagnosis_words.LineState]:
+        """The lines of Algorithm 1 with their states, if they were tested."""
+        return diagnosis_words.states_of_lines(self.diagnosis) if self.diagnosis else []
 
 
 def headline_of(results: Results, causes: list[Cause]) -> tuple[str, str]:
@@ -90,23 +85,14 @@ def causes_of(results: Results) -> list[Cause]:
     others = [_cause_in_claims(results, claims) for claims in other_groups.values()]
     # A wrong part of the solver explains its runs, unless a line is known to depart.
     causes = in_runs + others if changed_lines else others + in_runs
-    causes += _causes_in_suite(results)
-    if causes:
-        return causes
-    stored = [Failure(each, commands.rerun(results)) for each in results.failures]
-    return [Cause("The results list these failures", stored)]
-
-
-def state_of_line(line: str, diagnosis: Diagnosis) -> tuple[str, str]:
-    """Return the tone and the words that the page shows beside one line of Algorithm 1."""
-    for each in diagnosis.departures:
-        if each.line == line and line != "batch":
-            return "bad", f"departs from k = {each.first:,}"
-        if each.line == line or (each.part is Part.BETA and line == "move"):
-            return "bad", "departs"
-    if diagnosis.saw_batches or line in ("prox", "move"):
-        return "good", "no departure seen"
-    return "plain", "not tested"
+    for cause in _causes_in_suite(results):
+        if cause.title == DIVERGE and changed_lines and in_runs:
+            in_runs[0].failures.append(_failure_of_divergence(results))
+        else:
+            causes.append(cause)
+    if not causes:
+        causes = [Cause("The results list these failures", [_failure_of_run(results, results.failures)])]
+    return [each._replace(place=commands.where_to_run(results)) for each in causes]
 
 
 def _changed_lines(results: Results) -> list[str]:
@@ -114,22 +100,45 @@ def _changed_lines(results: Results) -> list[str]:
     return [each.line for each in results.diagnosis.departures] if results.diagnosis else []
 
 
-def _failure_of_claim(results: Results, claim: ClaimResult) -> Failure:
-    description = f"{claim.id} is {claim.verdict}: {claim.summary}"
-    return Failure(description, commands.rerun_claim(results, claim), claim)
+def _failure_of_claim(results: Results, claim: ClaimResult, figure: FigureChoice | None = None) -> Failure:
+    """Return a claim's failure. If the figure shows that claim, it is told on the figure's case."""
+    summary = _summary_on_case(claim, figure) if figure and figure.claim is claim else claim.summary
+    return Failure(claim.id, summary, commands.rerun(results, [claim.id]), claim)
 
 
-def _failure_against_baseline(results: Results, change: Change) -> Failure:
-    # Any claim about all cases makes the runs that a baseline is compared with.
-    ids = [] if results.own_problem else [CLOSEST_APPROACH]
-    measure = change.measure.replace("_", " ")
-    description = f"On {change.case}, the {measure} is {change.factor:.3g} times the baseline's"
-    return Failure(description, _rerun_against_baseline(results, ids))
+def _summary_on_case(claim: ClaimResult, figure: FigureChoice) -> str:
+    name = figure.case.name
+    refuting = [row for row in findings_of(claim) if row.case == name and row.verdict is Verdict.REFUTED]
+    row = next(row for row in refuting if row.first_failure == figure.first_failure)
+    if row.failed is None:
+        summary = f"on {name}, {row.note}" if row.note else f"on {name}"
+    else:
+        summary = f"{row.failed} of {row.runs} runs fail on {name}"
+        if row.first_failure:
+            summary += f", {'' if row.at_k else 'the first '}at k = {row.first_failure:,}"
+    others = len(cases_that_refute(claim.rows)) - 1
+    return f"{summary}. It fails on {counted(others, 'more case')} too" if others else summary
 
 
-def _rerun_against_baseline(results: Results, ids: Sequence[str] = ()) -> str:
-    file = results.baseline.file if results.baseline else None
-    return commands.rerun(results, ids, baseline=file or _DEFAULT_BASELINE)
+def _failure_against_baseline(results: Results, worse: list[Change]) -> Failure:
+    """Return one failure for all the measures that are worse, told by the first of them."""
+    summary = f"On {worse[0].case}, {worse[0].in_words}"
+    if len(worse) > 1:
+        cases = len({each.case for each in worse})
+        summary += f". In all, {len(worse)} measures are worse" + (f", on {cases} cases" if cases > 1 else "")
+    name = f"{counted(len(worse), 'measure')} against the baseline"
+    return Failure(name, summary, commands.rerun_against_baseline(results), is_against_baseline=True)
+
+
+def _failure_of_run(results: Results, descriptions: Sequence[str]) -> Failure:
+    """Return one failure for things that only the whole run can try again."""
+    return Failure("the whole run", descriptions[0], commands.rerun(results), details=descriptions[1:])
+
+
+def _failure_of_divergence(results: Results) -> Failure:
+    """Return the failure of runs that diverge after an edit. Advice on the step would lead away from that edit."""
+    cases = listed([case.name for case in results.cases if case.diverged])
+    return Failure("runs that diverge", f"Runs diverge on {cases}", commands.rerun(results))
 
 
 def _cause_in_runs(results: Results, claims: list[ClaimResult], worse: list[Change]) -> Cause:
@@ -140,56 +149,48 @@ def _cause_in_runs(results: Results, claims: list[ClaimResult], worse: list[Chan
     if not diagnosis:
         return Cause(symptom, failures, figure=figure)
 
-    departures = diagnosis.departures
     if diagnosis.another_method:
         reason = (
-            f"It departs from {len(departures)} of the 4 lines of Algorithm 1, so these theorems do not speak of it, "
-            "and their failing says nothing against it. To see how well it does, compare it with S-PStorm."
+            f"It departs from {len(diagnosis.departures)} of the 4 lines of Algorithm 1, so these theorems do not "
+            "speak of it, and their failing says nothing against it. "
+            "To see how well it does, compare it with S-PStorm."
         )
         title = "This method is plainly not S-PStorm"
         advice = commands.comparison(results)
         return Cause(title, failures, reasons=[reason], figure=figure, diagnosis=diagnosis, advice=advice)
 
-    if departures:
-        title = f"The likeliest cause is {listed([_PARTS[each.part] for each in departures])}"
-        reasons = [_describe(each) for each in departures]
-        if diagnosis.kernel:
-            reasons.append(f"Only the {diagnosis.kernel} kernel departs: an edit belongs in both.")
+    if diagnosis.departures:
+        title = diagnosis_words.title_of(diagnosis)
+    elif diagnosis.single_precision:
+        title = f"{symptom}, perhaps only by the rounding of single precision"
     else:
         title = f"{symptom}, for a cause that was not found"
-        reasons = [
-            f"No line of Algorithm 1 was seen to depart in runs of up to {counted(diagnosis.steps, 'step')}. "
-            "Look at the loss, the problem's constants, the bounds, or a change that acts later or elsewhere."
-        ]
-    nearest = diagnosis.nearest
-    guess = f"The nearest wrong solver is {nearest.name} ({nearest.about}). That is a guess." if nearest else None
-    return Cause(title, failures, reasons=reasons, figure=figure, diagnosis=diagnosis, guess=guess)
+    return Cause(title, failures, reasons=diagnosis_words.reasons_of(diagnosis), figure=figure, diagnosis=diagnosis)
 
 
 def _failures_and_figure(
     results: Results, claims: list[ClaimResult], worse: list[Change]
 ) -> tuple[list[Failure], FigureChoice | None]:
     """Return the failures of the runs and the figure that shows them best. The failure that it shows comes first."""
-    lines = _changed_lines(results)
-    preferred_curve = "distance" if lines and lines[0] in ("prox", "move") else "error"
-    figure = choose_for_claims(results, claims, preferred_curve)
-    drawn = figure.claim if figure else None
-    drawn_first = sorted(claims, key=lambda each: each is not drawn)
-    of_claims = [_failure_of_claim(results, each) for each in drawn_first]
-    against_baseline = [_failure_against_baseline(results, each) for each in worse]
-    shows_broken_bound = figure is not None and figure.claim_bounds_curve
-    if worse and not shows_broken_bound:
-        return against_baseline + of_claims, choose_for_change(results, worse[0])
-    return of_claims + against_baseline, figure
+    departures = results.diagnosis.departures if results.diagnosis else []
+    failing = {name for each in claims for name in cases_that_refute(each.rows)} | {each.case for each in worse}
+    cases = [case for case in results.cases if case.name in failing]
+    if departures:
+        cases = [case for case in cases if case.name == departures[0].cases[0]] or cases
+    preferred_curve = "distance" if departures and departures[0].line in ("prox", "move") else "error"
+    figure = choose_for_claims(cases, claims, preferred_curve)
 
-
-def _describe(departure: Departure) -> str:
-    if departure.change:
-        return f"In short runs on {departure.cases[0]}: {departure.change}."
-    return (
-        f"In short runs on {departure.cases[0]}, the line departs at k = {departure.first:,}. No change that we try "
-        "accounts for that, so the fault may be in the line or in what it is given."
-    )
+    by_name = {case.name: case for case in cases}
+    change = next((each for each in worse if each.case in by_name), None)
+    if change and not (figure and figure.claim_bounds_curve):
+        figure = choose_for_change(by_name[change.case], change)
+    drawn_first = sorted(claims, key=lambda each: figure is None or each is not figure.claim)
+    failures = [_failure_of_claim(results, each, figure) for each in drawn_first]
+    if worse:
+        against_baseline = _failure_against_baseline(results, sorted(worse, key=lambda each: each is not change))
+        is_drawn = figure is not None and figure.claim is None
+        failures.insert(0 if is_drawn else len(failures), against_baseline)
+    return failures, figure
 
 
 def _cause_in_claims(results: Results, claims: list[ClaimResult]) -> Cause:
@@ -202,23 +203,21 @@ def _cause_in_claims(results: Results, claims: list[ClaimResult]) -> Cause:
     if k := first_failure(first):
         title += f", first at k = {k:,}"
     shares = [row.closest for row in findings_of(first) if row.closest]
-    reasons = [f"Wherever it held, the closest that a run came was {show(max(shares))} of its bound."] if shares else []
+    reasons = [f"Where the runs kept to the bound, they reached up to {max(shares):.1%} of it."] if shares else []
     # A conjecture has figures of its own, unless it says nothing or an earlier release stored it.
-    figure = None if first.curves else choose_for_claims(results, claims, "error")
+    figure = None if first.curves else choose_for_claims(results.cases, claims, "error")
     return Cause(title, failures, reasons=reasons, figure=figure)
 
 
 def _causes_in_suite(results: Results) -> Iterator[Cause]:
-    """Yield the causes that lie in the suite or in the run as a whole. Only the whole run can try these again."""
+    """Yield the causes that lie in the suite or in the run as a whole."""
     uncaught = [f"no claim catches {each.name} ({each.about})" for each in results.mutants if not each.caught_by]
     false_alarms = [f"{each.name} fails {listed(list(each.failed))}" for each in results.harmless if not each.passed]
     for title, descriptions in (
         ("Part of the run could not be done", results.errors),
         ("The suite lets a wrong solver through", uncaught),
         ("The suite fails a harmless variant", false_alarms),
+        *((each.title, [each.advice]) for each in empty_passes(results)),
     ):
         if descriptions:
-            yield Cause(title, [Failure(each, commands.rerun(results)) for each in descriptions])
-    command = _rerun_against_baseline(results) if results.baseline else commands.rerun(results)
-    for each in empty_passes(results):
-        yield Cause(each.title, [Failure(each.advice, command)])
+            yield Cause(title, [_failure_of_run(results, descriptions)])

@@ -4,10 +4,9 @@ import math
 from collections.abc import Container
 from typing import NamedTuple
 
-import msgspec
-
 from ..checking.evidence import Verdict
 from ..suite.results import CaseResult, ClaimResult, Results
+from .baseline_changes import changes_table
 from .hardness import is_hard
 from .numbers import rounded, show, times
 from .outcome import by_section, findings_of, in_words, tone_of, verdict_on
@@ -136,7 +135,7 @@ def grid_table(results: Results) -> Table:
 def time_to_identify(case: CaseResult) -> Cell:
     """Return the cell that gives the median run's time to identify."""
     median = case.identification.median
-    if median is None or median > case.horizon:
+    if median is None:
         return Cell(None, "never")
     text = show(math.ceil(median))
     if median > case.horizon / 2:  # longer runs might well have lost the support again
@@ -225,13 +224,6 @@ def sensitivities_table(results: Results) -> Table:
     return Table("smallest-change-caught", "The smallest change that is still caught", headings, lines)
 
 
-def baseline_changes_table(results: Results) -> Table:
-    """Return a table of the measures that are worse than the baseline's, and then of those that are better."""
-    changes = results.baseline.worse + results.baseline.better if results.baseline else []
-    readable = [msgspec.structs.replace(each, measure=each.measure.replace("_", " ")) for each in changes]
-    return table_of("baseline-measures", "Measures against the baseline", readable)
-
-
 def other_tables(results: Results) -> dict[str, Table]:
     """Return the tables about the whole run, by the names that the templates use. Any of them may have no lines."""
     moved_verdicts = results.baseline.verdicts if results.baseline else []
@@ -244,5 +236,5 @@ def other_tables(results: Results) -> dict[str, Table]:
         "bias": table_of("smallest-bias-caught", "The smallest bias that is caught", results.bias),
         "methods": table_of("five-methods", "The paper's Table 1, as measured", results.comparison),
         "verdicts": table_of("baseline-verdicts", "Verdicts that moved", moved_verdicts),
-        "changes": baseline_changes_table(results),
+        "changes": changes_table(results),
     }

@@ -80,10 +80,13 @@ def margin_symbol(claim: ClaimResult) -> str:
 def picture_of_growth(claim: ClaimResult) -> Picture:
     """Return the picture of the time to identify against a margin, for a claim that has growth rows."""
     symbol = margin_symbol(claim)
+    caption = "The iteration from which the support stays right. The band holds 80% of the runs."
+    if any(row.latest is None for row in growth_rows(claim)):
+        caption += " A curve has a gap where its run never identifies."
     return Picture(
         name=claim.id,
         title=f"The time to identify against {symbol}",
-        caption="The iteration from which the support stays right. The band holds 80% of the runs.",
+        caption=caption,
         draw=partial(_draw_growth, growth_rows(claim), symbol),
     )
 
@@ -93,7 +96,7 @@ def _caption(choice: FigureChoice) -> str:
     of_support = choice.curve == "identified"
     if choice.claim and choice.first_failure:
         caption = f"Here {choice.claim.id} first fails at k = {choice.first_failure:,}"
-        caption += ". " if choice.claim_bounds_curve and has_promises(case) else ", against a bound that is not drawn. "
+        caption += ". " if choice.claim_bounds_curve and has_promises(case) else ", in a test that is not drawn. "
         caption += _describe_support(case) if of_support else _ABOUT_BANDS
     elif choice.caption:
         caption = choice.caption
@@ -136,11 +139,12 @@ def _shows_adaptive(bands: Bands) -> bool:
 def _describe_support(case: CaseResult) -> str:
     """Say from when the runs keep the support, and from when our bound promises it."""
     times = case.identification
-    if times.runs == case.runs:
+    if times.median and times.latest:
         median = show(np.ceil(times.median))
         observed = f"Half of the runs keep it from k = {median}, and all {case.runs:,} from {times.latest:,}."
     else:
-        observed = f"{times.runs:,} of {counted(case.runs, 'run')} end on the right one."
+        never = case.runs - times.runs
+        observed = f"{never:,} of {counted(case.runs, 'run')} never identify it, up to k = {case.horizon:,}."
     if not has_promises(case):
         return observed
     promised = f"It is promised from K = {show(case.theory.K)}." if case.theory.K else "No K promises it."
@@ -202,21 +206,9 @@ def _draw_support(choice: FigureChoice, baseline: EarlierCurves | None) -> Figur
 
 
 def mark_failure(axes: Axes, k: int | None) -> None:
-    """Draw a labelled vertical line at the first failure, if there is one."""
-    if not k:
-        return
-    axes.axvline(k, color=RED, linewidth=0.8)
-    in_right_half = k**2 > math.prod(axes.get_xlim())  # of the logarithmic axis
-    axes.annotate(
-        f"first fails at k = {k:,}",
-        xy=(k, 0.04),
-        xytext=(-3 if in_right_half else 3, 0),
-        xycoords=("data", "axes fraction"),
-        textcoords="offset points",
-        ha="right" if in_right_half else "left",
-        color="#a84300",
-        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-    )
+    """Draw a vertical line at the first failure, if any. Its label is in the legend, where it covers no curve."""
+    if k:
+        axes.axvline(k, color=RED, linewidth=0.8, label=f"first fails at k = {k:,}")
 
 
 def _draw_groups(case: CaseResult) -> Figure:

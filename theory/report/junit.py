@@ -1,8 +1,10 @@
 """This module writes a run of `verify` as JUnit XML, which CI services can display."""
 
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from ..suite.results import ClaimResult, Results, empty_passes
+from . import commands
 from .numbers import printable
 
 # These begin the failures that belong to the run as a whole, and to no claim, wrong solver or harmless variant.
@@ -13,14 +15,18 @@ def junit_xml(results: Results) -> bytes:
     """Return the XML, with a test for each claim, each wrong solver and each harmless variant."""
     suite = ElementTree.Element("testsuite", name="spstorm-theory verify", time=str(results.seconds))
 
-    def add_test(group: str, name: str, outcome: str | None, message: str, seconds: float = 0.0) -> None:
-        """Add a test whose outcome is "failure" or "skipped", or None if it passed."""
+    def add_test(
+        group: str, name: str, outcome: str | None, message: str, seconds: float = 0.0, ids: Sequence[str] = ()
+    ) -> None:
+        """Add a test whose outcome is "failure" or "skipped", or None if it passed. `ids` has its claim, if any."""
         test = ElementTree.SubElement(suite, "testcase", classname=group, name=printable(name), time=str(seconds))
         if outcome:
-            ElementTree.SubElement(test, outcome, message=printable(message))
+            element = ElementTree.SubElement(test, outcome, message=printable(message))
+            if outcome == "failure":
+                element.text = _how_to_try_again(results, ids)
 
     for claim in results.claims:
-        add_test("claims", claim.id, _outcome_of(claim), f"{claim.verdict}: {claim.summary}", claim.seconds)
+        add_test("claims", claim.id, _outcome_of(claim), f"{claim.verdict}: {claim.summary}", claim.seconds, [claim.id])
     for mutant in results.mutants:
         outcome = None if mutant.caught_by else "failure"
         add_test("wrong solvers", mutant.name, outcome, "no claim catches it", mutant.seconds)
@@ -39,6 +45,15 @@ def junit_xml(results: Results) -> bytes:
     root.append(suite)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+
+
+def _how_to_try_again(results: Results, ids: Sequence[str]) -> str | None:
+    """Return the text of a failure: where to run a command, and on the next line that command."""
+    command = commands.rerun(results, ids)
+    if command is None:
+        return None
+    lines = f"To check it again, run this {commands.where_to_run(results)}:", command
+    return "\n".join("".join(filter(str.isprintable, line)) for line in lines)
 
 
 def _outcome_of(claim: ClaimResult) -> str | None:

@@ -10,16 +10,17 @@ from ..claims import sections
 from ..suite.results import CaseResult, ClaimResult, Results
 from .numbers import counted
 
-# For each result of `in_words`, this is what the tally calls it, in the tally's order.
-_TALLY_LABELS = {
-    "refuted": "refuted",
-    "supported": "supported",
-    "refuted, as expected": "refuted as expected (where the paper needs care)",
-    "departs": "on which the method departs from Algorithm 1 (a failure only with --strict)",
-    "inconclusive": "inconclusive",
-    "inconclusive, as expected": "beyond the reach of any run",
-    "not-applicable": "not applicable",
-}
+# These are the results of `in_words`, in the order of the tally.
+_TALLY_ORDER = (
+    "refuted",
+    "supported",
+    "refuted as expected",
+    "departs",
+    "inconclusive",
+    "inconclusive as expected",
+    "not-applicable",
+)
+_GLOSSES = {"departs": " (from Algorithm 1, which fails only with --strict)"}
 
 
 def by_section(results: Results) -> dict[str, list[ClaimResult]]:
@@ -86,20 +87,23 @@ def in_words(claim: ClaimResult) -> str:
     if claim.passed and claim.verdict is Verdict.REFUTED and not as_expected:
         return "departs"  # from Algorithm 1, which is a failure only with --strict
     if claim.passed and as_expected and claim.verdict is not Verdict.SUPPORTED:
-        return f"{claim.verdict}, as expected"
+        return f"{claim.verdict} as expected"
     return str(claim.verdict)
 
 
 def headline_without_failures(results: Results) -> tuple[str, str]:
-    """Return the tone and the headline of a run in which nothing failed. What is undecided is never called a pass."""
+    """Return the tone and the headline of a run in which nothing failed. An inconclusive one is not called a pass."""
     unexpected = Counter(each.verdict for each in results.claims if each.verdict is not each.expected)
     if unexpected[Verdict.NOT_APPLICABLE] == len(results.claims):  # only the results of an earlier release
         return "warn", "Nothing failed, but no claim applies here."
     if unexpected[Verdict.REFUTED]:
         return "warn", "No bound is refuted, but the method departs from Algorithm 1."
-    if undecided := unexpected[Verdict.INCONCLUSIVE]:
+    if inconclusive := unexpected[Verdict.INCONCLUSIVE]:
         run = "This quick run" if results.quick else "This run"
-        return "warn", f"{run} refutes nothing that should hold, and leaves {counted(undecided, 'claim')} undecided."
+        return (
+            "warn",
+            f"{run} refutes nothing that should hold, and leaves {counted(inconclusive, 'claim')} inconclusive.",
+        )
     which = "every claim that applies" if unexpected else "every claim"
     return "good", f"Passed: {which} has the verdict that it should."
 
@@ -107,8 +111,8 @@ def headline_without_failures(results: Results) -> tuple[str, str]:
 def tally(results: Results) -> str:
     """Count the claims by verdict, each once, and add what the baseline and the mutation tests showed."""
     counts = Counter(in_words(each) for each in results.claims)
-    in_order = dict.fromkeys([*_TALLY_LABELS, *counts])
-    parts = [f"{counts[words]} {_TALLY_LABELS.get(words, words)}" for words in in_order if counts[words]]
+    in_order = dict.fromkeys([*_TALLY_ORDER, *counts])
+    parts = [f"{counts[words]} {words}{_GLOSSES.get(words, '')}" for words in in_order if counts[words]]
     total = counted(len(results.claims), "claim")
     sentences = [f"{total}: {', '.join(parts)}." if parts else f"{total}."]
     if results.baseline and results.baseline.worse:

@@ -32,8 +32,13 @@ def print_verdicts(results: Results, out: Path, accepted: Path | None) -> None:
     if accepted:
         lines.append(f"This run is now the baseline: {accepted}")
     for line in lines:
-        print(printable(line))
+        print(_without_controls(line))
     print(f"Checked in {results.seconds:.0f} s. Report: {out / 'index.html'}")
+
+
+def _without_controls(line: str) -> str:
+    """Return a line that is safe to print. A command keeps its runs of spaces, since a path may have those."""
+    return "".join(filter(str.isprintable, line)) if line.startswith(("Replay: ", "Try: ")) else printable(line)
 
 
 def _lines_of_causes(headline: str, causes: list[Cause], out: Path) -> list[str]:
@@ -45,7 +50,7 @@ def _lines_of_causes(headline: str, causes: list[Cause], out: Path) -> list[str]
     else:
         lines += _lines_of_failure(first.failures[0], out)
         if rest := first.failures[1:]:
-            lines.append(f"Failing with it: {listed(_names_of(rest))}.")
+            lines.append(f"Failing with it: {listed([each.name for each in rest])}.")
     while others:
         needed = 2 if len(others) == 1 else 3  # a third line may have to say how many are left out
         if len(lines) + needed > _MOST_LINES_OF_CAUSES:
@@ -57,18 +62,9 @@ def _lines_of_causes(headline: str, causes: list[Cause], out: Path) -> list[str]
 
 def _lines_of_failure(failure: Failure, out: Path) -> list[str]:
     """Return two lines: what failed, and the command that tries it again."""
-    command = failure.command
-    if failure.claim and failure.claim.counterexample is not None:
-        command = commands.replay(out, failure.claim)
-    return [f"FAILED: {failure.description}", f"Replay: {command}"]
-
-
-def _names_of(failures: list[Failure]) -> list[str]:
-    """Return the ids of the failed claims, followed by a count of the failures that are not of a claim."""
-    names = [each.claim.id for each in failures if each.claim]
-    if unnamed := len(failures) - len(names):
-        names.append(counted(unnamed, "other check"))
-    return names
+    command = (failure.claim and commands.replay(out, failure.claim)) or failure.command
+    more = f", and {len(failure.details)} more" if failure.details else ""
+    return [f"FAILED: {failure.description}{more}", f"Replay: {command}"]
 
 
 def _print_claims(results: Results) -> None:
@@ -94,4 +90,4 @@ def _other_outcomes(results: Results) -> Iterator[str]:
         for each in baseline.verdicts[:MOST_LINES]:
             yield f"{each.claim} was {each.before} and is {each.now}."
         for row in baseline.better[:MOST_LINES]:
-            yield f"Better on {row.case}: the {row.measure.replace('_', ' ')} is {row.factor:.3g} times as large."
+            yield f"Better on {row.case}: {row.in_words}."

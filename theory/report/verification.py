@@ -8,7 +8,7 @@ from ..claims.sections import DISTRIBUTION
 from ..suite.migration import with_claim_details
 from ..suite.results import ClaimResult, MutantResult, Results
 from . import claim_tables, commands, figures, outcome, proof_steps, terms
-from .causes import LINES, causes_of, headline_of, state_of_line
+from .causes import causes_of, headline_of
 from .conjecture_figures import pictures_of_conjecture
 from .document import TEMPLATES, Document, environment
 from .figure_choice import FigureChoice, featured_case, hardest_case
@@ -74,7 +74,6 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         "conjecture_pictures": conjecture_pictures,
         "pictures_of_cause": lambda cause: conjecture_pictures[claim.id] if (claim := cause.failures[0].claim) else [],
         "standing_conjectures": [each for each in results.claims if each.curves and each.passed],
-        "lines": LINES,
         "featured": featured,
         "hardest": hardest,
         "quantities_table": quantities_table,
@@ -106,7 +105,6 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
         "md_links": Links({**targets, "solver": {}}, MARKDOWN),  # its table of wrong solvers is folded
         "is_hard": is_hard,
         "claims_about": lambda finding: [id for id, found in findings.items() if finding in found],
-        "state_of_line": state_of_line,
         "refuting_cases": _refuting_cases,
         "replay": lambda claim: commands.replay(Path(), claim),
     }

@@ -33,7 +33,7 @@ def with_baseline(results: Results, baseline: Results | None, file: Path | None)
         notices.append(
             f"{called} was not compared on {', '.join(moved.not_comparable)}: it has other settings, or none."
         )
-    return results.but(baseline=moved, notices=notices)
+    return results.but(baseline=moved, notices=notices, folder=str(Path.cwd()) if file else results.folder)
 
 
 def compare(baseline: Results, now: Results, file: str | None = None) -> AgainstBaseline:
@@ -111,13 +111,16 @@ def _change(name: str, before: CaseResult, now: CaseResult) -> Change:
     new: Level = msgspec.structs.asdict(now.levels)[name]
     noise = max(old.deviation, new.deviation) * math.sqrt(1 / before.runs + 1 / now.runs)
     limit = max(_SMALLEST_CHANGE, -noise * special.stdtrit(min(before.runs, now.runs) - 1, _LEVEL))
+    never_before, never_now = (each.share_never if name == "time_to_identify" else 0.0 for each in (before, now))
     return Change(
         case=now.name,
         measure=name,
-        before=_capped_exp(old.mean),
-        now=_capped_exp(new.mean),
+        before=None if never_before else _capped_exp(old.mean),
+        now=None if never_now else _capped_exp(new.mean),
         factor=_capped_exp(new.mean - old.mean),
         noise_allows=_capped_exp(limit),
+        never_before=never_before,
+        never_now=never_now,
     )
 
 

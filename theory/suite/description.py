@@ -37,7 +37,7 @@ def curve(values: Array) -> Curve:
 def describe(case: Case, study: Study, forecast: ForecastResult | None = None) -> CaseResult:
     """Return the record of a case and its runs."""
     grid = case.grid
-    times = _times_to_identify(case, study)
+    times = study.identification
     paper_error = None if case.failed_assumption(needs.PAPER_ERROR) else case.paper.U(grid)
     paper_distance = None if case.failed_assumption(needs.PAPER_DISTANCE) else case.paper.distance(grid)
     return CaseResult(
@@ -47,7 +47,7 @@ def describe(case: Case, study: Study, forecast: ForecastResult | None = None) -
         horizon=case.horizon,
         theory=summarise(case.bounds, case.paper),
         diverged=_diverged(case, study),
-        identification=Identification(float(np.median(times)), int(times.max()), int(np.sum(times <= case.horizon))),
+        identification=_identification(times),
         grid=grid.tolist(),
         error=_bands(study.error, case.sharp.error[grid - 1], paper_error, study.adaptive_bound),
         distance=_bands(study.distance, case.sharp.distance[grid - 1], paper_distance),
@@ -93,9 +93,11 @@ def forecast_for(case: Case, look_further: bool) -> CaseForecast:
     return CaseForecast(record, words)
 
 
-def _times_to_identify(case: Case, study: Study) -> Array:
-    """Return each run's time to identify. A run that ends wrong counts as just past the horizon."""
-    return np.minimum(study.identification, case.horizon + 1)
+def _identification(times: Array) -> Identification:
+    """Summarise the times to identify, which are infinite for the runs that end wrong."""
+    is_found = np.isfinite(times)
+    latest = int(times.max()) if is_found.all() else None
+    return Identification(finite_or_none(float(np.median(times))), latest, int(is_found.sum()))
 
 
 def _diverged(case: Case, study: Study) -> int:
@@ -131,7 +133,7 @@ def _levels(case: Case, study: Study) -> Levels:
         late_error=level(study.error[:, late], error_floor),
         closest_approach=level(_closest_approach(study), 0.05),
         late_distance=level(study.distance[:, late], distance_floor),
-        time_to_identify=level(_times_to_identify(case, study), 1.0),
+        time_to_identify=level(np.minimum(study.identification, case.horizon + 1), 1.0),
     )
 
 

@@ -6,11 +6,13 @@ that validation can name the field.
 
 from typing import Any
 
-import msgspec
+from msgspec.structs import asdict, replace
 
+from ..checking.evidence import Finding, Growth, Row
 from ..claims.registry import built_in
-from .results import ClaimResult, Results
+from .results import CaseResult, Change, ClaimResult, Results
 
+_HORIZON_OF_GROWTH = 24_000  # in every release that stored the horizon plus one for a run that never identifies
 # Each label of format 1, with the field that it became.
 _NAMES = {
     "99% bound on the rate": "upper_bound",
@@ -72,19 +74,61 @@ _KINDS = {
 
 
 def with_claim_details(results: Results) -> Results:
-    """Give each claim the section, the figure and the lines of Algorithm 1 that older results did not store.
+    """Give older results what they did not store, and the times that they stored for "never" as None.
 
-    The report calls this as it draws. Reading a file does not, so that what was stored stays as it is.
+    A claim gains its section, its figure and the lines of Algorithm 1 that it depends on. The report calls this as it
+    draws. Reading a file does not, so that what was stored stays as it is.
     """
+    baseline = results.baseline
+    if baseline:
+        worse = [_change_with_never(each, results) for each in baseline.worse]
+        better = [_change_with_never(each, results) for each in baseline.better]
+        baseline = replace(baseline, worse=worse, better=better)
+    claims = [_completed(each) for each in results.claims]
+    return replace(results, claims=claims, cases=[_case_with_never(each) for each in results.cases], baseline=baseline)
 
-    def completed(stored: ClaimResult) -> ClaimResult:
-        claim = built_in(stored.id)
-        if stored.depends_on is not None or stored.own or claim is None:
-            return stored
-        details = {"section": claim.section, "figure": claim.figure, "depends_on": list(claim.depends_on)}
-        return msgspec.structs.replace(stored, **details)
 
-    return msgspec.structs.replace(results, claims=[completed(each) for each in results.claims])
+def _completed(stored: ClaimResult) -> ClaimResult:
+    stored = replace(stored, rows=[_row_with_never(row) for row in stored.rows])
+    claim = built_in(stored.id)
+    if stored.depends_on is not None or stored.own or claim is None:
+        return stored
+    # Those releases gave a claim with a K its last failure as the first one.
+    rows = [row.but(first_failure=None) if isinstance(row, Finding) and row.K else row for row in stored.rows]
+    return replace(stored, rows=rows, section=claim.section, figure=claim.figure, depends_on=list(claim.depends_on))
+
+
+def _row_with_never(row: Row) -> Row:
+    if not isinstance(row, Growth):
+        return row
+    times = {name: asdict(row)[name] for name in ("early", "median", "late", "latest")}
+    return replace(row, **{name: None for name, time in times.items() if time and time > _HORIZON_OF_GROWTH})
+
+
+def _case_with_never(case: CaseResult) -> CaseResult:
+    times = case.identification
+    median = None if case.share_never >= 0.5 else times.median
+    return replace(
+        case, identification=replace(times, median=median, latest=None if case.share_never else times.latest)
+    )
+
+
+def _change_with_never(change: Change, results: Results) -> Change:
+    """Add the shares of runs that never identify. The baseline's is known from its curve, or if it is 100%."""
+    case = next((each for each in results.cases if each.name == change.case), None)
+    if change.measure != "time_to_identify" or change.before is None or case is None or results.baseline is None:
+        return change
+    ends_right = [
+        each.identified[-1] for each in results.baseline.curves if each.case == change.case and each.identified
+    ]
+    never_before = 1 - (ends_right[0] or 0.0) if ends_right else float(change.before > case.horizon)
+    return replace(
+        change,
+        before=None if never_before else change.before,
+        now=None if case.share_never else change.now,
+        never_before=never_before,
+        never_now=case.share_never,
+    )
 
 
 def from_format_1(content: dict[str, Any]) -> dict[str, Any]:

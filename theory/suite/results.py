@@ -12,8 +12,10 @@ from ..checking.evidence import Curves, Inputs, Number, Proof, Row, Verdict, cou
 from ..claims import sections
 from ..claims.findings import Remark
 from ..diagnosis.diagnose import Diagnosis
+from .call import Call
 
 FORMAT = 2
+DIVERGE = "Runs diverge"  # the title of one `EmptyPass`
 Curve = list[Number]  # a value for each iteration of the case's grid
 
 
@@ -66,10 +68,13 @@ class Bands(Record, frozen=True, rename={f"p{level}": f"{level}%" for level in (
 
 
 class Identification(Record, frozen=True):
-    """This summarises the iteration from which a run's support stays right. `runs` counts those that end right."""
+    """This summarises the iteration from which a run's support stays right. `runs` counts those that end right.
 
-    median: float
-    latest: int
+    A time is None where it is *never*, which means not by the horizon. Earlier releases stored the horizon plus one.
+    """
+
+    median: Number
+    latest: int | None
     runs: int
 
 
@@ -87,7 +92,7 @@ class Levels(Record, frozen=True):
     late_error: Level
     closest_approach: Level
     late_distance: Level
-    time_to_identify: Level
+    time_to_identify: Level  # of the time or else the horizon plus one, so it serves a test and is never shown
 
 
 class ForecastResult(Record, frozen=True):
@@ -129,6 +134,11 @@ class CaseResult(Record, frozen=True):
         if self.forecast:
             curves += [self.forecast.error_median, self.forecast.error_99, self.forecast.distance_median]
         check_curves(self.grid, curves)
+
+    @property
+    def share_never(self) -> float:
+        """The share of the runs that never identify."""
+        return 1 - self.identification.runs / max(self.runs, 1)
 
 
 class MutantResult(Record, frozen=True):
@@ -199,14 +209,31 @@ class MovedVerdict(Record, frozen=True):
 
 
 class Change(Record, frozen=True):
-    """A change compares a measure with the baseline's, as geometric means over the runs."""
+    """A change compares a measure with the baseline's, as geometric means over the runs.
+
+    Where some runs never identify, the time to identify has no mean. Its `factor` then counts each of them as just past
+    the horizon, and so tells only the direction.
+    """
 
     case: str
     measure: str
-    before: float
-    now: float
+    before: Number
+    now: Number
     factor: float
     noise_allows: float
+    never_before: float = 0.0  # the share of the baseline's runs that never identify
+    never_now: float = 0.0
+
+    @property
+    def in_words(self) -> str:
+        """A clause that says how the measure has changed."""
+        measure = self.measure.replace("_", " ")
+        if not (self.never_before or self.never_now):
+            return f"the {measure} is {self.factor:.3g} times the baseline's"
+        return (
+            f"the {measure} is {'longer' if self.factor > 1 else 'shorter'} than the baseline's: "
+            f"{100 * self.never_now:.3g}% of the runs never identify, against {100 * self.never_before:.3g}%"
+        )
 
 
 class EarlierCurves(Record, frozen=True):
@@ -241,6 +268,9 @@ class Results(Record, frozen=True, kw_only=True):
     quick: bool
     method: str | None
     arguments: list[str] = []  # the flags that give this run its method, problem and conjectures
+    patterns: list[str] = []  # the values of --claim
+    folder: str | None = None  # where the command ran, if its flags name files
+    call: Call | None = None  # of `theory.check`, if that made the run and its source could be read
     own_problem: bool = False
     commit: str | None
     versions: dict[str, str]
@@ -279,11 +309,7 @@ def _failures(results: Results) -> list[str]:
         if not each.passed
     ]
     if moved := results.baseline:
-        found += [
-            f"Worse than the baseline on {row.case}: the {row.measure.replace('_', ' ')} is {row.factor:.3g} times "
-            "as large."
-            for row in moved.worse
-        ]
+        found += [f"Worse than the baseline on {row.case}: {row.in_words}." for row in moved.worse]
     found += [f"{each.title}: {each.advice}." for each in empty_passes(results)]
     return found
 
@@ -304,7 +330,7 @@ def empty_passes(results: Results) -> list[EmptyPass]:
             f"{case.diverged:,} of {case.runs:,} on {case.name} gave NaN, overflowed or ended far above their start. "
             f"Take a step below {case.theory.parameters.step:.3g}, scale the data, or look for a fault in the method"
         )
-        found.append(EmptyPass("Runs diverge", advice))
+        found.append(EmptyPass(DIVERGE, advice))
     about_method = [each for each in results.claims if each.section != sections.OWN_PARTS] or results.claims
     is_tested = any(could_have_failed(each.verdict, each.rows) or each.proof for each in about_method)
     if not is_tested and all(each.passed for each in results.claims):

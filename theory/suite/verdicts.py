@@ -1,16 +1,20 @@
 """Turns the evidence from a plan into results: which verdicts pass, how they are worded, and what caused a failure."""
 
+import re
+import time
 from collections.abc import Mapping
+from pathlib import Path
 
-import msgspec
+from msgspec.structs import replace
 
 from ..checking.check import Demand
 from ..checking.claim import Claim
-from ..checking.evidence import Evidence, Finding, Verdict, cases_that_refute, could_have_failed
+from ..checking.evidence import Evidence, Finding, Row, Verdict, cases_that_refute, could_have_failed
 from ..diagnosis.diagnose import diagnose, steps_to_record
 from ..diagnosis.nearest import nearest_wrong_solver
 from . import provenance
 from .cases import planted_cases
+from .clearest_case import clearest_case
 from .description import describe
 from .mutants import MUTANTS
 from .plan import Plan
@@ -19,6 +23,8 @@ from .runner import Execution
 from .storage import as_stored
 
 AllEvidence = Mapping[Claim, Evidence] | None  # of a whole plan, or None while that is still running
+_GUESS = re.compile(r": look at [^.;]*")  # as in "the variance is 3% too high: look at β"
+_ONLY_IF_STRICT = "That fails a run only with --strict."
 _DEPARTS = {
     Demand.NO_WORSE: "falls short of Algorithm 1",
     Demand.SAME_LINES: "is not Algorithm 1",
@@ -38,11 +44,14 @@ def results_of(execution: Execution) -> Results:
     forecasts = {case: each.record for case, each in execution.forecasts.items()}
     notices = _notices_on_the_method(plan, execution) if all(each.passed for each in claims) else []
     if execution.stopped:
-        notices.insert(0, "The run stopped at its first failure, and leaves out what was undecided by then.")
+        notices.insert(
+            0, "The run stopped at its first failure, and leaves out the claims that had no verdict by then."
+        )
     results = Results(
         seed=plan.budget.seed,
         quick=plan.budget.quick,
         method=plan.method_name,
+        folder=str(Path.cwd()) if plan.own_problem or plan.method_name else None,
         own_problem=plan.own_problem,
         commit=provenance.commit(),
         versions=provenance.versions(),
@@ -93,17 +102,43 @@ def with_diagnosis(results: Results, plan: Plan) -> Results:
     runs_failed = any(cases_that_refute(each.rows) for each in failed if not each.own)
     if not (runs_failed or (results.baseline and results.baseline.worse)):
         return results
-    refuted = {(each.id, case) for each in failed for case in cases_that_refute(each.rows)}
-    tried = {each.name: (each.where, list(each.diverged)) for each in results.mutants}
-    small_case = planted_cases()["logistic"]
-    cases = plan.cases or [small_case]
+    started = time.perf_counter()
+    cases = plan.cases or [planted_cases()["logistic"]]
+    leading = {case.name: case for case in cases}.get(clearest_case(results) or "")
     try:
-        found = diagnose(plan.simulator, cases, results.seed, steps_to_record(cases, plan.strict))
-        nearest = nearest_wrong_solver(found, refuted, MUTANTS, tried, small_case) if results.failures else None
+        found = diagnose(plan.simulator, cases, results.seed, steps_to_record(cases, plan.strict), leading)
     except Exception as error:  # a broken solver can break this too, and the verdicts must still be written
         notice = f"The lines of Algorithm 1 could not be tested apart: {type(error).__name__}: {error}"
         return results.but(notices=list(dict.fromkeys([*results.notices, notice])))
-    return results.but(diagnosis=msgspec.structs.replace(found, nearest=nearest))
+    if found.departures:
+        results = _without_guesses(results)
+    elif results.failures and not found.single_precision:
+        refuted = {(each.id, case) for each in failed for case in cases_that_refute(each.rows)}
+        tried = {each.name: (each.where, list(each.diverged)) for each in results.mutants}
+        found = replace(found, nearest=nearest_wrong_solver(refuted, MUTANTS, tried))
+    return results.but(diagnosis=found, seconds=round(results.seconds + time.perf_counter() - started, 1))
+
+
+def _without_guesses(results: Results) -> Results:
+    """Drop what would compete with a diagnosis: the guesses of the tests against the exact distribution at a cause.
+
+    If the run has failed, the notices that the method differs and may still pass go too.
+    """
+
+    def without_guess(text: str) -> str:
+        return _GUESS.sub("", text)
+
+    def row_without_guess(row: Row) -> Row:
+        return row.but(note=without_guess(row.note)) if isinstance(row, Finding) and row.note else row
+
+    claims = [
+        each
+        if each.own
+        else replace(each, summary=without_guess(each.summary), rows=[*map(row_without_guess, each.rows)])
+        for each in results.claims
+    ]
+    notices = [each for each in results.notices if not (results.failures and each.endswith(_ONLY_IF_STRICT))]
+    return results.but(claims=claims, notices=[without_guess(each) for each in notices])
 
 
 def _summary(plan: Plan, claim: Claim, evidence: Evidence, forecast: str) -> str:
@@ -158,9 +193,7 @@ def _notices_on_the_method(plan: Plan, execution: Execution) -> list[str]:
     for claim, evidence in execution.evidence.items():
         demand = claim.check.demand
         if demand is not Demand.BOUNDS and evidence.verdict is Verdict.REFUTED:
-            notices.append(
-                f"{plan.method_name} {_DEPARTS[demand]}: {evidence.summary}. That fails a run only with --strict."
-            )
+            notices.append(f"{plan.method_name} {_DEPARTS[demand]}: {evidence.summary}. {_ONLY_IF_STRICT}")
         elif better := [row for row in evidence.rows if isinstance(row, Finding) and row.is_better]:
             others = f" It is better on {len(better) - 1} more." if len(better) > 1 else ""
             notices.append(f"{plan.method_name or 'The solver'}, on {better[0].case}: {better[0].note}.{others}")

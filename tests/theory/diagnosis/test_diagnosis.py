@@ -98,7 +98,7 @@ def test_a_failed_run_says_its_cause_in_ten_lines_and_each_failure_can_be_rerun(
     lines = out.splitlines()
     assert (status, len(lines) <= 10) == (1, True)
     assert lines[0] == "Failed. The likeliest cause is the correction v_k − u_k."
-    assert "nearest wrong solver is no-correction" in out
+    assert ("plain momentum" in out, "nearest wrong solver" in out) == (True, False)
     figure = Path("reports/latest/figures/failure.svg").read_text()
     assert all(words in figure for words in ("first fails at k = 2", "baseline's median", "our bound"))
 
