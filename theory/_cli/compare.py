@@ -49,8 +49,9 @@ def compare(
     candidates, the best of them is chosen on each problem. The NAME of --problem may be a dict of problems.
     """
     from .. import _api
-    from .._solver import prepare_folder
     from ..report.comparison import print_comparison
+    from ..report.folder import ReportFolder
+    from ..report.recognition import ReportKind
     from ..suite.comparison_flags import cases_from_flags, method_called
     from ..suite.comparison_results import CRASH
     from ..suite.flags import ProblemFlags
@@ -67,12 +68,12 @@ def compare(
         iterations=iterations,
     )
     flags.check(searching=False)
-    prepare_folder(out)
+    ReportFolder(out, ReportKind.COMPARE).prepare()
     # These are what `compare` would make of a user's own objects, and its annotations name only those objects.
     cases = cases_from_flags(flags)
     named = {name: method_called(name, tune) for name in methods}
     report = _api.compare(named, cases, runs=runs, seed=seed, jobs=jobs)  # type: ignore[arg-type]
-    report.save(out)
+    shared.write_in(out, report.save)
     comparison = report._results
     if as_json:
         print_record(comparison)

@@ -1,5 +1,6 @@
 """The `inspect` command forecasts when S-PStorm finds the support on a data file."""
 
+from functools import partial
 from pathlib import Path
 
 import click
@@ -47,8 +48,10 @@ def inspect(
 
     DATA is a LIBSVM or CSV file. The model has no intercept.
     """
-    from .._solver import SAMPLINGS, choice, prepare_folder
+    from .._solver import SAMPLINGS, choice
+    from ..report.folder import ReportFolder
     from ..report.inspection import print_inspection
+    from ..report.recognition import ReportKind
     from ..suite import inspection
     from ..suite.data_file import problem_in
     from ..suite.flags import check_method_flags
@@ -56,7 +59,7 @@ def inspect(
     check_method_flags(step, c)
     choice("--sampling", sampling, SAMPLINGS)
     if out is not None:
-        prepare_folder(out)
+        ReportFolder(out, ReportKind.INSPECT).prepare()
     problem = problem_in(data, target, ridge, groups, ratio)
     result = inspection.inspect(
         problem, step=step, c=c, batch_size=batch_size, sampling=sampling, steps=iterations, runs=runs
@@ -68,5 +71,5 @@ def inspect(
     if out is not None:
         from ..report.inspection_figures import write_figures
 
-        figures = write_figures(result, out)
+        figures = shared.write_in(out, partial(write_figures, result))
         click.echo(f"Figures: {', '.join(map(str, figures))}", err=True)

@@ -25,13 +25,15 @@ def report(results: Path, out: Path | None, figures: str, as_json: bool) -> None
 
     RESULTS is a results.json from verify, compare or reproduce, or the folder that holds it.
     """
-    from .._solver import prepare_folder
+    from ..report.folder import ReportFolder
+    from ..report.recognition import ReportKind, kind_of_run
 
     path = results / "results.json" if results.is_dir() else results
     folder = out or path.parent
     document = _document_in(path)
-    prepare_folder(folder)
-    written = sorted({*document.write(folder), *document.export(folder, figures)})
+    files = document.files() | document.exports(figures)
+    ReportFolder(folder, kind_of_run(path) or ReportKind.VERIFY).redraw(path, files)
+    written = sorted(folder / name for name in files)
     drawn = [str(each) for each in written if each.suffix == f".{figures}"]
     tables = [str(each) for each in written if each.suffix in (".csv", ".tex")]
     if as_json:

@@ -1,6 +1,7 @@
 """The `reproduce` command reruns the paper's experiments."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import click
 from click import argument, option
 
 from .._solver import print_json
-from .shared import INTERRUPTED, PATH, WholeNumber, as_list, json_option
+from .shared import INTERRUPTED, PATH, WholeNumber, as_list, json_option, write_in
 
 if TYPE_CHECKING:
     from ..experiments.grid import MethodName
@@ -90,6 +91,8 @@ def reproduce(
     from ..experiments.report import write_report
     from ..experiments.sweep import Sweep
     from ..experiments.workers import cluster_workers, local_workers
+    from ..report.folder import ReportFolder
+    from ..report.recognition import ReportKind
 
     datasets, chosen = _data_sets_and_methods(datasets, methods)
     seconds = number("--time-limit", time_limit, above=0)
@@ -97,6 +100,8 @@ def reproduce(
     if scheduler and jobs:
         raise InputError("--jobs is for this machine, and --scheduler for a cluster. Give one of them.")
     jobs = jobs or joblib.cpu_count()
+    if out.is_dir():  # a new folder is made once the data sets are found
+        ReportFolder(out, ReportKind.REPRODUCE).prepare()
     try:
         with cluster_workers(scheduler) if scheduler else local_workers(jobs) as workers:
             found = find_all(datasets, data_dir, mirror)
@@ -108,7 +113,7 @@ def reproduce(
         sys.exit(INTERRUPTED)
     threads = "1 thread" if jobs == 1 else f"{jobs} threads"
     results = collect(found, settings, sweep, "a Dask cluster" if scheduler else threads)
-    page = write_report(results, out)
+    page = write_in(out, partial(write_report, results))
     if as_json:
         print_json(msgspec.to_builtins(results))
     else:

@@ -1,14 +1,18 @@
-"""The options that several commands share, and the printing of a result as JSON."""
+"""The options that several commands share, and their ways to write a report and to print a result."""
 
 import re
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import click
 import msgspec
 from click import option
 
 from .._solver import print_json
+
+Written = TypeVar("Written")
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 PATH = click.Path(readable=False, path_type=Path)  # whatever opens the file says what is wrong with it
@@ -84,6 +88,18 @@ def problem_options(command: Callable[..., None]) -> Callable[..., None]:
 def as_list(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
     """Return the values of a repeated option or argument as a list, where Click would pass a tuple."""
     return list(values)
+
+
+def write_in(folder: Path, write: Callable[[Path], Written]) -> Written:
+    """Write a report in `folder`. If that was taken during the work, keep the report in a new subfolder, and say so."""
+    from ..report.folder import FolderTaken
+
+    try:
+        return write(folder)
+    except FolderTaken as error:
+        spare = folder / Path(tempfile.mkdtemp(prefix="report-", dir=folder)).name
+        write(spare)
+        raise FolderTaken(f"{error} This run is kept in {spare}.") from None
 
 
 def print_record(record: msgspec.Struct) -> None:

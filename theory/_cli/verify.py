@@ -1,6 +1,7 @@
 """The `verify` command checks the claims, and `replay` tries a saved counterexample again."""
 
 import itertools
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -70,7 +71,8 @@ def verify(
     """Check every claim, and write index.html, report.md, results.json and junit.xml."""
     from spstorm import InputError
 
-    from .._solver import prepare_folder
+    from ..report.folder import ReportFolder
+    from ..report.recognition import ReportKind
     from ..suite.flags import ProblemFlags
     from ..suite.tasks import workers_starting
 
@@ -80,8 +82,12 @@ def verify(
         raise InputError(
             "--accept needs --baseline FILE and a whole run: no --quick, --claim, --method, --problem or --conjecture."
         )
-    if baseline is not None and not accept and baseline.resolve() == (out / "results.json").resolve():
+    would_replace_baseline = baseline is not None and _is_same_file(baseline, out / "results.json")
+    if would_replace_baseline and not accept:
         raise InputError("This run would overwrite its own baseline. Give another --out, or --accept.")
+    ReportFolder(out, ReportKind.VERIFY).prepare()
+    if accept and baseline:
+        ReportFolder(baseline.parent, ReportKind.VERIFY, baseline.name).prepare(without=["junit.xml"])
     whole_suite = not (claim or method or problem or conjecture or fail_fast)
     with workers_starting(jobs if whole_suite else 1):
         from ..checking.check import Budget
@@ -93,9 +99,6 @@ def verify(
         from ..suite.storage import read_results
 
         stored = read_results(baseline) if baseline is not None and (baseline.exists() or not accept) else None
-        prepare_folder(out)
-        if accept and baseline:
-            prepare_folder(baseline.parent)
         if whole_suite:
             all_cases()  # they are kept, so this builds them while the workers start
 
@@ -117,14 +120,23 @@ def verify(
         accept=accept,
     )
     results, new_baseline = suite.verify(options, stored, jobs, on_failure=tell)
-    if new_baseline and baseline:
+    if would_replace_baseline and not new_baseline:
+        out /= "not-accepted"  # the baseline must outlive a run that failed
+    shared.write_in(out, lambda folder: write_report(results, folder / "results.json"))
+    if new_baseline and baseline and not would_replace_baseline:
         write_report(new_baseline, baseline, junit=False)
-    write_report(results, out / "results.json")
     if as_json:
         print_record(results)
     else:
         terminal.print_verdicts(results, out, baseline if new_baseline else None)
     sys.exit(1 if results.failures else 0)
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    """Return whether two paths lead to one file, which need not exist yet. A disk may ignore the case of letters."""
+    if os.path.exists(first) and os.path.exists(second):
+        return first.samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
 
 
 @click.command()

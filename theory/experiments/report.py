@@ -7,18 +7,19 @@ from pathlib import Path
 
 import msgspec
 
-from .._solver import write_atomically
 from ..report.document import Document
+from ..report.folder import ReportFolder
 from ..report.numbers import counted
+from ..report.recognition import ReportKind
 from . import figures, tables
 from .results import TABLES, SweepResults, read_results
 
 
 def write_report(results: SweepResults, folder: Path) -> Path:
     """Write all files of the report, and return the path of the page."""
-    write_atomically(folder / "results.json", _json_text(results))
-    write_atomically(folder / "results.csv", _csv_text(results))
-    document_of(results).write(folder)
+    target = ReportFolder(folder, ReportKind.REPRODUCE)
+    files = document_of(results).files(target.is_taken) | {"results.csv": _csv_text(results)}
+    target.store(_json_text(results).encode(), files)
     return folder / "index.html"
 
 

@@ -1,16 +1,18 @@
 """This module reports a comparison: on the terminal, as a page, and in a notebook."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
-from .._solver import write_atomically
 from ..suite.comparison_results import ComparedProblem, Comparison
 from ..suite.storage import as_text
 from . import comparison_figures as figures
 from . import comparison_summary as words
 from . import comparison_tables as tables
 from .document import TEMPLATES, Document, environment
+from .folder import ReportFolder, as_path
 from .numbers import printable
+from .recognition import ReportKind
 from .style import Picture
 from .tables import Table, console, plain_table
 
@@ -41,11 +43,11 @@ class _Section(NamedTuple):
     pictures: list[Picture]
 
 
-def write_comparison(comparison: Comparison, folder: Path) -> Path:
+def write_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> Path:
     """Write results.json, index.html and report.md, and return the path of the page."""
-    write_atomically(folder / "results.json", as_text(comparison))
-    document_of(comparison).write(folder)
-    return folder / "index.html"
+    target = ReportFolder(as_path("folder", folder), ReportKind.COMPARE)
+    target.store(as_text(comparison), document_of(comparison).files(target.is_taken))
+    return target.path / "index.html"
 
 
 def print_comparison(comparison: Comparison, folder: Path) -> None:

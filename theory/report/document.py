@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,21 +30,28 @@ class Document:
     tables: Sequence[Table]
     markdown_name: str = "report.md"
 
-    def write(self, folder: Path) -> list[Path]:
-        """Write the page, which stands alone, and the Markdown with the figures that it shows. Return their paths."""
+    def files(self, is_taken: Callable[[str], bool] = lambda name: False) -> dict[str, str | bytes]:
+        """Return the page, which stands alone, and the Markdown with the figures that it shows, by their paths."""
         templates = environment(self.template.parent)
         page = templates.get_template(f"{self.template.name}.html").render(self.fields)
-        markdown, linked = self.markdown()
-        files: dict[str, str | bytes] = {name: picture.svg for name, picture in linked.items()}
-        return _write_files(folder, files | {self.markdown_name: markdown, "index.html": page})
+        markdown, linked = self.markdown(is_taken)
+        figures: dict[str, str | bytes] = {name: picture.svg for name, picture in linked.items()}
+        return figures | {self.markdown_name: markdown, "index.html": page}
 
-    def markdown(self) -> tuple[str, dict[str, Picture]]:
-        """Return the Markdown text, and the figures that it links to by their paths."""
+    def write(self, folder: Path) -> None:
+        """Write the `files` in a scratch folder, to look at them. Users' folders are written by `ReportFolder`."""
+        for name, content in self.files().items():
+            write_atomically(folder / name, content)
+
+    def markdown(self, is_taken: Callable[[str], bool] = lambda name: False) -> tuple[str, dict[str, Picture]]:
+        """Return the Markdown text, and the figures that it links to by their paths, none of which `is_taken`."""
         names = dict(zip(self.pictures, file_names(each.name for each in self.pictures), strict=True))
         linked: dict[str, Picture] = {}
 
         def link(picture: Picture) -> str:
             path = f"figures/{names[picture]}.svg"
+            while is_taken(path):
+                path = f"{path.removesuffix('.svg')}_new.svg"
             linked[path] = picture
             return path
 
@@ -53,8 +60,8 @@ class Document:
         text = templates.get_template(f"{self.template.name}.md").render(self.fields)
         return re.sub(r"\n{3,}", "\n\n", text), linked
 
-    def export(self, folder: Path, format: str) -> list[Path]:
-        """Write every figure in `format`, and every table as CSV and as LaTeX. Return their paths."""
+    def exports(self, format: str) -> dict[str, str | bytes]:
+        """Return every figure in `format`, and every table as CSV and as LaTeX, by their paths."""
         files: dict[str, str | bytes] = {}
         for name, picture in zip(file_names(each.name for each in self.pictures), self.pictures, strict=True):
             files[f"figures/{name}.{format}"] = picture.svg if format == "svg" else picture.image(format)
@@ -62,13 +69,7 @@ class Document:
         for name, table in zip(file_names(each.name for each in tables), tables, strict=True):
             files[f"tables/{name}.csv"] = as_csv(table)
             files[f"tables/{name}.tex"] = as_latex(table)
-        return _write_files(folder, files)
-
-
-def _write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    return [folder / name for name in files]
+        return files
 
 
 def file_names(names: Iterable[str]) -> list[str]:

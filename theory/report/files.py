@@ -2,18 +2,19 @@
 
 from pathlib import Path
 
-from .._solver import write_atomically
-from ..suite.counterexamples import save_all
+from ..suite.counterexamples import counterexample_files
 from ..suite.results import Results
 from ..suite.storage import as_text
+from .folder import ReportFolder
 from .junit import junit_xml
+from .recognition import ReportKind
 from .verification import document_of
 
 
 def write_report(results: Results, path: Path, junit: bool = True) -> None:
     """Write the results to `path`, and beside it the counterexamples, the JUnit XML, the page and the Markdown."""
-    write_atomically(path, as_text(results))
-    save_all(results, path.parent)
+    folder = ReportFolder(path.parent, ReportKind.VERIFY, path.name)
+    files = document_of(results).files(folder.is_taken) | counterexample_files(results)
     if junit:
-        write_atomically(path.parent / "junit.xml", junit_xml(results))
-    document_of(results).write(path.parent)
+        files["junit.xml"] = junit_xml(results)
+    folder.store(as_text(results), files)

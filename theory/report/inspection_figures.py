@@ -7,21 +7,22 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._solver import Array, write_atomically
+from .._solver import Array
 from ..suite.inspection import Inspection
 from ..suite.observed_runs import Observed
+from .folder import ReportFolder
+from .recognition import ReportKind
 from .style import FORECAST, RUNS, Picture, finished, logarithmic_y, panel, plotted
 
 
 def write_figures(inspection: Inspection, folder: Path) -> list[Path]:
     """Write identification.svg and distance.svg, and return their paths."""
-    paths = []
-    for name, draw in ("identification", _draw_identification), ("distance", _draw_distance):
-        picture = Picture(name, title="", caption="", draw=partial(draw, inspection))
-        path = folder / f"{name}.svg"
-        write_atomically(path, picture.svg)
-        paths.append(path)
-    return paths
+    files = {
+        f"{name}.svg": Picture(name, title="", caption="", draw=partial(draw, inspection)).svg
+        for name, draw in [("identification", _draw_identification), ("distance", _draw_distance)]
+    }
+    ReportFolder(folder, ReportKind.INSPECT).store(None, files)
+    return [folder / name for name in files]
 
 
 def _draw_identification(inspection: Inspection) -> Figure:

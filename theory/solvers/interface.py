@@ -9,6 +9,7 @@ from spstorm import InputError
 from .._blame import UserError
 from .._solver import choice, number, whole_number
 from ..checking.evidence import Verdict
+from ..report.folder import as_path
 from ..suite import provenance
 from .calling import Solver, name_of, require_solver
 from .checks import OBJECTIVE
@@ -72,7 +73,7 @@ class SolverReport:
         Path
             The path of the page.
         """
-        path = _as_path("folder", folder)
+        path = as_path("folder", folder)
         write_report(self._results, path)
         return path / "index.html"
 
@@ -146,7 +147,7 @@ def check_solver(
             checks, advice = FaultSearch(solver, loss, tol, seed).run()
             results = _results_of(solver, loss, tol, seed, checks, advice)
         else:
-            stored = read_counterexample(_as_path("replay", replay))
+            stored = read_counterexample(as_path("replay", replay))
             results = _results_of(solver, stored.loss, stored.tol, stored.seed, [replayed(solver, stored)], None)
     except UserError as error:
         # The message names the user's own line, and our frames would only bury it.
@@ -180,9 +181,3 @@ def _results_of(
         failures=failures,
         versions=provenance.versions(),
     )
-
-
-def _as_path(name: str, value: object) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"{name} must be a path, not {value!r}.")
-    return Path(value)

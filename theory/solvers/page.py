@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._solver import write_atomically
 from ..checking.evidence import Verdict
 from ..report.document import Document, file_names
+from ..report.folder import ReportFolder
 from ..report.numbers import listed
+from ..report.recognition import ReportKind
 from ..suite.storage import as_text
 from .results import SolverCounterexample, SolverResults
 
@@ -45,13 +46,10 @@ def document_of(results: SolverResults) -> Document:
 
 
 def write_report(results: SolverResults, folder: Path) -> None:
-    """Write results.json, the counterexamples and the page. Earlier counterexamples stay, to try a fix on."""
-    write_atomically(folder / "results.json", as_text(results))
-    files = _counterexample_files(results)
-    for each in results.checks:
-        if each.counterexample:
-            write_atomically(folder / files[each.name], as_text(each.counterexample))
-    document_of(results).write(folder)
+    """Write results.json, the counterexamples and the page."""
+    names = _counterexample_files(results)
+    refuted = {names[each.name]: as_text(each.counterexample) for each in results.checks if each.counterexample}
+    ReportFolder(folder, ReportKind.CHECK_SOLVER).store(as_text(results), document_of(results).files() | refuted)
 
 
 def _counterexample_files(results: SolverResults) -> dict[str, str]:

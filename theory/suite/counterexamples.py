@@ -6,7 +6,6 @@ import msgspec
 
 from spstorm import InputError
 
-from .._solver import write_atomically
 from ..checking.evidence import Inputs, Verdict
 from ..claims.registry import CLAIMS, WITHDRAWN
 from ..runs.simulation import simulator_for
@@ -41,12 +40,14 @@ def counterexample_path(folder: Path, id: str) -> Path:
     return folder / "counterexamples" / f"{id}.json"
 
 
-def save_all(results: Results, folder: Path) -> None:
-    """Save each counterexample in the results. Files of earlier failures stay, so that a fix can be tried on them."""
+def counterexample_files(results: Results) -> dict[str, bytes]:
+    """Return the file of each counterexample in the results, by its path in a report's folder."""
+    files = {}
     for each in results.claims:
         if each.counterexample is not None:
-            content = as_text(Counterexample(FORMAT, each.id, each.counterexample))
-            write_atomically(counterexample_path(folder, each.id), content)
+            name = counterexample_path(Path(), each.id).as_posix()
+            files[name] = as_text(Counterexample(FORMAT, each.id, each.counterexample))
+    return files
 
 
 def replay(path: Path, conjecture: str | None = None, method: str | None = None) -> Replay:

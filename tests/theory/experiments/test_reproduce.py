@@ -14,6 +14,8 @@ from sklearn.preprocessing import normalize
 import spstorm
 from theory.experiments.report import redrawn, write_report
 from theory.experiments.results import read_results
+from theory.report.folder import ReportFolder
+from theory.report.recognition import ReportKind
 
 
 @pytest.mark.slow
@@ -127,7 +129,7 @@ def test_figures_fit_a_column_and_tables_are_exported(reproduce, toy, tmp_path, 
     lines = next(each for each in document.pictures if each.name == "distance-1").draw().axes[0].lines
     # The curves can be told apart even when they are printed in grey.
     assert len({(line.get_linestyle(), line.get_marker()) for line in lines}) == len(lines) == 4
-    document.export(tmp_path / "paper", "pdf")
+    ReportFolder(tmp_path / "paper", ReportKind.REPRODUCE).store(None, document.exports("pdf"))
     assert (tmp_path / "paper" / "figures" / "forecast.pdf").read_bytes().startswith(b"%PDF")
     with (tmp_path / "paper" / "tables" / "table-5.csv").open(encoding="utf-8-sig") as file:
         line = next(csv.DictReader(file))
