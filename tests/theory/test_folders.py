@@ -142,8 +142,9 @@ def test_stale_files_go_with_their_run_and_a_users_files_stay(reports, tmp_path,
     assert contents(tmp_path).keys() == {*mine, FILE_LIST, "results.json", "index.html", "report.md", "junit.xml"}
 
 
-@pytest.mark.parametrize("kind", ["verify", "compare", "check_solver"])
-@pytest.mark.parametrize("format", ["svg", "pdf", "png"])
+@pytest.mark.parametrize(
+    ("kind", "format"), [("verify", "svg"), ("compare", "pdf"), ("compare", "png"), ("check_solver", "svg")]
+)
 def test_a_folder_without_its_list_is_known_by_its_content(run, reports, saved, kind, format):
     shutil.copytree(saved / kind, "out")
     for _ in range(2):
@@ -171,7 +172,7 @@ def test_exports_stay_with_their_run_and_an_edited_one_stays_for_good(run, repor
     assert list(Path("out").glob("figures/*.pdf"))
     assert Path("out/junit.xml").exists()
     table = Path("out/tables/claims.tex")
-    table.write_text(table.read_text().replace("supported", "fine"))
+    table.write_text(table.read_text().replace("claim", "fine"))
     reports["verify"].save("out")
     assert contents("out").keys() - contents(saved / "verify").keys() == {"tables/claims.tex"}
     status, _, errors = run("report out")

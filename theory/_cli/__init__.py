@@ -23,7 +23,9 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as interrupt:
+            for note in getattr(interrupt, "__notes__", []):
+                print(note, file=sys.stderr)
             sys.exit(INTERRUPTED)  # Click's own status for it, 1, means a failed check here
 
 

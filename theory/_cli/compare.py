@@ -25,6 +25,7 @@ from .shared import PATH, WholeNumber, as_list, print_record
 @option("--out", type=PATH, default="reports/latest/comparison", metavar="DIR", help="The folder for the report.")
 @shared.jobs_option
 @shared.json_option
+@shared.runs_users_code
 def compare(
     methods: list[str],
     problem: str | None,

@@ -1,5 +1,6 @@
 """The options that several commands share, and their ways to write a report and to print a result."""
 
+import functools
 import re
 import tempfile
 from collections.abc import Callable
@@ -88,6 +89,19 @@ def problem_options(command: Callable[..., None]) -> Callable[..., None]:
 def as_list(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
     """Return the values of a repeated option or argument as a list, where Click would pass a tuple."""
     return list(values)
+
+
+def runs_users_code(command: Callable[..., None]) -> Callable[..., None]:
+    """Make Ctrl-C in a command say which line of a user's code was running."""
+
+    @functools.wraps(command)
+    def located(**arguments: object) -> None:
+        from ..suite.interrupts import locating_interrupts
+
+        with locating_interrupts(is_command=True):
+            command(**arguments)
+
+    return located
 
 
 def write_in(folder: Path, write: Callable[[Path], Written]) -> Written:

@@ -45,6 +45,7 @@ _CODE = "FILE.py:NAME"
 @option("--accept", is_flag=True, help="If every claim passes, make this run the baseline.")
 @shared.jobs_option
 @shared.json_option
+@shared.runs_users_code
 def verify(
     quick: bool,
     fail_fast: bool,
@@ -145,6 +146,7 @@ def _is_same_file(first: Path, second: Path) -> bool:
 @option("--method", metavar=_CODE, help="Where the counterexample's method is now, if it has moved.")
 @option("--solver", metavar=_CODE, help="The solver to try on a counterexample from check_solver.")
 @shared.json_option
+@shared.runs_users_code
 def replay(file: Path, conjecture: str | None, method: str | None, solver: str | None, as_json: bool) -> None:
     """Try a saved counterexample again. Exits with 1 while it still refutes its claim.
 

@@ -125,4 +125,4 @@ def _is_figure(path: Path) -> bool:
         return b'<g id="figure_1">' in content and b"<dc:format>" in content and b"<dc:date>" not in content
     if path.suffix == ".pdf":
         return b"Matplotlib" in content and b"/MediaBox [ 0 0 234 " in content and b"/CreationDate" not in content
-    return path.suffix == ".png" and b"Matplotlib" in content and content[16:20] == (1300).to_bytes(4)
+    return path.suffix == ".png" and b"Matplotlib" in content and b"IHDR" + (1300).to_bytes(4) in content

@@ -17,9 +17,9 @@ _LOCK = ".spstorm-lock"
 def swap(folder: Path, old: Sequence[str], pivot: Mapping[str, bytes], new: Mapping[str, bytes]) -> None:
     """Take the `old` files out, replace those of `pivot`, and put the `new` ones in. The caller holds the lock.
 
-    Everything is written in a hidden folder first, and only then renamed, in that order. An error undoes the renames,
-    and a signal waits for them. A kill that cannot be caught may stop them, but no old file then stands beside a new
-    one, and the files of `pivot` are never absent.
+    Everything is written in a hidden folder first, and only then renamed, in that order. An error undoes the renames.
+    A kill that cannot be caught may stop them, but no old file then stands beside a new one, and the files of `pivot`
+    are never absent.
     """
     draft = folder / _DRAFT
     shutil.rmtree(draft, ignore_errors=True)  # a writer that was killed leaves its draft
@@ -30,24 +30,21 @@ def swap(folder: Path, old: Sequence[str], pivot: Mapping[str, bytes], new: Mapp
         for name in pivot:
             if (folder / name).is_file():
                 _write(draft / "old" / name, (folder / name).read_bytes())
-        with _signals_held():
-            try:
-                for name in old:
-                    if os.path.lexists(folder / name):  # on some disks, two names that differ in case are one file
-                        undo.append((draft / "old" / name, folder / name))
-                        _move(folder / name, draft / "old" / name)
-                for name in [*pivot, *new]:
-                    if name in pivot and (draft / "old" / name).exists():
-                        undo.append((draft / "old" / name, folder / name))
-                    else:
-                        undo.append((folder / name, draft / "new" / name))
-                    _move(draft / "new" / name, folder / name)
-            except BaseException:
-                for source, target in reversed(undo):
-                    with suppress(OSError):  # the rename that failed has nothing to undo
-                        _move(source, target)
-                raise
-            shutil.rmtree(draft, ignore_errors=True)
+        for name in old:
+            if os.path.lexists(folder / name):  # on some disks, two names that differ in case are one file
+                undo.append((draft / "old" / name, folder / name))
+                _move(folder / name, draft / "old" / name)
+        for name in [*pivot, *new]:
+            if name in pivot and (draft / "old" / name).exists():
+                undo.append((draft / "old" / name, folder / name))
+            else:
+                undo.append((folder / name, draft / "new" / name))
+            _move(draft / "new" / name, folder / name)
+    except BaseException:
+        for source, target in reversed(undo):
+            with suppress(OSError):  # the rename that failed has nothing to undo
+                _move(source, target)
+        raise
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     for subfolder in {(folder / name).parent for name in old} - {folder}:
@@ -97,7 +94,7 @@ if sys.platform == "win32":
 
     @contextmanager
     def locked(folder: Path) -> Iterator[None]:
-        """Keep other writers out of the folder during the block. The lock ends with its process."""
+        """Keep other writers out of the folder during the block, and put off signals. A kill frees the lock."""
         while True:
             try:
                 # Windows deletes a temporary file when it is closed, whatever ends the process.
@@ -108,17 +105,18 @@ if sys.platform == "win32":
                 with suppress(OSError):  # a copy of the folder has the file, and nobody who holds it
                     if time.time() - (folder / _LOCK).stat().st_mtime > 60:
                         (folder / _LOCK).unlink()
-        try:
-            yield
-        finally:
-            os.close(lock)
+        with _signals_held():
+            try:
+                yield
+            finally:
+                os.close(lock)
 
 else:
     import fcntl
 
     @contextmanager
     def locked(folder: Path) -> Iterator[None]:
-        """Keep other writers out of the folder during the block. The lock ends with its process."""
+        """Keep other writers out of the folder during the block, and put off signals. A kill frees the lock."""
         path = folder / _LOCK
         while True:
             with path.open("ab") as lock:
@@ -129,8 +127,9 @@ else:
                 except FileNotFoundError:
                     is_current = False
                 if is_current:  # otherwise the last holder has deleted this file, and the lock on it means nothing
-                    try:
-                        yield
-                    finally:
-                        path.unlink(missing_ok=True)
+                    with _signals_held():
+                        try:
+                            yield
+                        finally:
+                            path.unlink(missing_ok=True)
                     return

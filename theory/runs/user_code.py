@@ -1,18 +1,17 @@
 """This module loads what FILE.py:NAME names."""
 
 import re
-import runpy
-import sys
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 from pathlib import Path
 
-from .._blame import UserError, blame
+from .._blame import UserError
+from .user_files import module_in, source_of
 
 
 @dataclass(frozen=True)
 class CodeReference:
-    """This refers to a name in a user's file. It can be sent to a worker, which loads the file for itself."""
+    """This refers to a name in a user's file. It keeps what it first found there, and takes that along to a worker."""
 
     path: Path
     name: str
@@ -32,14 +31,18 @@ class CodeReference:
 
     def load(self) -> object:
         """Return the object with this name, or None if the file defines none."""
-        return _names_in(self.path, self._source()).get(self.name)
+        return self._found
+
+    @cached_property
+    def _found(self) -> object:
+        return vars(module_in(self.path)).get(self.name)
 
     def wrong_kind_error(self, kind: str, fix: str) -> UserError:
         """Return the error for a name that is missing or is not a `kind`. It ends with the advice `fix`."""
         found = self.load()
         if found is None:
             return UserError(f"{self.path.name} defines no {kind} {self.name}. {fix}")
-        lines = self._source().decode(errors="replace").splitlines()
+        lines = source_of(self.path).decode(errors="replace").splitlines()
         defining = re.compile(
             rf"\s*((def|class) {self.name}\b|([\w, ]*, *)?{self.name}\b[^=(]*=|.*import.*\b{self.name}\b)"
         )
@@ -47,19 +50,3 @@ class CodeReference:
         what = "class" if isinstance(found, type) else type(found).__name__
         article = "an" if what[0].lower() in "aeio" else "a"
         return UserError(f"{self.name}, at line {line} of {self.path.name}, is {article} {what} and no {kind}. {fix}")
-
-    def _source(self) -> bytes:
-        try:
-            return self.path.read_bytes()
-        except OSError as error:
-            raise UserError(f"Cannot read {self.path}: {error.strerror}.") from None
-
-
-@cache
-def _names_in(path: Path, source: bytes) -> dict[str, object]:
-    """Run the file and return its names. `source` is only a key of the cache, so that an edited file runs again."""
-    if str(path.parent) not in sys.path:
-        # The folder goes last, so that the file's neighbours can be imported and a theory.py among them hides nothing.
-        sys.path.append(str(path.parent))
-    with blame(f"{path.name} does not import", otherwise=f"{path.name} does not import"):
-        return runpy.run_path(str(path))

@@ -11,6 +11,7 @@ from .._solver import choice, number, whole_number
 from ..checking.evidence import Verdict
 from ..report.folder import as_path
 from ..suite import provenance
+from ..suite.interrupts import locating_interrupts
 from .calling import Solver, name_of, require_solver
 from .checks import OBJECTIVE
 from .counterexamples import instance_of, read_counterexample, replayed
@@ -78,6 +79,7 @@ class SolverReport:
         return path / "index.html"
 
 
+@locating_interrupts()
 def check_solver(
     solver: Solver,
     *,

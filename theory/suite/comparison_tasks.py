@@ -15,7 +15,7 @@ from ..runs.solver_runs import SolverSimulator
 from .comparison_inputs import ComparedMethod
 from .comparison_results import CRASH
 from .comparison_runs import Performance, diverged_at_once, measure
-from .tasks import Task, can_be_sent, finish
+from .tasks import Task, finish
 
 _WORTH_WORKERS = 1e10  # multiplications in all runs together, from which starting processes pays
 _GENERATOR_STEP = 100_000  # multiplications that fit in the time that Python spends on a step of a generator
@@ -63,8 +63,6 @@ class Runner:
         order = sorted(entries, key=lambda entry: (not entry.method.has_generator, -self._work(entry)))
         jobs = self._jobs
         if jobs is None and sum(map(self._work, entries)) < _WORTH_WORKERS:
-            jobs = 1
-        if jobs != 1 and not all(can_be_sent(task.work) for task in tasks.values()):
             jobs = 1
         list(finish([tasks[entry] for entry in order], jobs, sys.stderr.isatty(), __name__))
         self._take_notice(tasks)
