@@ -11,6 +11,8 @@ from . import comparison_summary as words
 from . import comparison_tables as tables
 from .document import TEMPLATES, Document, environment
 from .folder import ReportFolder, as_path
+from .hardness import is_hard_for_all
+from .links import HTML, MARKDOWN, Links, Targets
 from .numbers import printable
 from .recognition import ReportKind
 from .style import Picture
@@ -91,7 +93,11 @@ def document_of(comparison: Comparison) -> Document:
     cheapest = tables.cheapest_table(comparison)
     exponents = tables.exponents_table(comparison)
     notices = [" ".join(comparison.notices)] if comparison.notices else []
+    targets: Targets = {"case": {problem.name: f"problem-{number}" for number, problem in enumerate(problems, 1)}}
     fields = {
+        "links": Links(targets, HTML),
+        "md_links": Links(targets, MARKDOWN),
+        "hard": [problem.name for problem in problems if is_hard_for_all(comparison, problem)],
         "results": comparison,
         "headline": words.headline(comparison),
         "extent": words.extent(comparison),

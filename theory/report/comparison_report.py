@@ -69,7 +69,7 @@ class ComparisonReport:
         """
         from .comparison import write_comparison  # matplotlib is slow to load
 
-        return write_comparison(self._results, Path(folder))
+        return write_comparison(self._results, folder)
 
     def __repr__(self) -> str:
         return "\n  ".join(summary(self._results))
