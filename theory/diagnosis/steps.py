@@ -66,9 +66,10 @@ def _inexact_zeros(recording: Recording) -> Departure | None:
     if problem.groups is None:
         return None
     step = recording.case.parameters.step
-    z = recording.x - step * recording.d
+    z = (recording.x - step * recording.d).reshape(-1, len(problem.solution))
     is_clearly_zero = (z * z) @ problem._membership < (_CLEARLY_BELOW * step * problem.groups.lambdas) ** 2
-    is_wrong = (is_clearly_zero & ((recording.y != 0) @ problem._membership > 0)).any(axis=(1, 2))
+    is_non_zero = np.abs(recording.y).reshape(z.shape) @ problem._membership > 0
+    is_wrong = (is_clearly_zero & is_non_zero).reshape(len(recording.y), -1).any(axis=1)
     if not is_wrong.any():
         return None
     k = int(is_wrong.argmax())
