@@ -9,7 +9,7 @@ from typing import Any
 
 from spstorm import InputError, SPStorm
 
-from ._solver import whole_number
+from ._solver import Fixed, whole_number
 from .checking.check import Budget
 from .checking.claim import Claim
 from .problems.problem import Problem
@@ -33,7 +33,7 @@ _WORTH_WORKERS = 5e7  # multiplications in one run, from which starting processe
 _FEWEST_RUNS = 6  # with which a median has a 95% interval
 
 
-class Report:
+class Report(Fixed):
     """What `check` found. It is true if the check passed, and a notebook shows it as a table with figures.
 
     Parameters
@@ -51,11 +51,14 @@ class Report:
         Each reason why the check did not pass.
     """
 
+    _fixed_names = ("passed", "verdicts", "failures")
+
     def __init__(self, results: Results) -> None:
         self._results = results
         self.verdicts = {each.id: each.verdict for each in results.claims}
-        self.failures = results.failures
+        self.failures = list(results.failures)
         self.passed = not results.failures
+        self._is_sealed = True
 
     def __bool__(self) -> bool:
         return self.passed

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from spstorm import GroupL1, InputError, Loss, SPStorm, Stream
 
-from .._solver import Array, Smooth, choice, floats, whole_number
+from .._blame import blame
+from .._solver import Array, Fixed, Smooth, choice, floats, whole_number
 from . import assumptions as needs
 from .constants import ETA_0, Constants, Parameters, failure_probability
 from .noise import NoiseProfile
@@ -38,12 +39,12 @@ class ProblemWithConstants(Protocol):
     def _noise(self) -> NoiseProfile | None: ...
 
 
-class Bounds:
+class Bounds(Fixed):
     """What the theorems promise for S-PStorm with i.i.d. batches.
 
     With the stated `probability`, every k at once has ‖ε_k‖ ≤ ``U(k)`` and ‖x_k − x*‖ ≤ ``distance(k)``, and y_k has
     the solution's support from `K` on. A bound whose assumptions fail is infinite: `assumptions` lists them, and
-    `why_no_K` gives the reason in words.
+    `why_no_K` gives the reason in words. The bounds cannot be changed once they are built.
 
     Parameters
     ----------
@@ -84,6 +85,8 @@ class Bounds:
     True
     """
 
+    _fixed_names = ("constants", "form", "k_lower", "probability", "K", "certain", "U", "distance")
+
     def __init__(
         self,
         problem: ProblemWithConstants | Constants,
@@ -100,16 +103,28 @@ class Bounds:
         self._problem = problem
         self.form = choice("form", form, _NEEDS)
         lipschitz = None if constants is None else constants.lipschitz
-        method = _with_the_step_of_solve(SPStorm() if method is None else method, problem, batch_size)
+        with blame("The problem failed"):
+            method = _with_the_step_of_solve(SPStorm() if method is None else method, problem, batch_size)
         self._parameters = Parameters.of(method, batch_size, lipschitz, eta_0)
         self.k_lower = self._parameters.k_lower
         self.probability = 1 - failure_probability(eta_0)
         has_groups = isinstance(problem, Constants) or problem.groups is not None
-        self.assumptions = needs.of_problem(constants, has_groups)
+        self._assumptions = needs.of_problem(constants, has_groups)
         if not isinstance(problem, Constants):
-            self.assumptions += needs.of_solution(problem._solution_warning, problem._knows_noise_anywhere)
+            self._assumptions += needs.of_solution(problem._solution_warning, problem._knows_noise_anywhere)
         if constants is not None and constants.mu > 0:
-            self.assumptions += needs.of_method(constants, self._parameters)
+            self._assumptions += needs.of_method(constants, self._parameters)
+        self._is_sealed = True
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Open a pickle, in which the releases had the assumptions under their public name."""
+        vars(self).update({"_assumptions" if name == "assumptions" else name: value for name, value in state.items()})
+        self._is_sealed = True
+
+    @property
+    def assumptions(self) -> list[needs.Assumption]:
+        """The assumptions on the problem and the method."""
+        return list(self._assumptions)
 
     @cached_property
     def K(self) -> float:
@@ -205,7 +220,7 @@ class Bounds:
 
     def _fails(self, needed: needs.Needs) -> str | None:
         """Describe the first of the `needed` assumptions that fails, or return None if none does."""
-        return needs.first_failure(self.assumptions, needed)
+        return needs.first_failure(self._assumptions, needed)
 
     @property
     def _known(self) -> Constants:

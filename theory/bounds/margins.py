@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from spstorm import GroupL1, InputError, Loss, Stream
 
+from .._blame import blame
 from .._solver import Array, Differentiable, check_parts, vector
 
 
@@ -53,11 +54,17 @@ def margins(loss: Loss | Stream, penalty: GroupL1, x: ArrayLike) -> Margins:
     >>> theory.margins(loss, penalty, [0.5, 0.0])
     Margins(primal=0.5, dual=0.125)
     """
-    check_parts(loss, penalty)
+    with blame("The problem failed"):
+        check_parts(loss, penalty)
+    if not isinstance(penalty, GroupL1):
+        raise InputError(f"margins needs the groups of a GroupL1, and the penalty is a {type(penalty).__name__}.")
     if not isinstance(loss, Differentiable):
         raise InputError("margins needs a full gradient, which a stream does not have.")
     solution = vector("x", x, loss.n_features, "feature")
-    return margins_of(penalty.norms(solution), penalty.norms(loss.gradient(solution)), penalty.lambdas)
+    with blame("The problem failed"):
+        slope = loss.gradient(solution.copy())
+    gradient = vector(f"{type(loss).__name__}.gradient(x)", slope, loss.n_features, "feature")
+    return margins_of(penalty.norms(solution), penalty.norms(gradient), penalty.lambdas)
 
 
 def margins_of(norms: Array, gradient_norms: Array, lambdas: Array) -> Margins:

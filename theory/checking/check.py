@@ -48,6 +48,11 @@ class Subject:
 SHIPPED = Subject()  # the code that ships, with no runs
 
 
+def every_case(case: Case) -> bool:
+    """Return True, for a claim that covers all cases. Unlike a lambda, this can be pickled."""
+    return True
+
+
 class Demand(IntEnum):
     """What a claim demands of a method, from the least to the most.
 

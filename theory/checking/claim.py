@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ..bounds.assumptions import Needs
 from ..runs.case import Case
-from .check import SHIPPED, Budget, Check, Subject
+from .check import SHIPPED, Budget, Check, Subject, every_case
 from .criteria import AtAllIterations, Criterion
 from .evidence import Evidence, Verdict
 from .on_runs import IterationChoice, OnRuns, every_iteration
@@ -64,7 +64,7 @@ def claim(
     probability: float | None = None,
     criterion: Criterion | None = None,
     iterations: IterationChoice = every_iteration,
-    cases: Callable[[Case], bool] = lambda case: True,
+    cases: Callable[[Case], bool] = every_case,
     demands_progress: bool = False,
 ) -> Callable[[Callable[..., object]], Claim]:
     """Make a function into a claim. Its docstring is the statement, with mathematics between dollar signs.

@@ -16,7 +16,7 @@ from ..runs.generator_runs import GeneratorSimulator
 from ..runs.simulation import Simulator
 from .betting import LIMIT_SCORE, SampleTally, rejected_entries, score_by_chance
 from .binomial import TEST_LEVEL
-from .check import SHIPPED, Budget, Check, Subject
+from .check import SHIPPED, Budget, Check, Subject, every_case
 from .criteria import Statement
 from .evidence import Curves, Evidence, Finding, Verdict, verdict_of
 from .inequality import share_in_words, shares_of
@@ -58,7 +58,7 @@ class Conditional(Check):
 
     id: str
     statement: Statement
-    is_about: Callable[[Case], bool] = lambda case: True
+    is_about: Callable[[Case], bool] = every_case
 
     uses_cases = True
     takes_any_method = True

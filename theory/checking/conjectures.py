@@ -1,12 +1,17 @@
 """`conjecture` turns a user's few lines about one run into a claim, with the check that suits its kind."""
 
 import inspect
+import pkgutil
 import re
+import sys
 from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import SupportsIndex
 
 from spstorm import InputError
 
 from .._solver import choice, number
+from .check import every_case
 from .claim import Claim, failure_rate, statement_of
 from .conditional import Conditional
 from .criteria import Statement
@@ -18,6 +23,29 @@ ConjectureCheck = WithProbability | InExpectation | Conditional
 SECTION = "Your conjectures"
 _USUAL_PROBABILITY = 0.99
 _HIGHEST_PROBABILITY = 0.9999  # short of one; it takes 47,000 runs
+_FUNCTION = ".check.statement"  # the way from a conjecture to its function
+_DOTTED_NAMES = 4  # the first protocol of pickle that follows such a way
+
+
+@dataclass(frozen=True, eq=False)
+class Conjecture(Claim):
+    """A user's claim. It can be pickled whenever its plain function could."""
+
+    check: ConjectureCheck
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """Pickle the function under the name that leads to it, since its own name now stands for the conjecture.
+
+        Each pickler then treats it as any other function: pickle stores that name, and cloudpickle may store the code.
+        """
+        function = self.check.statement
+        name = function.__qualname__.removesuffix(_FUNCTION)
+        named = getattr(sys.modules.get(function.__module__), name, None)
+        if isinstance(named, Conjecture) and named.check.statement is function:
+            if int(protocol) < _DOTTED_NAMES:
+                return pkgutil.resolve_name, (f"{function.__module__}:{name}",)
+            function.__qualname__ = name + _FUNCTION
+        return Conjecture, tuple(getattr(self, field.name) for field in fields(self))
 
 
 def conjecture(
@@ -89,14 +117,13 @@ def conjecture(
             return InExpectation(id, statement)
         if expectation == "conditional":
             return Conditional(id, statement)
-        return WithProbability(
-            id, statement, ConjectureCriterion(id), eta=failure_rate(probability), is_pointwise=False
-        )
+        eta = failure_rate(probability)
+        return WithProbability(id, statement, ConjectureCriterion(id), eta=eta, is_about=every_case, is_pointwise=False)
 
     def make(statement: Statement) -> Claim:
         if not inspect.isfunction(statement):
             raise InputError(f"@theory.conjecture({id!r}) must stand above a function of run, not {statement!r}.")
-        return Claim(
+        return Conjecture(
             id=id,
             title=statement.__name__.replace("_", " ").capitalize(),
             check=check_of(statement),

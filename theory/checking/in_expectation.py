@@ -15,7 +15,7 @@ from ..runs.trajectory import Trajectory, quantities_named
 from .absurd_runs import absurd_runs, extremes_between_readings
 from .betting import SampleTally, rejected_entries, score_by_chance
 from .binomial import TEST_LEVEL
-from .check import SHIPPED, Budget, Check, Subject
+from .check import SHIPPED, Budget, Check, Subject, every_case
 from .criteria import Statement
 from .evidence import Curves, Evidence, Finding, Verdict, verdict_of
 from .inequality import Inequality, share_in_words, shares_of
@@ -40,7 +40,7 @@ class InExpectation(Check):
 
     id: str
     statement: Statement
-    is_about: Callable[[Case], bool] = lambda case: True
+    is_about: Callable[[Case], bool] = every_case
 
     reads_runs = True
     uses_cases = True

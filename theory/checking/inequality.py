@@ -1,10 +1,8 @@
 """`at_most`, in which built-in claims and users' conjectures alike state an inequality about one run."""
 
 import math
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,9 +11,10 @@ from numpy.typing import ArrayLike
 from spstorm import InputError
 
 from .._solver import Array, floats
-from ..runs.case import ROUNDING, Case, Iterations
-from ..runs.quantities import STATE, Flags, Values, scale_of
+from ..runs.case import Iterations
+from ..runs.quantities import Flags
 from ..runs.trajectory import Trajectory
+from .rounded_runs import disturbed_run
 
 Other = TypeVar("Other")  # what a conjecture may return beside inequalities
 
@@ -89,7 +88,8 @@ def at_most(measure: ArrayLike, bound: ArrayLike) -> Inequality:
     """State that a measure of a run is at most a bound. A conjecture returns this, or a tuple of several.
 
     The comparison allows for rounding: as much as its sides move if each quantity of the run is off by 1e-11 of its
-    scale. To leave iterations out, write ``(run.k < 100) | at_most(...)``.
+    scale, or by more if a part of the problem or the method is less precise. To leave iterations out,
+    write ``(run.k < 100) | at_most(...)``.
 
     Parameters
     ----------
@@ -151,27 +151,9 @@ def rounding_of(
     evaluate: Callable[[Trajectory], Sequence[object]], run: Trajectory, parts: Sequence[object]
 ) -> list[Array]:
     """Return how far rounding in a run's quantities can move the sides of each part of `evaluate(run)`."""
-    disturbed = evaluate(run.reading_through(partial(_disturbed, run.case)))
+    disturbed = evaluate(disturbed_run(run))
     pairs = zip(parts, disturbed if len(disturbed) == len(parts) else parts, strict=True)
     return [each._difference(other) if isinstance(each, Inequality) else np.zeros(()) for each, other in pairs]
-
-
-def _disturbed(case: Case, name: str, values: Values) -> Values:
-    """Return a quantity's values, each raised by once to twice its rounding."""
-    scale = scale_of(case, name)
-    if scale is None and name.startswith(STATE) and values.dtype.kind == "f":
-        scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-    if scale is None:
-        return values
-    rounding = scale * _relative_disturbances(name, values.shape)
-    if values.ndim > 1:  # a zero in an iterate is exact, and its support must not change
-        rounding *= values != 0
-    return values + rounding
-
-
-@lru_cache(maxsize=4)
-def _relative_disturbances(name: str, shape: tuple[int, ...]) -> Array:
-    return ROUNDING * np.random.default_rng(zlib.crc32(name.encode())).uniform(1, 2, shape)
 
 
 def first_failure(k: Iterations, holds: Flags) -> int:

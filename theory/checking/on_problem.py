@@ -14,6 +14,7 @@ from .properties import Undecided, Violation
 Trial = Callable[[Problem, np.random.Generator], None]
 
 _TRIALS = 200  # under --quick too: the theorems' verdicts rest on these
+_COARSE = 1e-10  # a precision that is worth a word
 
 
 class OnProblem(Check):
@@ -44,7 +45,11 @@ class OnProblem(Check):
                     undecided += 1
         if undecided:
             return Evidence(Verdict.INCONCLUSIVE, f"cvxpy fell short in {undecided} cases")
-        return Evidence(Verdict.SUPPORTED, f"no counterexample in {self._count} cases")
+        summary = f"no counterexample in {self._count} cases"
+        parts = case.problem._own_parts
+        if parts and (precision := max(parts.gradient_precision, parts.prox_precision)) > _COARSE:
+            summary += f", at the precision that the problem's parts were measured to have, about {precision:.0e}"
+        return Evidence(Verdict.SUPPORTED, summary)
 
 
 def on_problem(concerns: Callable[[Problem], bool], effort: float = 1.0) -> Callable[[Trial], OnProblem]:

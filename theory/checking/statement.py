@@ -16,6 +16,7 @@ from .absurd_runs import absurd_runs
 from .comparison_tracing import Comparison, TracedArray, tracing_comparisons
 from .evidence import Finding, Verdict
 from .inequality import Inequality, allowing_for_rounding, rounding_of
+from .rounded_runs import shifted_runs
 
 _OWN_ARITHMETIC = 1e-12  # the share of a side that is allowed for rounding in the statement, and in a mean of many
 
@@ -95,7 +96,25 @@ class UserStatement:
             return [each if isinstance(each, Inequality) else self._of_truth(each, made, run) for each in parts]
 
         found = allowing_for_rounding(evaluate, run)
+        if _has_false_truth_value(found):
+            found = self._true_within_rounding(found, run)
         return [_of_inequality(each) if isinstance(each, Inequality) else each for each in found]
+
+    def _true_within_rounding(
+        self, parts: list[Inequality | Evaluation], run: Trajectory
+    ) -> list[Inequality | Evaluation]:
+        """Count a truth value as true wherever it is so on some run that only rounding tells from this one."""
+        for shifted in shifted_runs(run):
+            try:
+                with np.errstate(all="ignore"):
+                    answers = self._parts(shifted)
+            except UserError:  # as from dividing by a distance that was lowered to zero
+                continue
+            if len(answers) == len(parts):
+                parts = [_or_else(each, answer) for each, answer in zip(parts, answers, strict=True)]
+            if not _has_false_truth_value(parts):
+                break
+        return parts
 
     def inequalities(self, run: Trajectory) -> list[Inequality]:
         """Return its parts on a run, which for a claim in expectation must all be inequalities."""
@@ -174,6 +193,20 @@ def _parts_of(answer: object) -> list[Inequality | Values]:
     if isinstance(answer, tuple | list) and any(isinstance(each, Inequality) for each in answer):
         return [part for each in answer for part in _parts_of(each)]
     return [np.asarray(answer)]
+
+
+def _has_false_truth_value(parts: list[Inequality | Evaluation]) -> bool:
+    """Return whether a truth value is false, and not for the sake of a NaN."""
+    truths = (each for each in parts if isinstance(each, Evaluation))
+    return any(not each.holds.all() and not each.is_undefined for each in truths)
+
+
+def _or_else(part: Inequality | Evaluation, answer: Inequality | Values) -> Inequality | Evaluation:
+    """Return a part that also holds wherever another answer to the same question is true."""
+    if isinstance(part, Inequality) or isinstance(answer, Inequality):
+        return part
+    is_alike = answer.dtype == bool and answer.shape == part.holds.shape
+    return part._replace(holds=np.asarray(part.holds | answer)) if is_alike else part
 
 
 def _traced(name: str, values: Values) -> Values:

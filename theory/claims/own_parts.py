@@ -1,28 +1,52 @@
 """These claims are about a user's own loss, penalty and constants. They are checked before any theorem is."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol, runtime_checkable
+from functools import partial
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import cvxpy as cp
 import numpy as np
 import scipy  # loads scipy.stats, which is slow, only on first use
 
-from spstorm import Loss, Penalty
+from spstorm import InputError
 
 from .._solver import Array, is_built_in
 from ..checking.binomial import TEST_LEVEL
 from ..checking.claim import claim
 from ..checking.on_problem import on_problem
 from ..checking.properties import Undecided, require, require_at_most
+from ..checking.ranks import is_larger
 from ..checking.reference import solve
+from ..problems.own_calls import OwnPenalty, at_each, called, value_of
 from ..problems.own_losses import OwnStream, OwnSum
+from ..problems.precision import SINGLE, holds_single_precision, rounding_near
 from ..problems.problem import Problem
+from ..problems.sample_bias import sample_bias
+from ..problems.source import Rows
 from . import sections
 
 Generator = np.random.Generator
 norm = np.linalg.norm
 
 _ROUNDING = 1e-9  # relative: a user's code need not be careful with its digits
+_SINGLE_ROUNDING = 16 * SINGLE  # the same, for a part that holds numbers in single precision
+
+
+def _measured_precision(problem: Problem, part: object) -> float:
+    """Return the relative rounding of the loss's gradient, or of the penalty's prox, near x*."""
+    parts = problem._own_parts
+    assert parts is not None
+    return parts.gradient_precision if part is problem.loss else parts.prox_precision
+
+
+def _least_rounding(problem: Problem, part: object) -> float:
+    """Return the relative error that a part is allowed anywhere."""
+    return max(_measured_precision(problem, part), _SINGLE_ROUNDING if holds_single_precision(part) else _ROUNDING)
+
+
+def _require_rounding(excess: float, allowed: float, measure: Callable[[], float], fault: str) -> None:
+    """Require that rounding explains an excess: that which is `allowed`, or else that and what `measure` finds."""
+    require(excess <= allowed or excess <= allowed + measure(), fault)
 
 
 def _has_own_loss(problem: Problem) -> bool:
@@ -63,45 +87,94 @@ def gradient_of_value(problem: Problem, rng: Generator) -> None:
     r"""Along any line, the slope of a convex $f$ between two points lies between its slopes at them:
     $\nabla f(x)^T u \le (f(x + hu) - f(x))/h \le \nabla f(x + hu)^T u$. A batch's gradient is the mean over its rows,
     and that of all rows is $\nabla f$."""
-    loss = problem.loss
-    assert isinstance(loss, Loss)
+    source = problem._source
+    assert isinstance(source, OwnSum)
     x = _random_point(problem, rng)
-    direction = _random_direction(rng, loss.n_features)
-    step = 1e-4 * (norm(x) + _scale(problem))
-    here = loss.value(x.copy())
-    there = loss.value(x + step * direction)
+    _slope_lies_between_gradients(problem, source, x, _random_direction(rng, len(x)))
+    rows = rng.integers(source.loss.n_samples, size=3)[[0, 0, 1, 2]]
+    _batch_is_the_mean(problem, source, x, rows)
+
+
+def _slope_lies_between_gradients(problem: Problem, source: OwnSum, x: Array, direction: Array) -> None:
+    """Compare the slope of the loss's value over a short step with its gradients at the two ends."""
+    value = partial(value_of, source.loss)
+    # Over a step that is too short for a coarse value, rounding would excuse any gradient.
+    precision = _measured_precision(problem, source.loss)
+    step = max(1e-4, np.sqrt(precision)) * float(norm(x) + _scale(problem))
+    end = x + step * direction
+    here, there = value(x), value(end)
     slope = (there - here) / step
-    full = problem.gradient(x)
-    low = full @ direction
-    high = problem.gradient(x + step * direction) @ direction
-    slack = 1e-13 * (abs(here) + abs(there)) / step + _ROUNDING * norm(full)
-    require(
-        low - slack <= slope <= high + slack,
+    gradient = problem.gradient(x)
+    low = gradient @ direction
+    high = problem.gradient(end) @ direction
+    size = float(norm(gradient) + norm(problem.gradient(0 * x)))
+    of_values = max(1e-13, precision) * (abs(here) + abs(there)) + 2 * problem._rounding.value
+
+    def measured() -> float:
+        of_value = rounding_near(value, end, abs(there) + size * _scale(problem))
+        return 2 * of_value / step + rounding_near(problem.gradient, end, size)
+
+    _require_rounding(
+        float(np.max([low - slope, slope - high])),
+        of_values / step + _least_rounding(problem, source.loss) * size,
+        measured,
         f"along a line, value has the slope {slope:.6g}, and gradient says from {low:.6g} to {high:.6g}",
     )
-    rows = rng.integers(loss.n_samples, size=3)[[0, 0, 1, 2]]
-    singles = np.array([loss.gradient(x.copy(), row) for row in rows[:, None]])
+
+
+def _batch_is_the_mean(problem: Problem, source: OwnSum, x: Array, rows: Rows) -> None:
+    """Compare the gradient of some rows with the mean of their own, and that of all rows with the full gradient."""
+    singles = np.array([at_each(source.on_rows(row), x) for row in rows[:, None]])
+    full = source.gradient(x)
+    size = float(norm(singles) + norm(full))
     for name, batch, mean in (
         ("some rows, one of them twice,", rows, singles.mean(axis=0)),
-        ("all rows", np.arange(loss.n_samples), full),
+        ("all rows", np.arange(source.loss.n_samples), full),
     ):
-        apart = norm(loss.gradient(x.copy(), batch) - mean)
-        require(
-            apart <= _ROUNDING * (norm(singles) + norm(full)), f"the gradient of {name} is {apart:.3g} off their mean"
+        gradient = partial(at_each, source.on_rows(batch))
+        apart = float(norm(gradient(x) - mean))
+        _require_rounding(
+            apart,
+            _least_rounding(problem, source.loss) * size,
+            partial(rounding_near, gradient, x, size),
+            f"the gradient of {name} is {apart:.3g} off their mean",
         )
 
 
-def _random_prox(problem: Problem, rng: Generator) -> tuple[Penalty, Array, float, Array]:
-    """Return the penalty, a random z, a step, and the prox of z.
+class _ProxTrial(NamedTuple):
+    """A random z, a step, and the prox x of z."""
 
-    At that step the penalty matters about as much as the loss does.
-    """
+    penalty: OwnPenalty
+    z: Array
+    step: float
+    x: Array
+    least_rounding: float  # the relative error that the penalty is allowed in any case
+
+    @property
+    def size(self) -> float:
+        """The size of the points, which for a constraint may be that of x even where z is zero."""
+        return float(max(norm(self.z), norm(self.x)))
+
+    def prox_rounding(self) -> float:
+        """Measure how far rounding may have moved x."""
+        return rounding_near(partial(self.penalty.prox, step=self.step), self.z if self.z.any() else self.x, self.size)
+
+    def objective_rounding(self, value: float) -> float:
+        """Measure how far rounding may have moved the penalty's `value` at x, and its tangent there."""
+        slope = float(norm(self.z - self.x)) / self.step
+        of_value = rounding_near(self.penalty.value, self.x, abs(value) + self.size * slope)
+        return 2 * of_value + 2 * slope * self.prox_rounding()
+
+
+def _random_prox(problem: Problem, rng: Generator) -> _ProxTrial:
+    """Return a trial at whose step the penalty matters about as much as the loss does."""
     gradient_norm = float(norm(problem.gradient(problem.solution))) or 1.0
     z = _random_point(problem, rng)
     step = (float(norm(z)) or 1.0) / gradient_norm * 10 ** rng.uniform(-2, 1)
-    x = np.asarray(problem.penalty.prox(z.copy(), step), float)
-    require(x.shape == z.shape and np.isfinite(x).all(), f"prox gives NaN or a wrong shape at a step of {step:.3g}")
-    return problem.penalty, z, step, x
+    penalty = OwnPenalty(problem.penalty)
+    x = penalty.prox(z, step)
+    require(bool(np.isfinite(x).all()), f"prox gives NaN or infinity at a step of {step:.3g}")
+    return _ProxTrial(penalty, z, step, x, _least_rounding(problem, problem.penalty))
 
 
 @claim("penalty-prox", "The penalty's prox solves its prox problem", section=sections.OWN_PARTS)
@@ -109,15 +182,27 @@ def _random_prox(problem: Problem, rng: Generator) -> tuple[Penalty, Array, floa
 def prox_of_value(problem: Problem, rng: Generator) -> None:
     r"""If $x$ is the prox of $z$, then $(z - x)/\alpha$ is a subgradient of $r$ there:
     $r(w) \ge r(x) + (z - x)^T (w - x)/\alpha$ for every $w$. It is tried both near $x$ and far from it."""
-    penalty, z, step, x = _random_prox(problem, rng)
-    at_x = penalty.value(x.copy())
+    trial = _random_prox(problem, rng)
+    penalty, z, step, x, _ = trial
+    at_x = problem._penalty_value(x)
     slope = (z - x) / step
     require(np.isfinite(at_x), f"value is {at_x} at a point that prox gave")
+    allowed = trial.least_rounding * float(abs(at_x) + trial.size * norm(slope))
+
+    def measured(other: Array, at_other: float) -> float:
+        distance = float(norm(other - x))
+        of_value = rounding_near(penalty.value, other, abs(at_other) + trial.size * float(norm(slope)))
+        of_prox = max(trial.prox_rounding(), _measured_precision(problem, problem.penalty) * trial.size)
+        return trial.objective_rounding(at_x) + of_prox / step * distance + of_value
+
     moves = x, -x, z - x, x - z, *(norm(z) * _random_direction(rng, len(z)) for _ in range(4))
     for other in (x + share * move for move in moves for share in (1e-4, 0.03, 1.0)):
-        gain = at_x + slope @ (other - x) - penalty.value(other.copy())
-        require(
-            gain <= _ROUNDING * (abs(at_x) + norm(z) * norm(slope)),
+        at_other = penalty.value(other)
+        gain = at_x + slope @ (other - x) - at_other
+        _require_rounding(
+            gain,
+            allowed,
+            partial(measured, other, at_other),
             f"at a step of {step:.3g}, a point {norm(other - x):.3g} from the prox lies {gain:.3g} below its tangent",
         )
 
@@ -126,10 +211,17 @@ def prox_of_value(problem: Problem, rng: Generator) -> None:
 @on_problem(_has_own_penalty)
 def own_prox_nonexpansive(problem: Problem, rng: Generator) -> None:
     r"""If $x$ and $x'$ are the prox of $z$ and $z'$, then $\|x - x'\|^2 \le (x - x')^T (z - z')$."""
-    penalty, z, step, x = _random_prox(problem, rng)
+    trial = _random_prox(problem, rng)
+    penalty, z, step, x, _ = trial
     for shift in (norm(z) * 10 ** rng.uniform(-3, 0) * _random_direction(rng, len(z)), z * rng.uniform(-0.5, 0.5)):
-        change = penalty.prox(z + shift, step) - x
-        require_at_most("‖x − x′‖²", float(change @ change), float(change @ shift), _ROUNDING * norm(shift) * norm(z))
+        shifted = trial._replace(z=z + shift, x=penalty.prox(z + shift, step))
+        change = shifted.x - x
+        squared, product = float(change @ change), float(change @ shift)
+        room = trial.least_rounding * norm(shift) * trial.size
+        if squared > product + room:
+            rounding = trial.prox_rounding() + shifted.prox_rounding()
+            room += rounding * (norm(shift) + rounding)
+        require_at_most("‖x − x′‖²", squared, product, room)
 
 
 @runtime_checkable
@@ -144,11 +236,15 @@ class HasExpression(Protocol):
 def own_prox_against_cvxpy(problem: Problem, rng: Generator) -> None:
     r"""The penalty's value is that of its cvxpy expression, and cvxpy finds no point with a lower
     $\|x - z\|^2/(2\alpha) + r(x)$ than the prox. Its point is a witness, so its accuracy raises no alarm."""
-    penalty, z, step, x = _random_prox(problem, rng)
-    assert isinstance(penalty, HasExpression)
+    trial = _random_prox(problem, rng)
+    _, z, step, x, _ = trial
+    assert isinstance(problem.penalty, HasExpression)
     unit = float(norm(z)) or 1.0
     variable = cp.Variable(len(z))
-    term = penalty.expression(variable)
+    name = f"{type(problem.penalty).__name__}.expression(x)"
+    term = called(name, problem.penalty.expression, variable)
+    if not (isinstance(term, cp.Expression) and term.is_scalar() and term.is_convex()):
+        raise InputError(f"{name} must be a cvxpy expression for one number, which cvxpy's rules show to be convex.")
     objective = (cp.sum_squares(variable - z) / 2 + step * term) / unit**2
     solve(cp.Problem(cp.Minimize(objective)))
     cvxpy_objective = objective.value
@@ -156,12 +252,20 @@ def own_prox_against_cvxpy(problem: Problem, rng: Generator) -> None:
     if cvxpy_objective is None or not np.isfinite(cvxpy_objective):
         raise Undecided
     variable.value = x
-    ours = penalty.value(x.copy())
-    value = float(np.asarray(term.value))
-    require(abs(ours - value) <= _ROUNDING * abs(value), f"value gives {ours:.6g}, and the expression {value:.6g}")
+    ours = problem._penalty_value(x)
+    value = float(np.asarray(term.value).item())
+    _require_rounding(
+        abs(ours - value),
+        trial.least_rounding * abs(value),
+        partial(trial.objective_rounding, value),
+        f"value gives {ours:.6g}, and the expression {value:.6g}",
+    )
     apart = norm(x - np.asarray(witness)) / unit
-    require(
-        objective.value <= cvxpy_objective + 1e-7, f"cvxpy finds a better point, {apart:.2g} of ‖z‖ away from the prox"
+    _require_rounding(
+        float(np.asarray(objective.value - cvxpy_objective).item()),
+        max(1e-7, trial.least_rounding),
+        lambda: step * trial.objective_rounding(value) / unit**2,
+        f"cvxpy finds a better point, {apart:.2g} of ‖z‖ away from the prox",
     )
 
 
@@ -174,20 +278,22 @@ def _batch_noise(problem: Problem, rng: Generator, count: int, batch_size: int) 
 @claim("stream-gradient", "The samples have the stated gradient as their mean", section=sections.OWN_PARTS)
 @on_problem(lambda problem: isinstance(problem._source, OwnStream), effort=0.04)
 def unbiased_samples(problem: Problem, rng: Generator) -> None:
-    r"""A batch's gradient has the mean $\nabla f$, and a batch of 16 has less noise than one sample has. The first is
-    a t-test along the direction in which other batches found the mean to be off; the second is a sign test."""
-    count = 400
+    r"""A batch's gradient has the mean $\nabla f$, and a batch of 16 has no more noise than the mean of 16 samples has.
+    The first is a t-test with room for rare events, along the direction in which other batches found the mean to be
+    off. The second is a rank test, in which noises within a factor of two tie."""
+    count = 100
     x = problem.solution if rng.integers(2) else _random_point(problem, rng)
-    pilot, noise = (_batch_noise(problem, rng, count, 64)(x) for _ in range(2))
-    require(np.isfinite(noise).all(), "a batch's gradient is NaN or infinite")
-    floor = _ROUNDING * (norm(problem.gradient(x)) + norm(problem.gradient(0 * x)))
-    along = noise @ pilot.mean(axis=0) / (norm(pilot.mean(axis=0)) or 1.0)
-    allowed = scipy.stats.t.isf(TEST_LEVEL / 100, count - 1) * scipy.stats.sem(along) + floor
-    require(along.mean() <= allowed, f"gradient is about {along.mean():.2g} away from the mean of the samples")
-    single, batch = (norm(_batch_noise(problem, rng, count, size)(x), axis=1) for size in (1, 16))
-    if np.median(single) > floor and (single**2).mean() < 10 * np.median(single) ** 2:  # not for rare jumps
-        quieter = int(np.sum(batch < 0.7 * np.sqrt((single**2).mean())))
-        require(quieter > 0.6 * count, "draw ignores batch_size: a batch of 16 is about as noisy as one sample")
+    batches = _batch_noise(problem, rng, count, 16)(x)
+    require(np.isfinite(batches).all(), "a batch's gradient is NaN or infinite")
+    bias = sample_bias(problem, x, rng)
+    require(bias is None, f"gradient is about {bias or 0:.2g} away from the mean of the samples")
+    means = np.mean([_batch_noise(problem, rng, count, 1)(x) for _ in range(16)], axis=0)
+    # Where there is no noise, the two differ by their rounding alone.
+    floor = _SINGLE_ROUNDING * (norm(problem.gradient(x)) + norm(problem.gradient(0 * x)))
+    require(
+        not is_larger(norm(batches, axis=1), 2 * norm(means, axis=1) + floor, TEST_LEVEL / 100),
+        "draw ignores batch_size: a batch of 16 is far noisier than the mean of 16 samples",
+    )
 
 
 def _flattest_and_steepest(problem: Problem, x: Array, length: float, rng: Generator) -> Iterator[Array]:
@@ -220,8 +326,17 @@ def constants_are_true(problem: Problem, rng: Generator) -> None:
     assert stated is not None
     count = 200
     noise_at = _batch_noise(problem, rng, count, 1)
-    floor = _ROUNDING * norm(problem.gradient(0 * problem.solution))
+    few_noises = _batch_noise(problem, rng, 8, 1)
     sizes = norm(noise_at(problem.solution), axis=1)
+    size = float(norm(problem.gradient(0 * problem.solution)) + sizes.max())
+
+    def rounding_at(x: Array) -> float:
+        """Return how far rounding may move the noise of a sample at x, or the gradient."""
+        of_mean = rounding_near(problem.gradient, x, size + float(norm(problem.gradient(x))))
+        of_sample = rounding_near(lambda point: few_noises(point).ravel(), x, size + stated.lipschitz * float(norm(x)))
+        return _least_rounding(problem, problem.loss) * size + of_mean + of_sample
+
+    floor = rounding_at(problem.solution)
     faults = []
     if stated.noise is not None and not sizes.max() <= stated.noise * (1 + 1e-6) + floor:
         faults.append(f"noise = {stated.noise:.4g} is too small: a sample has a noise of {sizes.max():.4g} at x*")
@@ -234,7 +349,7 @@ def constants_are_true(problem: Problem, rng: Generator) -> None:
             faults.append(f"subgaussian = {stated.subgaussian:.4g} is too small for a noise of about {spread:.4g}")
     x = _random_point(problem, rng)
     length = _scale(problem) * 10 ** rng.uniform(-2, 0)
-    slack = 1e-6 * stated.lipschitz + (floor + _ROUNDING * sizes.max()) / length
+    slack = 1e-6 * stated.lipschitz + 2 * max(floor, rounding_at(x)) / length
     for direction in _flattest_and_steepest(problem, x, length, rng):
         mean = (problem.gradient(x + length * direction) - problem.gradient(x)) / length
         apart = (noise_at(x + length * direction) - noise_at(x)) / length

@@ -1,33 +1,25 @@
 """These are the sources for a user's own stream and finite sum. Their constants are as the user states them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy  # loads scipy.integrate, which is slow, only on first use
-from numpy.typing import ArrayLike
 
 from spstorm import InputError, Loss, Stream
 
-from .._solver import Array, floats
+from .._solver import Array
+from .own_calls import PointGradient, at_each, called, value_of
 from .row_noise import row_noise
 from .source import PYTHON_CALL, BlockMembership, Cost, Draw, DrawnRows, Gradient, LossConstants, Rows
 
-PointGradient = Callable[[Array], ArrayLike]
 # Up to these sizes, every row's gradient of a finite sum is kept in memory.
 _MOST_ROWS = 50_000
 _MOST_ENTRIES = 2**23
-
-
-def at_each(gradient: PointGradient, points: Array) -> Array:
-    """Call a user's gradient on one point at a time, which is all that it promises to take."""
-    if points.ndim > 1:
-        return np.array([at_each(gradient, point) for point in points]).reshape(points.shape)
-    value = floats("gradient", gradient(points.copy()))
-    if value.shape != points.shape:
-        raise InputError(f"gradient returned shape {value.shape}, and must return the shape of x, {points.shape}.")
-    return value.copy()  # the user's function may return the same array at its next call
+# So many batches of this size are drawn to see whether a later one changes the first, even if events are rare.
+_PROBES = 64
+_PROBE_SIZE = 16
 
 
 def _one_for_each_run(gradients: Sequence[PointGradient], points: Array) -> Array:
@@ -57,7 +49,43 @@ class OwnStream:
         return np.array([scipy.integrate.quad(slope, 0, 1, (point - base,), **options)[0] for point in points])
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
-        return lambda: partial(_one_for_each_run, [self.loss.draw(rng, batch_size) for _ in range(runs)])
+        draw = self._draw_anew_at_each_use if self._overwrites_its_batches else self._draw
+        return lambda: partial(_one_for_each_run, [draw(rng, batch_size) for _ in range(runs)])
+
+    def _draw(self, rng: np.random.Generator, batch_size: int) -> PointGradient:
+        return called("draw", self.loss.draw, rng, batch_size)
+
+    def _draw_anew_at_each_use(self, rng: np.random.Generator, batch_size: int) -> PointGradient:
+        seed = rng.integers(2**63)
+        return lambda x: at_each(self._draw(np.random.default_rng(seed), batch_size), x)
+
+    @cached_property
+    def _overwrites_its_batches(self) -> bool:
+        """Whether a draw spoils the batch before it, as one does that fills the same array each time.
+
+        `solve` allows that, since it holds one batch at a time. Runs that advance together hold one each.
+        """
+        rng = np.random.default_rng(0)
+        x = np.sin(1.0 + np.arange(self.loss.n_features))
+
+        def is_kept(batch: PointGradient, later_draws: int) -> bool:
+            before = at_each(batch, x)
+            for _ in range(later_draws):
+                self._draw(rng, _PROBE_SIZE)
+                if not np.array_equal(before, at_each(batch, x), equal_nan=True):
+                    return False
+            return True
+
+        first = self._draw(rng, _PROBE_SIZE)
+        is_repeatable = np.array_equal(at_each(first, x), at_each(first, x))
+        if not is_repeatable or is_kept(first, _PROBES):
+            return False
+        if not is_kept(self._draw_anew_at_each_use(rng, _PROBE_SIZE), _PROBES):
+            raise InputError(
+                "draw overwrites its earlier batches, and does not take its randomness from rng alone. So a batch can "
+                "be neither kept nor drawn again. Give each batch an array of its own, or draw with rng."
+            )
+        return True
 
     def constants(self, solution: Array) -> LossConstants | None:
         return self.stated
@@ -80,21 +108,22 @@ class OwnSum:
         return at_each(self.loss.gradient, points)
 
     def value_above(self, points: Array, base: Array) -> Array:
-        return np.array([self.loss.value(point.copy()) for point in points]) - self.loss.value(base.copy())
+        return np.array([value_of(self.loss, point) for point in points]) - value_of(self.loss, base)
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         def draw() -> Gradient:
             chosen = np.array([rng.integers(self.loss.n_samples, size=batch_size) for _ in range(runs)])
-            return DrawnRows(partial(_one_for_each_run, [self._on_rows(rows) for rows in chosen]), chosen.copy)
+            return DrawnRows(partial(_one_for_each_run, [self.on_rows(rows) for rows in chosen]), chosen.copy)
 
         return draw
 
     def row_gradients(self, points: Array, rows: Rows) -> Array:
-        by_slot = [_one_for_each_run([self._on_rows(row) for row in slot[:, None]], points) for slot in rows.T]
+        by_slot = [_one_for_each_run([self.on_rows(row) for row in slot[:, None]], points) for slot in rows.T]
         return np.stack(by_slot, axis=1)
 
-    def _on_rows(self, rows: Rows) -> PointGradient:
-        return lambda x: self.loss.gradient(x, rows)
+    def on_rows(self, rows: Rows) -> PointGradient:
+        """Return the mean gradient of these rows, as a function of the point."""
+        return lambda x: self.loss.gradient(x, rows=rows.copy())
 
     def constants(self, solution: Array) -> LossConstants | None:
         """Return the stated constants. If the noise at x* is not among them, find it from every row."""
@@ -115,7 +144,7 @@ class OwnSum:
     def _noises(self, solution: Array) -> Iterator[Array]:
         """Yield each row's gradient at the solution, less the full gradient."""
         mean = self.gradient(solution)
-        return (self.loss.gradient(solution.copy(), row) - mean for row in np.arange(self.loss.n_samples)[:, None])
+        return (at_each(self.on_rows(row), solution) - mean for row in np.arange(self.loss.n_samples)[:, None])
 
     def cost(self, batch_size: int) -> Cost:
         width = self.loss.n_features

@@ -1,6 +1,7 @@
 """A `Problem` is a loss and a penalty, together with their solution and constants."""
 
 import math
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -9,28 +10,31 @@ from scipy import sparse
 
 from spstorm import GroupL1, InputError, Loss, Penalty, Stream
 
-from .._solver import Array, Dual, LinearLoss, Matrix, Search, check_parts, compiled, is_built_in, number, run_search
+from .._blame import blame
+from .._solver import Array, Fixed, Matrix, check_parts, compiled, floats, is_built_in
 from ..bounds import assumptions as needs
 from ..bounds.adaptive import NoiseGrowth
 from ..bounds.constants import Constants
 from ..bounds.margins import Margins, margins_of
 from ..bounds.noise import NoiseProfile
-from .minimiser import Minimiser, minimise
+from .minimiser import Minimiser, minimiser_of
 from .noise_profile import noise_profile
-from .own_losses import OwnStream, OwnSum, PointGradient
-from .quadratic import QuadraticStream
-from .source import Draw, LossConstants, Source
+from .own_calls import OwnPenalty, PointGradient, called
+from .own_parts import OwnParts
+from .precision import PartRounding
+from .source import Draw, Source
+from .source_choice import source_of
 from .stored_rows import StoredRows
 
 Mask = NDArray[np.bool_]
 
 
-class Problem:
+class Problem(Fixed):
     """A loss and a penalty, with the solution x*, its support and margins, and the constants of the bounds.
 
     `spstorm.Logistic` and `spstorm.LeastSquares` give their own constants. For bounds on a stream, state `mu`,
     `lipschitz`, `noise` (or `subgaussian`) and `noise_lipschitz`. For a finite sum of your own, `mu` and `lipschitz`
-    are enough. Runs start from zero.
+    are enough. Runs start from zero. A problem cannot be changed once it is built.
 
     Parameters
     ----------
@@ -82,6 +86,9 @@ class Problem:
     (0.5, 0.125)
     """
 
+    _fixed_names = ("loss", "penalty", "groups", "solution", "support", "margins", "constants", "gradient")
+    _own_parts: OwnParts | None = None  # if the loss or the penalty is a user's own
+
     def __init__(
         self,
         loss: Loss | Stream,
@@ -94,7 +101,8 @@ class Problem:
         noise_lipschitz: float | None = None,
         subgaussian: float | None = None,
     ) -> None:
-        check_parts(loss, penalty)
+        with blame("The problem failed"):
+            check_parts(loss, penalty)
         stated = {
             "mu": mu,
             "lipschitz": lipschitz,
@@ -102,12 +110,8 @@ class Problem:
             "noise_lipschitz": noise_lipschitz,
             "subgaussian": subgaussian,
         }
-        source = _source_of(loss, gradient, {name: value for name, value in stated.items() if value is not None})
-        if isinstance(source, StoredRows) and is_built_in(penalty):
-            best = _minimise_by_newton(loss, penalty)
-        else:
-            best = minimise(source.gradient, penalty, mu or 0.0)
-        self._set_up(loss, penalty, source, best)
+        source = source_of(loss, gradient, {name: value for name, value in stated.items() if value is not None})
+        self._set_up(loss, penalty, source, minimiser_of(source, penalty))
 
     def _set_up(
         self, loss: Loss | Stream, penalty: Penalty, source: Source, best: Minimiser, margins: Margins | None = None
@@ -121,7 +125,11 @@ class Problem:
         self.solution.flags.writeable = False
         groups = penalty if isinstance(penalty, GroupL1) and is_built_in(penalty) else None
         self.groups = groups
-        self.support = frozenset(np.flatnonzero(self._active).tolist() if groups else penalty.support(self.solution))
+        if groups:
+            self.support = frozenset(np.flatnonzero(self._active).tolist())
+        else:
+            self.support = OwnPenalty(penalty).support(self.solution)
+        self._own_parts = OwnParts.of(source, penalty, self.solution)
         slope = self.gradient(self.solution)
         if groups and not margins:
             margins = margins_of(groups.norms(self.solution), groups.norms(slope), groups.lambdas)
@@ -138,11 +146,37 @@ class Problem:
                 subgradient_bound=subgradient_bound if math.isfinite(subgradient_bound) else None,
                 solution_gradient=float(np.linalg.norm(slope)),
             )
-        self.assumptions = needs.of_problem(self.constants, groups is not None)
+        self._is_sealed = True
+
+    @property
+    def assumptions(self) -> list[needs.Assumption]:
+        """The paper's assumptions on the problem."""
+        return needs.of_problem(self.constants, self.groups is not None)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Open a pickle, in which release 3e81c2c had another name for the warning."""
         vars(self).update({"_solution_warning" if name == "_doubt" else name: value for name, value in state.items()})
+        self.solution.flags.writeable = False
+        self._is_sealed = True
+
+    def _current(self) -> "Problem":
+        """Return this problem, or else a new one if a user has changed its loss or penalty since it was built."""
+        if self._own_parts is None or not self._own_parts.have_changed():
+            return self
+        message = "The loss or the penalty has changed since this Problem was built, so its solution is found again."
+        warnings.warn(f"{message} Build a new Problem after such a change.", RuntimeWarning, stacklevel=4)
+        problem = Problem.__new__(Problem)
+        problem._set_up(self.loss, self.penalty, self._source, minimiser_of(self._source, self.penalty))
+        return problem
+
+    @property
+    def _rounding(self) -> PartRounding:
+        """The rounding errors of the loss and the penalty near x*."""
+        return self._own_parts.rounding if self._own_parts else PartRounding()
+
+    def _penalty_value(self, x: Array) -> float:
+        """Return the penalty at a point that its prox gave, and that may have been rounded out of a constraint."""
+        return self._own_parts.penalty_value(x) if self._own_parts else self.penalty.value(x.copy())
 
     def gradient(self, x: Array) -> Array:
         """Return the full gradient ∇f at a point, or at several.
@@ -157,7 +191,11 @@ class Problem:
         ndarray
             The gradient, in the shape of `x`.
         """
-        return self._source.gradient(np.asarray(x, float))
+        points = floats("x", x)
+        width = self.penalty.n_features
+        if points.shape[-1:] != (width,):
+            raise InputError(f"x must have an entry for each of the {width:,} features, and has shape {points.shape}.")
+        return self._source.gradient(points)
 
     def __repr__(self) -> str:
         lines = [f"Problem: {_short_repr(self.loss)} with {_short_repr(self.penalty)}"]
@@ -226,7 +264,8 @@ class Problem:
             is_wrong = np.empty(len(rows), bool)
             _compare_supports(rows, self._labels, self._active, np.empty_like(self._active), is_wrong)
             return is_wrong.reshape(points.shape[:-1])
-        wrong = [not np.isfinite(row).all() or frozenset(self.penalty.support(row)) != self.support for row in rows]
+        support_of = OwnPenalty(self.penalty).support
+        wrong = [not np.isfinite(row).all() or support_of(row) != self.support for row in rows]
         return np.array(wrong, bool).reshape(points.shape[:-1])
 
 
@@ -251,58 +290,6 @@ def _compare_supports(rows: Array, labels: NDArray[np.intp], active: Mask, seen:
         is_wrong[row] = differs
 
 
-def _source_of(loss: Loss | Stream, gradient: PointGradient | None, stated: dict[str, float]) -> Source:
-    """Return the `Source` for this kind of loss, or raise InputError if the stated numbers do not suit it."""
-    built_in = is_built_in(loss)
-    if isinstance(loss, QuadraticStream) and gradient is None and not stated:
-        return loss
-    if isinstance(loss, Stream):
-        if not callable(gradient):
-            raise InputError(f"gradient must be the stream's full gradient, a function of x, not {gradient!r}.")
-        return OwnStream(loss, gradient, _stated_constants(stated, ("mu", "lipschitz", "noise", "noise_lipschitz")))
-    if gradient is not None or (built_in and stated):
-        name = "gradient" if gradient is not None else next(iter(stated))
-        raise InputError(f"{name} is for a Stream. It follows from the rows of {type(loss).__name__}: leave it out.")
-    if built_in and isinstance(loss, LinearLoss):
-        return StoredRows(loss)
-    return OwnSum(loss, _stated_constants(stated, ("mu", "lipschitz")))
-
-
-def _stated_constants(stated: dict[str, float], required: tuple[str, ...]) -> LossConstants | None:
-    """Check the constants that a user stated, which must be none or all of the `required` ones."""
-    values = {name: number(name, value, at_least=0) for name, value in stated.items()}
-    if not values:
-        return None
-    if values.get("lipschitz", math.inf) < values.get("mu", 0):
-        raise InputError(f"lipschitz must be at least mu, {values['mu']:g}, not {values['lipschitz']:g}.")
-    if "noise" in values and "subgaussian" in values:
-        raise InputError("Give either noise, which bounds one sample's noise, or subgaussian, for unbounded noise.")
-    given = {"noise" if name == "subgaussian" else name for name in values}
-    if missing := [name for name in required if name not in given]:
-        raise InputError(f"Bounds need {' and '.join(missing)} too. State all of {', '.join(required)}, or none.")
-    lipschitz = values["lipschitz"]
-    return LossConstants(
-        mu=values["mu"],
-        lipschitz=lipschitz,
-        smoothness=lipschitz,
-        noise=values.get("noise"),
-        # A convex sample's Hessian and the mean Hessian both lie between 0 and L.
-        noise_lipschitz=values.get("noise_lipschitz", lipschitz),
-        subgaussian=values.get("subgaussian"),
-    )
-
-
-def _minimise_by_newton(loss: Loss | Stream, penalty: Penalty) -> Minimiser:
-    """Find x* with the exact solver, which takes only the built-in losses and penalty."""
-    assert isinstance(loss, LinearLoss)
-    assert isinstance(penalty, GroupL1)
-    dual = Dual(loss)
-    best = run_search(Search(dual, penalty), penalty, tol=1e-12)
-    if best.status != "converged":  # rounding may not allow that much, least of all in large units
-        best = run_search(Search(dual, penalty, best.x, is_relative=True), penalty, tol=1e-10)
-    return Minimiser(best.x, None if best.status == "converged" else best.message)
-
-
 def _short_repr(part: object) -> str:
     """Return an object's own repr, or the name of its class if it has none."""
-    return type(part).__name__ if type(part).__repr__ is object.__repr__ else repr(part)
+    return type(part).__name__ if type(part).__repr__ is object.__repr__ else called("repr", repr, part)

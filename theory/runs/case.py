@@ -28,6 +28,7 @@ _MOST_GROUPS_SHOWN = 60
 # Bounds hold in exact arithmetic, and can be zero. This share of a quantity's scale is allowed for rounding: about
 # one unit in the last place for each of 50,000 steps.
 ROUNDING = 1e-11
+_PILED_UP = 16  # roundings of one gradient that the estimate d_k may carry, as it sums them over many steps
 _BATCHES_FOR_SCALE = 16
 _OBSERVING = 300  # multiplications that a step costs to observe, and 10 more for each feature
 _PYTHON_PROX = 200_000  # multiplications that fit in the time of a prox and a support that are written in Python
@@ -75,7 +76,7 @@ class Case:
 
     def compute_bounds(self) -> None:
         """Work out the bounds now, so that the workers that share this case need not each do so."""
-        _ = self.sharp, self.bounds.K, self.scales, self.problem._noise(), self.problem._noise_growth
+        _ = self.sharp, self.bounds.K, self.rounding, self.problem._noise(), self.problem._noise_growth
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -157,6 +158,20 @@ class Case:
         curvature = (constants and constants.lipschitz) or 1 / self.parameters.step
         length = float(np.linalg.norm(solution)) + gradient / curvature
         return Scales(length, gradient, objective=length * gradient)
+
+    @cached_property
+    def rounding(self) -> Scales:
+        """How far rounding may move a quantity of each kind. A user's loss or penalty counts with its own precision."""
+        scales = self.scales
+        parts = self.problem._rounding
+        constants = self.problem.constants
+        curvature = (constants and constants.mu) or scales.gradient / scales.length
+        # An error in the gradient or in the prox shifts the point that runs settle at, and x* as it was found.
+        gradient = _PILED_UP * parts.gradient + parts.prox / self.parameters.step
+        length = gradient / curvature
+        objective = parts.value + parts.prox * scales.gradient + length * gradient
+        measured = Scales(length, gradient, objective)
+        return Scales(*(max(ROUNDING * scale, own) for scale, own in zip(scales, measured, strict=True)))
 
 
 class _RememberingBounds(Bounds):

@@ -84,12 +84,14 @@ class GeneratorSimulator:
             k = np.arange(first, min(first + block_length, case.horizon + 1))
             state: dict[str, list[Values]] = {}
             for row in range(len(k)):
-                x[row], d[row], y[row], *extra = next(steps)
+                yielded = next(steps)
+                x[row], d[row], y[row], *extra = yielded
                 used[row] = draw.gradients
                 for own_state in extra:
                     observer.state_names = tuple(own_state)
                     for name in own_state.keys() & wanted:
                         state.setdefault(name, []).append(np.array(own_state[name]))
+            observer.resolution = max(observer.resolution, resolution_of(yielded))
             stacked = {name: np.array(values) for name, values in state.items()}
             observer.see(Iterates(k, x[: len(k)], d[: len(k)], y[: len(k)], used[: len(k)], stacked))
 
@@ -161,6 +163,12 @@ class UserGenerator:
                     "It must yield the same names and shapes at every step."
                 )
             yield tuple(yielded)
+
+
+def resolution_of(yielded: Yielded) -> float:
+    """Return the relative spacing of a generator's coarsest iterate, or zero if all are in double precision."""
+    types = [np.asarray(each).dtype for each in yielded[:3]]
+    return max((float(np.finfo(each).eps) for each in types if each.kind == "f" and each.itemsize < 8), default=0.0)
 
 
 def _check_iterates(who: str, k: int, arrays: tuple[Array, ...] | list[Array], shape: tuple[int, ...]) -> None:

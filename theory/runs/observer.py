@@ -27,6 +27,7 @@ class Observation(NamedTuple):
     identification: float  # the k from which the support stays right, or infinity
     diverged_at: int  # the first k with NaN or overflow, or 0
     state_names: tuple[str, ...] = ()  # all that the method yielded besides x, d and y, recorded or not
+    resolution: float = 0.0  # the relative spacing of the method's numbers, if that is coarser than double precision
 
 
 class Observer:
@@ -35,6 +36,7 @@ class Observer:
     def __init__(self, case: Case, runs: int, request: Request) -> None:
         self.request = request
         self.state_names: tuple[str, ...] = ()
+        self.resolution = 0.0
         self._case = case
         self._runs = runs
         self._measures = {name: quantity_called(name).new_measure() for name in request}
@@ -87,7 +89,8 @@ class Observer:
                 time = float(self._identification[run])
                 values = {name: self._values_of(name, run, diverged_at) for name in names}
                 never = diverged_at or time > horizon
-                yield Observation(self.request, values, math.inf if never else time, diverged_at, self.state_names)
+                identification = math.inf if never else time
+                yield Observation(self.request, values, identification, diverged_at, self.state_names, self.resolution)
         finally:
             for table in self._tables.values():
                 table.close()

@@ -12,7 +12,7 @@ from spstorm import InputError
 from .._solver import Array, compiled
 from ..bounds.adaptive import AdaptiveBound
 from ..bounds.assumptions import ADAPTIVE
-from ..problems.own_losses import at_each
+from ..problems.own_calls import OwnPenalty
 from ..problems.problem import Problem
 from .case import Case, Iterations
 
@@ -172,6 +172,12 @@ def scale_of(case: Case, name: str) -> float | None:
     return None if unit is None else getattr(case.scales, unit)
 
 
+def rounding_of_quantity(case: Case, name: str) -> float | None:
+    """Return how far rounding may have moved a quantity on a case, or None if it has no unit that we know."""
+    unit = QUANTITIES[name].unit if name in QUANTITIES else None
+    return None if unit is None else getattr(case.rounding, unit)
+
+
 def identification_time(k: Iterations, is_right: Flags) -> Iterations:
     """Return the iteration after the last one at which the support is wrong, or 1 if it never is.
 
@@ -223,7 +229,7 @@ def prox_of(problem: Problem) -> Prox:
     groups = problem.groups
 
     def of_one_point(z: Array, step: float) -> Array:
-        return at_each(lambda point: problem.penalty.prox(point, step), z) if np.isfinite(z + step).all() else z
+        return OwnPenalty(problem.penalty).prox(z, step) if np.isfinite(z + step).all() else z
 
     def prox(z: Array, step: float | Array) -> Array:
         points = np.array(z, float, order="C")
@@ -277,8 +283,7 @@ def _shrink_groups(points: Array, labels: NDArray[np.intp], thresholds: Array, f
 def _penalty_above(problem: Problem, points: Array, base: Array) -> Array:
     """Return r(x) − r(base) for each row x of `points`."""
     if problem.groups is None:
-        values = [problem.penalty.value(point.copy()) for point in points]
-        return np.array(values) - problem.penalty.value(base.copy())
+        return np.array([problem._penalty_value(point) for point in points]) - problem._penalty_value(base)
     growth = problem.groups.norms(points) - problem.groups.norms(base)
     # An infinite weight costs nothing while its group stays at zero.
     return np.where(growth == 0, 0.0, growth * problem.groups.lambdas).sum(axis=1)

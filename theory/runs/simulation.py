@@ -11,7 +11,7 @@ import numpy as np
 
 from spstorm import InputError, SPStorm
 
-from .._solver import Array, Method, whole_number
+from .._solver import Array, Fixed, Method, whole_number
 from ..problems.problem import Problem
 from .case import Case, Iterations, logarithmic_grid
 from .generator_runs import GeneratorSimulator, UserGenerator
@@ -86,13 +86,13 @@ def schedule_for(method: object, schedule: object) -> SPStorm:
 
 
 def require_problem(problem: object) -> Problem:
-    """Return a user's argument if it is a `Problem`, and raise an InputError otherwise."""
+    """Return a user's `Problem` as its parts now are. Raise an InputError for anything else."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a theory.Problem, such as theory.planted(), not {problem!r}.")
-    return problem
+    return problem._current()
 
 
-class Runs:
+class Runs(Fixed):
     """What `simulate` recorded: the quantities of many independent runs, at the iterations `k`.
 
     From the iteration at which a run diverges, its error, distance and gap are infinite.
@@ -110,6 +110,8 @@ class Runs:
         The number of sample gradients that have been used so far.
     """
 
+    _fixed_names = ("k", "identification", "diverged", "gradients")
+
     def __init__(self, case: Case, k: Iterations, count: int, records: Iterable[Observation]) -> None:
         self.k = k
         self.identification = np.empty(count)
@@ -125,6 +127,7 @@ class Runs:
                 self._values[name][run] = values
         self.diverged = self._diverged_at > 0
         self.gradients = self._values.pop("gradients")
+        self._is_sealed = True
 
     @property
     def error(self) -> Array:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 import spstorm
 from spstorm import Loss, Penalty, Stream
 
+from .._blame import blame
 from .._solver import Advance, Method, Oracle, ReadyPenalty, Sampled, State, Trace
 from ..problems.problem import Problem
 from ..problems.quadratic import QuadraticStream
@@ -118,7 +119,7 @@ class Tracing:
 
 def solve_traced(case: Case, tracing: Tracing, seed: int, sampling: str = "iid") -> spstorm.Run:
     """Make one run of a traced method, up to the case's horizon."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), blame("The problem failed"):
         warnings.filterwarnings("ignore", "The run diverged")
         return spstorm.solve(
             case.problem.loss,

@@ -42,12 +42,14 @@ class Trajectory:
         diverged_at: int,
         state_names: tuple[str, ...] = (),
         unread: Mapping[str, Flags] = {},
+        resolution: float = 0.0,
     ) -> None:
         self.case = case
         self.problem = case.problem
         self.diverged_at = diverged_at  # the first k with NaN or overflow, or 0
         self.names_read: set[str] = set()
         self.unread = unread  # for a quantity that was read on the grid alone: where in k its values are interpolated
+        self._resolution = resolution  # as in `Observation`
         self._k = k
         self._source = read
         self._state_names = state_names
@@ -72,7 +74,7 @@ class Trajectory:
                 return record.values[name][-len(k) :].copy()
             return record.values[name][recorded.searchsorted(k)]
 
-        return cls(case, k, read, record.diverged_at, record.state_names, unread)
+        return cls(case, k, read, record.diverged_at, record.state_names, unread, record.resolution)
 
     @classmethod
     def standing_still(cls, case: Case, k: Iterations) -> "Trajectory":
@@ -93,7 +95,7 @@ class Trajectory:
         def read(name: str) -> Values:
             return change(name, self._read(name))
 
-        return Trajectory(self.case, self._k, read, self.diverged_at, self._state_names, self.unread)
+        return Trajectory(self.case, self._k, read, self.diverged_at, self._state_names, self.unread, self._resolution)
 
     def _read(self, name: str) -> Values:
         self.names_read.add(name)

@@ -178,13 +178,24 @@ def chosen_claims(claims: Sequence[str | Claim]) -> list[Claim]:
         if not isinstance(given, str | Claim):
             raise InputError(f"claims holds {given!r}, which is no claim. Put @theory.conjecture(...) above it.")
         named = select([given], known) if isinstance(given, str) else [given]
-        usable = [each for each in named if each.check.uses_cases or each.id in OWN_PARTS]
+        usable = [each for each in named if _takes_a_problem(each)]
         if not usable:
-            raise InputError(f"claims names {given!r}, which is not about runs. Check it without a problem.")
+            id = given if isinstance(given, str) else given.id
+            raise InputError(
+                f"claims names {id!r}, which makes its own inputs and takes no problem. "
+                f'Check it with: spstorm-theory verify --claim "{id}"'
+            )
         for each in usable:
-            if chosen.setdefault(each.id, known.get(each.id, each)) is not each:
+            ours = known.get(each.id, each)
+            if ours is not each and _takes_a_problem(ours):
+                raise InputError(f"The id {each.id!r} is reserved for our claim “{ours.title}”. Choose another one.")
+            if chosen.setdefault(each.id, each) is not each:
                 raise InputError(f"claims has a second one that is called {each.id!r}. Give the conjecture another id.")
     return list(chosen.values())
+
+
+def _takes_a_problem(claim: Claim) -> bool:
+    return claim.check.uses_cases or claim.id in OWN_PARTS
 
 
 def _affordable_horizon(case: Case, K: float) -> int:

@@ -196,3 +196,24 @@ def test_a_broken_conjecture_gets_one_message_with_its_file_and_line(run, old, n
 def test_even_a_quick_search_refutes_what_fails_only_at_a_narrow_margin(seed):
     soon = theory.conjecture("soon")(lambda run: (run.k < 100) | run.identified)
     assert theory.check(claims=[soon], iterations=200, seed=seed, quick=True).verdicts == {"soon": "refuted"}
+
+
+def test_a_conjecture_may_share_its_id_with_a_claim_that_never_runs_beside_it(tmp_path):
+    def bounded(run):
+        "The distance is at most a half."
+        return run.distance <= 0.5
+
+    options = {"iterations": 20, "quick": True}
+    report = theory.check(theory.planted(), claims=[theory.conjecture("gap")(bounded)], **options)
+    assert report.verdicts == {"gap": "refuted"}
+    assert "The distance is at most a half." in report.save(tmp_path).read_text()
+    with pytest.raises(spstorm.InputError, match=r"'cor-3\.5-sharp' is reserved"):
+        theory.check(theory.planted(), claims=[theory.conjecture("cor-3.5-sharp")(bounded)], **options)
+
+
+@pytest.mark.parametrize("problem", [None, theory.planted()])
+def test_a_claim_that_takes_no_problem_is_sent_to_a_command_that_runs_it(run, problem):
+    with pytest.raises(spstorm.InputError) as raised:
+        theory.check(problem, claims=["prox-moreau"])
+    command = str(raised.value).partition("spstorm-theory ")[2]
+    assert run(command.replace('"', "") + " --quick --jobs 1")[0] == 0
