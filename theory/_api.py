@@ -19,8 +19,11 @@ from .report.outcome import claims_and_shared_reasons, first_failure
 from .runs.case import SHORTEST_HORIZON
 from .runs.simulation import AnyMethod, schedule_for
 from .suite.baseline import with_baseline
+from .suite.call import call_of
 from .suite.compare import run_comparison
 from .suite.comparison_inputs import cases_of, keys_of, methods_of
+from .suite.interrupts import locating_interrupts
+from .suite.migration import with_claim_details
 from .suite.own_problems import chosen_claims, made_strict, own_case, own_plan
 from .suite.results import Results, empty_passes
 from .suite.runner import run
@@ -77,13 +80,15 @@ class Report(Fixed):
             The path of the page.
         """
         from .report.files import write_report  # matplotlib, which a test that only asserts should not wait for
+        from .report.folder import as_path
 
-        write_report(self._results, Path(folder) / "results.json")
-        return Path(folder) / "index.html"
+        path = as_path("folder", folder)
+        write_report(self._results, path / "results.json")
+        return path / "index.html"
 
     def __repr__(self) -> str:
         """Put the claim, the k and the seed on the first line, since pytest shows only the start of this."""
-        results = self._results
+        results = with_claim_details(self._results)
         causes = causes_of(results)
         claims, shared_reasons = claims_and_shared_reasons(results)
         claims.sort(key=lambda each: (each.passed, first_failure(each) or math.inf))
@@ -170,23 +175,26 @@ def check(
     stored, baseline_file = _stored_results(baseline)
     held_to = schedule_for(method, schedule)
     other_method = None if type(method) is SPStorm and method == held_to else method
-    if problem is None and claims:
-        size = whole_number("batch_size", 16 if batch_size is None else batch_size)
-        steps = whole_number("iterations", SHORTEST_HORIZON if iterations is None else iterations)
-        plan = search_plan(chosen_claims(claims), other_method, SearchSettings.of(held_to, size, steps), budget)
-    else:
-        size = 256 if batch_size is None else batch_size
-        case = own_case(problem, held_to, size, iterations, baseline=stored, claims=claims)
-        plan = own_plan(case, other_method, budget, claims)
-    if strict:
-        plan = made_strict(plan)
-    if jobs is not None:
-        jobs = whole_number("jobs", jobs)
-    elif max(case.step_cost * case.horizon for case in plan.cases) < _WORTH_WORKERS:
-        jobs = 1
-    dismiss_workers()
-    results = with_baseline(results_of(run(plan, jobs)), stored, baseline_file)
-    report = Report(with_diagnosis(results, plan))
+    with locating_interrupts():  # not as a decorator, since `call_of` looks for the user in the frame above
+        if problem is None and claims:
+            size = whole_number("batch_size", 16 if batch_size is None else batch_size)
+            steps = whole_number("iterations", SHORTEST_HORIZON if iterations is None else iterations)
+            plan = search_plan(chosen_claims(claims), other_method, SearchSettings.of(held_to, size, steps), budget)
+        else:
+            size = 256 if batch_size is None else batch_size
+            case = own_case(problem, held_to, size, iterations, baseline=stored, claims=claims)
+            plan = own_plan(case, other_method, budget, claims)
+        if strict:
+            plan = made_strict(plan)
+        if jobs is not None:
+            jobs = whole_number("jobs", jobs)
+        elif max(case.step_cost * case.horizon for case in plan.cases) < _WORTH_WORKERS:
+            jobs = 1
+        dismiss_workers()
+        results = with_baseline(results_of(run(plan, jobs)), stored, baseline_file)
+        if results.failures:  # only a failure prints a call
+            results = results.but(call=call_of(check, claims))
+        report = Report(with_diagnosis(results, plan))
     is_baseline_unused = stored is not None and not (results.baseline and results.baseline.compared)
     if is_baseline_unused or not report.passed:
         print(report, file=sys.stderr)
@@ -207,6 +215,7 @@ def _stored_results(baseline: object) -> tuple[Results | None, Path | None]:
     return read_results(path), path
 
 
+@locating_interrupts()
 def compare(
     methods: Mapping[Any, AnyMethod | Mapping[Any, AnyMethod]],
     problems: Problem | Mapping[Any, Problem] | None = None,

@@ -72,7 +72,7 @@ def verify(
 ) -> Verification:
     """Check the claims. `stored` is the baseline, and `on_failure` hears of each claim once, as soon as it fails."""
     plan, alone = _check(options, stored, jobs, on_failure)
-    alone = alone.but(arguments=options.as_words())
+    alone = alone.but(arguments=options.as_words(), patterns=list(options.patterns))
     results = baseline.with_baseline(alone, stored, options.baseline_file)
     if options.accept and not alone.failures:
         return Verification(msgspec.structs.replace(results, failures=[]), alone)
