@@ -77,7 +77,7 @@ def test_the_markdown_has_the_terms(stored):
 def test_a_notebook_names_the_paper_has_the_terms_and_no_links(browser_page):
     problem = theory.planted(features=4, groups=2)
     checked = theory.check(problem, iterations=30, claims=["cor-3.5-sharp"], quick=True)
-    compared = theory.compare({"ours": spstorm.SPStorm(0.5)}, problem, iterations=30, runs=4, jobs=1)
+    compared = theory.compare({"ours": spstorm.SPStorm(0.5)}, problem, iterations=30, runs=6, jobs=1)
     for report in checked, compared:
         browser_page.set_content(report._repr_html_())
         assert PAPER in browser_page.text_content("body")
@@ -138,7 +138,7 @@ def test_only_a_case_that_is_slow_to_identify_is_marked_hard(stored, released):
 def test_a_compared_problem_is_marked_hard_only_if_every_method_is_slow(tmp_path, time, is_marked):
     problem = theory.planted(features=4, groups=2)
     methods = dict.fromkeys(["one", "other"], spstorm.SPStorm(0.5))
-    results = theory.compare(methods, problem, iterations=400, runs=4, jobs=1)._results
+    results = theory.compare(methods, problem, iterations=400, runs=6, jobs=1)._results
     rows = [replace(row, identification=each) for row, each in zip(results.rows, [time, 350.0], strict=True)]
     results = replace(results, problems=[replace(results.problems[0], hard=True)], rows=rows)
     document = comparison.document_of(results)
