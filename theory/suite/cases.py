@@ -43,7 +43,7 @@ def _theorem_case(name: str, problem: Problem, batch_size: int, about: str) -> C
 def _on_experiments_schedule(case: Case) -> Case:
     """Return a copy of the case with the same step, on the schedule of the paper's experiments."""
     name = f"{case.name}-experiments"
-    about = f"{case.about} As {case.name}, but on the schedule of the paper's experiments."
+    about = f"{case.about} It has the schedule of the paper's experiments."
     method = SPStorm(case.method.step)
     return replace(
         case, name=name, method=method, about=about, iterations=_HORIZONS.get(name), featured=False, has_control=True
@@ -92,7 +92,7 @@ def _demanding_cases() -> list[Case]:
     about = "A stream of 12 single features. Its zero ones are so close to entering that a run needs 1,000 iterations."
     recipe = Recipe(sizes=(1,) * 12, dual_margin=0.004, condition=1.2, noise_lipschitz=0.05)
     narrow = case("narrow", recipe, step=0.5, batch_size=16, about=about)
-    about = "A finite sum of 48 sparse least-squares terms. As sparse, but with a δ* that is 30 times smaller."
+    about = "A finite sum of 48 sparse least-squares terms. Its δ* is 30 times smaller than that of the case sparse."
     narrow_sparse = case("narrow-sparse", replace(SPARSE, dual_margin=0.002), step=0.5, batch_size=4, about=about)
     about = "A stream in 8 dimensions with Gaussian noise, which is unbounded."
     gaussian = case("gaussian", Recipe(gaussian=True, dual_margin=0.05), step=0.5, batch_size=16, about=about)
