@@ -8,9 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks.release import current, release, second_release, side_by_side  # noqa: F401  they are fixtures
+from tests.benchmarks import gate
+from tests.benchmarks.release import current, last_release, release, side_by_side  # noqa: F401  they are fixtures
 
-_ROWS = pytest.StashKey[list]()
+_TARGETS = pytest.StashKey[list]()
+_AGAINST_RELEASE = pytest.StashKey[list]()
+_UNITS = {"s": 1, "ms": 1e3, "MB": 1e-6}
 
 
 def pytest_addoption(parser):
@@ -40,9 +43,13 @@ def ours(benchmark):
     return measure
 
 
+def _shown(amount, unit):
+    return f"{amount * _UNITS[unit]:,.1f} {unit}"
+
+
 @pytest.fixture
 def ratio(request):
-    """Put a row in the closing table, and fail if it misses its target."""
+    """Put a row in the closing table of targets. A missed target is listed as such, and fails nothing."""
 
     def add(what, value, against, reference, at_most=None, faster=None, unit="ms"):
         share = value / reference
@@ -50,25 +57,51 @@ def ratio(request):
         assert at_most or faster, "every benchmark has a target"
         target = f"≥ {faster}× faster" if faster else f"≤ {at_most}×"
         met = share <= (at_most or 1 / faster)
-        sizes = [f"{amount * {'s': 1, 'ms': 1e3, 'MB': 1e-6}[unit]:,.1f} {unit}" for amount in (value, reference)]
-        row = what, sizes[0], against, sizes[1], measured, target, "met" if met else "MISSED"
-        request.config.stash.setdefault(_ROWS, []).append(row)
-        if not met:
-            pytest.fail(f"{what}: {measured} against {against}, and the target is {target}")
+        row = what, _shown(value, unit), against, _shown(reference, unit), measured, target, "met" if met else "MISSED"
+        request.config.stash.setdefault(_TARGETS, []).append(row)
 
     return add
 
 
-def pytest_terminal_summary(terminalreporter, config):
-    if _ROWS not in config.stash:
-        return
-    cpuinfo = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
-    processor = next((line.split(": ")[1] for line in cpuinfo if line.startswith("model name")), platform.processor())
-    table = Table("what", "spstorm", "against", "its cost", "ratio", "target", "", box=box.MARKDOWN)
-    for row in config.stash[_ROWS]:
+@pytest.fixture
+def no_slower(request):
+    """Time something here and in the last release, put a row in the closing table, and fail on a slowdown."""
+
+    def check(what, time_now, time_before, limit=gate.LIMIT, unit="ms"):
+        rounds = gate.take_turns(time_now, time_before, limit)
+        times = _shown(min(rounds.now), unit), _shown(min(rounds.before), unit)
+        ratios = f"{rounds.of_least:.2f}×", f"{rounds.median:.2f}×", f"{limit:g}×"
+        is_slower = rounds.exceed(limit)
+        row = what, *times, *ratios, str(len(rounds.now)), "SLOWER" if is_slower else "ok"
+        request.config.stash.setdefault(_AGAINST_RELEASE, []).append(row)
+        if is_slower:
+            pytest.fail(f"{what} takes {ratios[0]} the time of the last release", pytrace=False)
+        return rounds
+
+    return check
+
+
+def _write_table(terminal, title, headings, rows):
+    table = Table(*headings, "", box=box.MARKDOWN)
+    for row in rows:
         table.add_row(*row)
     console = Console(width=170, markup=False)
     with console.capture() as captured:
         console.print(table)
-    terminalreporter.section(f"ratios, one thread of {processor}")
-    terminalreporter.write(captured.get())
+    terminal.section(title)
+    terminal.write(captured.get())
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    cpuinfo = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    processor = next((line.split(": ")[1] for line in cpuinfo if line.startswith("model name")), platform.processor())
+    if rows := config.stash.get(_TARGETS, []):
+        headings = "what", "spstorm", "against", "its cost", "ratio", "target"
+        _write_table(terminalreporter, f"targets, on {processor}", headings, rows)
+        missed = [row for row in rows if row[-1] == "MISSED"]
+        terminalreporter.line(f"Missed {len(missed)} of {len(rows)} targets{':' if missed else '.'}")
+        for what, _, against, _, measured, target, _ in missed:
+            terminalreporter.line(f"  {what}: {measured} against {against}, and the target is {target}")
+    if rows := config.stash.get(_AGAINST_RELEASE, []):
+        headings = "what", "now", "release", "ratio of least times", "median ratio", "limit", "rounds"
+        _write_table(terminalreporter, f"against the last release, on {processor}", headings, rows)

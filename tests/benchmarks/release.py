@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 FIRST_RELEASE = "33c0c1f"
-SECOND_RELEASE = "3e81c2c"
+LAST_RELEASE = "3e81c2c"
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("spstorm", "theory")
 # A child inherits the peak memory of its parent, so a small process starts the command and reports that peak.
@@ -44,6 +44,10 @@ class Checkout:
         seconds, output = self._run([sys.executable, "-S", "-c", LAUNCHER], program, words, status=0)
         return seconds, int(output) * (1 if sys.platform == "darwin" else 1024)
 
+    def output(self, *words):
+        """Return what Python prints when it is given these words, and imports this checkout."""
+        return subprocess.check_output([sys.executable, *words], cwd=self.folder, env=self._environment, text=True)
+
     def _run(self, launcher, program, words, status):
         module, function = self._scripts[program].split(":")
         command = [*launcher, sys.executable, "-c", f"from {module} import {function}; {function}()", *map(str, words)]
@@ -57,25 +61,26 @@ class Checkout:
 def checked_out(commit, folder):
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this clone does not have the commit {commit}")
+        # A skip would let a slowdown through.
+        pytest.fail(f"This clone does not have the commit {commit}. Run `git fetch --unshallow`.", pytrace=False)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extraction_filter = lambda member, _: member  # it is our own history
         files.extractall(folder)
     return Checkout(folder)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def release(tmp_path_factory):
     """Return a checkout of the first release."""
     return checked_out(FIRST_RELEASE, tmp_path_factory.mktemp("release"))
 
 
-@pytest.fixture(scope="module")
-def second_release(tmp_path_factory):
-    return checked_out(SECOND_RELEASE, tmp_path_factory.mktemp("second-release"))
+@pytest.fixture(scope="session")
+def last_release(tmp_path_factory):
+    return checked_out(LAST_RELEASE, tmp_path_factory.mktemp("last-release"))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def current(tmp_path_factory):
     """Return a copy of the working tree, with its uncommitted edits."""
     folder = tmp_path_factory.mktemp("current")

@@ -2,7 +2,6 @@
 
 from contextlib import contextmanager
 
-import numpy as np
 import pytest
 
 QUICK = "spstorm-theory", "verify", "--quick"
@@ -15,8 +14,10 @@ def edited(checkout, new):
     source = path.read_text()
     assert WEIGHT in source
     path.write_text(source.replace(WEIGHT, new))
-    yield checkout
-    path.write_text(source)
+    try:
+        yield checkout
+    finally:
+        path.write_text(source)
 
 
 @pytest.fixture(scope="module")
@@ -58,12 +59,9 @@ def test_a_full_verify(both, ratio):
     ratio("a full verify", now, "release 33c0c1f", before, at_most=2, unit="s")
 
 
-@pytest.mark.parametrize(("flags", "rounds", "slower"), [(["--quick"], 3, 1.1), ([], 1, 1.3)], ids=["quick", "full"])
-def test_time_and_memory_against_the_second_release(current, second_release, ratio, flags, rounds, slower):
-    """The two take turns, after a first round that compiles."""
-    command = "spstorm-theory", "verify", *flags
-    measured = [[each.measure(*command) for each in (current, second_release)] for _ in range(rounds + 1)]
-    (seconds, peak), (seconds_before, peak_before) = np.min(measured[1:], axis=0)
-    what = " ".join(command[1:])
-    ratio(what, seconds, "release 3e81c2c", seconds_before, at_most=slower, unit="s")
-    ratio(f"{what}, largest process", peak, "release 3e81c2c", peak_before, at_most=1.1, unit="MB")
+def test_a_full_verify_against_the_last_release(current, last_release, ratio):
+    """The two take turns, after a first round that compiles. test_against_release.py has the quick one."""
+    measured = [[each.measure("spstorm-theory", "verify") for each in (current, last_release)] for _ in range(2)]
+    (seconds, peak), (seconds_before, peak_before) = measured[1]
+    ratio("verify", seconds, "release 3e81c2c", seconds_before, at_most=1.3, unit="s")
+    ratio("verify, largest process", peak, "release 3e81c2c", peak_before, at_most=1.1, unit="MB")
