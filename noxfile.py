@@ -22,6 +22,8 @@ nox.options.reuse_venv = "yes"
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# An older wheel beats a newer release that must be compiled. Numba, for one, has no new wheels for Intel Macs.
+PREFER_WHEELS = {"PIP_PREFER_BINARY": "1"}
 
 
 def requirements(*groups):
@@ -38,7 +40,7 @@ def install(session, *groups):
     digest = hashlib.sha256(repr((PROJECT, groups, Path.cwd())).encode()).hexdigest()
     stamp = Path(session.bin, "installed")
     if not stamp.exists() or stamp.read_text() != digest:
-        session.install(*requirements(*groups))
+        session.install(*requirements(*groups), env=PREFER_WHEELS)
         # The stamp is written by run_install, so that --no-install skips it along with the install.
         session.run_install("python", "-c", f"open({str(stamp)!r}, 'w').write({digest!r})", log=False)
 
@@ -65,7 +67,7 @@ def tests(session):
 @nox.session(python="3.11")
 def lowest(session):
     """Run the tests on the oldest Python and the lowest versions that pyproject.toml allows."""
-    session.install("uv>=0.5")
+    session.install("uv>=0.5", env=PREFER_WHEELS)
     session.run_install("uv", "pip", "install", "--upgrade", "--resolution=lowest-direct", *requirements("test"))
     pytest(session)
 
@@ -97,13 +99,16 @@ def fallbacks(session):
 
 @nox.session
 def bench(session):
-    """Measure the speed and memory targets. SPSTORM_DATA names the folder of public data sets."""
+    """Fail on a slowdown against the last release, and list each speed and memory target as met or missed.
+
+    SPSTORM_DATA names the folder of public data sets, which most targets need.
+    """
     install(session, "test", "bench")
     # adelie needs NumPy 1, so it gets an environment of its own.
     home = session.cache_dir / "adelie"
     python = home / ("Scripts" if os.name == "nt" else "bin") / "python"
     session.run_install(sys.executable, "-m", "virtualenv", "--quiet", home, external=True)
-    session.run_install(python, "-m", "pip", "install", "--quiet", "adelie>=1.1", external=True)
+    session.run_install(python, "-m", "pip", "install", "--quiet", "adelie>=1.1", external=True, env=PREFER_WHEELS)
     options = "-o", "addopts=--import-mode=importlib", "--benchmark-columns=min,median,rounds", "-rs"
     environment = ONE_THREAD | {"SPSTORM_ADELIE_PYTHON": str(python.absolute())}
     session.run("pytest", "tests/benchmarks", *options, *session.posargs, env=environment)

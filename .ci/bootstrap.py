@@ -44,7 +44,8 @@ def install(requirement: str, home: Path) -> None:
     with tempfile.TemporaryDirectory(dir=home.parent) as scratch:
         fresh = Path(scratch, "environment")
         venv.create(fresh, symlinks=os.name != "nt")
-        subprocess.run([*pip_for(fresh / PYTHON, Path(scratch)), "install", "--quiet", requirement], check=True)
+        pip = pip_for(fresh / PYTHON, Path(scratch))
+        subprocess.run([*pip, "install", "--quiet", "--prefer-binary", requirement], check=True)
         try:
             fresh.rename(home)
         except OSError:
