@@ -22,6 +22,7 @@ CACHED = f"""
 import numba, numpy as np, theory
 from helper import factor
 problem = theory.planted(features=4)
+print("imported")
 
 @numba.njit(cache=True)
 def move(x, d, step):
@@ -64,7 +65,7 @@ def test_cached_functions_work_again_in_workers_alone_and_after_an_edit(tmp_path
     assert distances(command(tmp_path, comparing(name, jobs=1))[0]) == first
     assert {path: path.stat().st_mtime_ns for path in stamps} == stamps  # the cache was used
     results, errors = command(tmp_path, comparing(name, jobs=2))
-    assert (distances(results), errors) == (first, "")
+    assert (distances(results), errors) == (first, "imported\n")
 
     alone = f"import runpy, sys; sys.path.append('.'); runpy.run_path({name!r}, run_name='__main__')"
     subprocess.run([sys.executable, "-P", "-c", alone], cwd=tmp_path, check=True)

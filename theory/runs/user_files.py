@@ -70,6 +70,11 @@ def module_in(path: Path) -> ModuleType:
     return module
 
 
+def names_of_files() -> list[str]:
+    """Return the names of the modules that `module_in` has made, without those that they import."""
+    return [each.module.__name__ for each in _loaded if each.module.__spec__ is None]
+
+
 def modules_with_files() -> Iterator[tuple[ModuleType, str]]:
     """Yield each loaded module that has a Python file, with that file."""
     for name, module in list(sys.modules.items()):

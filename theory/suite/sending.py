@@ -6,11 +6,11 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
-from types import CodeType
+from types import CodeType, ModuleType
 
 import cloudpickle
 
-from ..runs.user_files import users_modules
+from ..runs.user_files import names_of_files, users_modules
 
 
 class Parcel:
@@ -27,7 +27,7 @@ class Parcel:
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         with self._lock:
             try:
-                return _unpacked, (_pickled(self.work), sys.path)
+                return _unpacked, (_pickled(self.work), sys.path, names_of_files())
             except Exception as error:  # a user's object can refuse in any way
                 return Undelivered, (in_words(error),)
 
@@ -53,9 +53,11 @@ def in_words(error: BaseException) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
 
 
-def _unpacked(content: bytes, search_path: list[str]) -> Parcel | Undelivered:
+def _unpacked(content: bytes, search_path: list[str], file_names: list[str]) -> Parcel | Undelivered:
     """Unpickle work in a worker. An exception here would make joblib give up all of its workers."""
     sys.path += [folder for folder in search_path if folder not in sys.path]  # a user's function may import another
+    for name in file_names:  # Numba imports the module of a function that it compiles, which would run the file again
+        sys.modules.setdefault(name, ModuleType(name))
     try:
         return Parcel(pickle.loads(content), threading.Lock())
     except (Exception, SystemExit) as error:
