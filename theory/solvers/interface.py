@@ -79,7 +79,6 @@ class SolverReport:
         return path / "index.html"
 
 
-@locating_interrupts()
 def check_solver(
     solver: Solver,
     *,
@@ -145,12 +144,13 @@ def check_solver(
         raise InputError(f"tol is a share of the least objective, so it must be less than 1, not {tol:g}.")
     try:
         require_solver(solver)
-        if replay is None:
-            checks, advice = FaultSearch(solver, loss, tol, seed).run()
-            results = _results_of(solver, loss, tol, seed, checks, advice)
-        else:
-            stored = read_counterexample(as_path("replay", replay))
-            results = _results_of(solver, stored.loss, stored.tol, stored.seed, [replayed(solver, stored)], None)
+        with locating_interrupts():
+            if replay is None:
+                checks, advice = FaultSearch(solver, loss, tol, seed).run()
+                results = _results_of(solver, loss, tol, seed, checks, advice)
+            else:
+                stored = read_counterexample(as_path("replay", replay))
+                results = _results_of(solver, stored.loss, stored.tol, stored.seed, [replayed(solver, stored)], None)
     except UserError as error:
         # The message names the user's own line, and our frames would only bury it.
         raise InputError(str(error)) from None
