@@ -98,3 +98,12 @@ def test_a_faulty_attribute_is_an_input_error(name):
     loss = type("Faulty", (parts.Squares,), {name: faulty})()
     with pytest.raises(spstorm.InputError, match=r"line 20 of test_faulty_parts.py: KeyError"):
         theory.check(theory.Problem(loss, parts.GROUPS), quick=True, jobs=1, **SHORT)
+
+
+def test_a_row_whose_gradient_is_nan_is_named():
+    class OneBadRow(parts.Squares):
+        def gradient(self, x, rows=None):
+            return super().gradient(x, rows) * (np.nan if rows is not None and 7 in rows else 1)
+
+    with pytest.raises(spstorm.InputError, match="on row 7"):
+        parts.with_loss(OneBadRow())

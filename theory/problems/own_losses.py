@@ -11,6 +11,7 @@ from spstorm import InputError, Loss, Stream
 
 from .._solver import Array
 from .own_calls import PointGradient, at_each, called, value_of
+from .precision import rounding_near
 from .row_noise import row_noise
 from .source import PYTHON_CALL, BlockMembership, Cost, Draw, DrawnRows, Gradient, LossConstants, Rows
 
@@ -44,9 +45,15 @@ class OwnStream:
         def slope(share: float, direction: Array) -> float:
             return float(self.gradient(base + share * direction) @ direction)
 
-        # full_output keeps quad from warning where rounding stops it short of the tolerance.
-        options = {"epsabs": 0, "epsrel": 1e-12, "full_output": True}
-        return np.array([scipy.integrate.quad(slope, 0, 1, (point - base,), **options)[0] for point in points])
+        def integral(direction: Array) -> float:
+            tolerance = rounding * np.linalg.norm(direction)  # to ask for more would only make quad subdivide in vain
+            # full_output keeps quad from warning where rounding stops it short of the tolerance.
+            found = scipy.integrate.quad(slope, 0, 1, (direction,), epsabs=tolerance, epsrel=1e-12, full_output=True)
+            return float(found[0])
+
+        size = np.linalg.norm(self.gradient(base)) + np.linalg.norm(self.gradient(0 * base))
+        rounding = rounding_near(self.gradient, base, float(size))
+        return np.array([integral(point - base) for point in points])
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:
         draw = self._draw_anew_at_each_use if self._overwrites_its_batches else self._draw
@@ -144,7 +151,11 @@ class OwnSum:
     def _noises(self, solution: Array) -> Iterator[Array]:
         """Yield each row's gradient at the solution, less the full gradient."""
         mean = self.gradient(solution)
-        return (at_each(self.on_rows(row), solution) - mean for row in np.arange(self.loss.n_samples)[:, None])
+        for row in range(self.loss.n_samples):
+            noise = at_each(self.on_rows(np.array([row])), solution) - mean
+            if not np.isfinite(noise).all():
+                raise InputError(f"gradient is NaN or infinite at the solution on row {row}. Look at that row's data.")
+            yield noise
 
     def cost(self, batch_size: int) -> Cost:
         width = self.loss.n_features

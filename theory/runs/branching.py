@@ -61,12 +61,21 @@ class Branches:
     `whole` has every iteration of the paths. `ends` has the last two of the paths and then of the copies.
     """
 
-    def __init__(self, case: Case, copies: Copies, whole: Iterates, ends: Iterates, choices: Sequence[Choice]) -> None:
+    def __init__(
+        self,
+        case: Case,
+        copies: Copies,
+        whole: Iterates,
+        ends: Iterates,
+        choices: Sequence[Choice],
+        resolution: float = 0.0,
+    ) -> None:
         self.copies = copies
         self.whole = whole
         self.ends = ends
         self.choices = choices
         self._case = case
+        self._resolution = resolution  # as in `Observation`
         self._path_of_each = copies.path_of_each
         self._measured: dict[str, tuple[Values, Values]] = {}
 
@@ -82,7 +91,8 @@ class Branches:
     def path(self, number: int, up_to: int | None = None) -> Trajectory:
         """Return a path, whole or up to an earlier iteration."""
         k = self.whole.k[:up_to]
-        return Trajectory(self._case, k, partial(self._read, number, len(k)), 0, tuple(self.whole.state))
+        read = partial(self._read, number, len(k))
+        return Trajectory(self._case, k, read, 0, tuple(self.whole.state), resolution=self._resolution)
 
     def copy(self, number: int, up_to: int | None = None) -> Trajectory:
         """Return a copy, with the past that it shares with its path."""

@@ -19,12 +19,13 @@ from ..problems.source import DrawnRows, FiniteSum, Gradient, Rows
 from .branching import NEVER, OPEN_ITERATIONS, Branches, Choice, Copies
 from .case import Case
 from .draws import AllRows, Batch, Draws, IndependentRandomness
-from .generator_runs import GeneratorSimulator, Schedule, Yielded
+from .generator_runs import GeneratorSimulator, Schedule, Yielded, resolution_of
 from .observer import refuse_if_too_large
 from .quantities import Iterates, Values
 
 _TRIAL_STEPS = 20
 _SAME = 1e-7  # the relative difference up to which two runs with the same draws differ by rounding alone
+_SAME_UNITS = 100  # the same in units of the last place, for a method in single precision
 _MOST_OBJECTS = 10_000  # that are searched for a random generator
 _RANDOM_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
@@ -39,7 +40,9 @@ def branch_generator(case: Case, simulator: GeneratorSimulator, copies: Copies) 
     ends = []
     for k in range(1, copies.k + 1):
         randomness.is_open = k >= first_open
-        arrays = _arrays_of(next(steps), np.broadcast_to(draw.gradients, len(path_of_each)))
+        yielded = next(steps)
+        resolution = resolution_of(yielded)
+        arrays = _arrays_of(yielded, np.broadcast_to(draw.gradients, len(path_of_each)))
         if k == 1:
             size = sum(each[: copies.paths].nbytes for each in arrays.values()) * copies.k
             refuse_if_too_large(2 * size, f"The iterates and the state of {copies.paths} paths")
@@ -49,9 +52,9 @@ def branch_generator(case: Case, simulator: GeneratorSimulator, copies: Copies) 
         elif k == first_open - 1:
             for name, each in arrays.items():
                 # A state that has converged is all rounding, so its whole past sets the scale.
-                if _differ(each, each[path_of_each], np.array([step[name] for step in whole])):
+                if _differ(each, each[path_of_each], np.array([step[name] for step in whole]), resolution):
                     raise _own_randomness_error(simulator)
-    return Branches(case, copies, _stacked(whole, 1), _stacked(ends, first_open), randomness.choices)
+    return Branches(case, copies, _stacked(whole, 1), _stacked(ends, first_open), randomness.choices, resolution)
 
 
 def refuse_own_randomness(case: Case, simulator: GeneratorSimulator) -> None:
@@ -71,7 +74,7 @@ def refuse_own_randomness(case: Case, simulator: GeneratorSimulator) -> None:
         if _states_of(generators) != before:
             raise _own_randomness_error(simulator)
         passes.append(np.array(last[:3], float))
-    if _differ(passes[0], passes[1][:, ::-1], passes[0]):
+    if _differ(passes[0], passes[1][:, ::-1], passes[0], resolution_of(last)):
         raise _own_randomness_error(simulator)
 
 
@@ -183,10 +186,10 @@ def _stacked(steps: list[dict[str | int, Values]], first: int) -> Iterates:
     return Iterates(np.arange(first, first + len(steps)), x, d, y, gradients, state)
 
 
-def _differ(values: Values, others: Values, typical: Values) -> bool:
+def _differ(values: Values, others: Values, typical: Values, resolution: float) -> bool:
     """Return whether two arrays differ by more than the rounding of `typical` values. Diverged ones do not."""
     difference = np.abs(np.asarray(values, float) - others).max(initial=0.0)
-    return bool(difference > _SAME * np.abs(np.asarray(typical, float)).max(initial=0.0))
+    return bool(difference > max(_SAME, _SAME_UNITS * resolution) * np.abs(np.asarray(typical, float)).max(initial=0.0))
 
 
 def _random_generators_in(steps: Iterator[Yielded]) -> list[object]:

@@ -90,3 +90,21 @@ def test_algorithm_one_in_single_precision_meets_the_bounds_without_noise():
     report = theory.check(quiet(), single_storm, **options)
     assert report.passed
     assert report.verdicts["thm-3.6-sharp"] != "refuted"
+
+
+@pytest.mark.parametrize(("share", "is_refuted"), [(1.0, False), (0.999, True)])
+def test_an_identity_of_one_step_holds_for_a_method_in_single_precision(share, is_refuted):
+    def sgd(x, draw, prox, schedule):
+        while True:
+            d = np.float32(draw()(x))
+            variance = ((draw.all.each(x) - draw.all(x)[:, None]) ** 2).sum(axis=2).mean(axis=1)
+            y = np.float32(x - 0.3 * d)
+            yield x, d, y, {"variance": variance}
+            x = y
+
+    @theory.conjecture("variance", expectation="conditional")
+    def variance(run):
+        return theory.at_most(run.error**2, share * run.state["variance"])
+
+    report = theory.check(theory.planted(rows=5), sgd, claims=[variance], batch_size=1, iterations=4)
+    assert (report.verdicts["variance"] == "refuted") == is_refuted
