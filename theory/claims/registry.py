@@ -28,7 +28,9 @@ _FIRST = (
     "rda",
     "errata",
 )
-_APART = ("own_parts", "withdrawn", "registry")
+# A wrong prox misplaces x*, where the constants are stated. So it comes first, and is named as the cause.
+_ON_OWN_PARTS = ("own_penalty", "own_loss")
+_APART = (*_ON_OWN_PARTS, "withdrawn", "registry")
 
 
 def _claims_in(names: Iterable[str]) -> dict[str, Claim]:
@@ -42,7 +44,7 @@ def _claims_in(names: Iterable[str]) -> dict[str, Claim]:
 
 _FOUND = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
 CLAIMS = _claims_in([*_FIRST, *(name for name in _FOUND if name not in {*_FIRST, *_APART})])
-OWN_PARTS = _claims_in(["own_parts"])  # these are checked only on a user's own problem
+OWN_PARTS = _claims_in(_ON_OWN_PARTS)  # these are checked only on a user's own problem
 WITHDRAWN = _claims_in(["withdrawn"])
 
 
