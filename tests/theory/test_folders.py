@@ -124,7 +124,7 @@ def test_save_spares_a_users_page_and_names_a_folder_that_is_no_path(reports, tm
 
 
 @pytest.mark.parametrize("has_list", [True, False])
-def test_stale_files_go_with_their_run_and_a_users_files_stay(reports, tmp_path, has_list):
+def test_stale_files_go_with_their_run_and_counterexamples_and_a_users_files_stay(reports, tmp_path, has_list):
     results = reports["verify"]._results
     refuted = msgspec.structs.replace(results.claims[0], counterexample={"x": 1})
     write_report(results.but(claims=[refuted]), tmp_path / "results.json")
@@ -139,7 +139,11 @@ def test_stale_files_go_with_their_run_and_a_users_files_stay(reports, tmp_path,
     if not has_list:
         (tmp_path / FILE_LIST).unlink()
     write_report(results.but(cases=[]), tmp_path / "results.json")
-    assert contents(tmp_path).keys() == {*mine, FILE_LIST, "results.json", "index.html", "report.md", "junit.xml"}
+    usual = {FILE_LIST, "results.json", "index.html", "report.md", "junit.xml"}
+    assert contents(tmp_path).keys() == {*mine, *usual, f"counterexamples/{refuted.id}.json"}
+    again = msgspec.structs.replace(refuted, counterexample={"x": 2})
+    write_report(results.but(claims=[again]), tmp_path / "results.json")
+    assert '"x": 2' in counterexample.read_text()
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ SINGLE_ROUNDING = 16 * SINGLE  # the same, for a part that holds numbers in sing
 def measured_precision(problem: Problem, part: object) -> float:
     """Return the relative rounding of the loss's gradient, or of the penalty's prox, near x*."""
     parts = problem._own_parts
-    assert parts is not None
+    if parts is None:  # the problem comes from the pickle of a release, which measured nothing
+        return 0.0
     return parts.gradient_precision if part is problem.loss else parts.prox_precision
 
 

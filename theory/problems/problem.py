@@ -111,7 +111,12 @@ class Problem(Fixed):
             "subgaussian": subgaussian,
         }
         source = source_of(loss, gradient, {name: value for name, value in stated.items() if value is not None})
+        self._solve(loss, penalty, source)
+
+    def _solve(self, loss: Loss | Stream, penalty: Penalty, source: Source) -> None:
+        """Find the solution and all that follows from it, and note what a user's own parts give there."""
         self._set_up(loss, penalty, source, minimiser_of(source, penalty))
+        self._own_parts = OwnParts.of(source, penalty, self.solution)
 
     def _set_up(
         self, loss: Loss | Stream, penalty: Penalty, source: Source, best: Minimiser, margins: Margins | None = None
@@ -129,7 +134,6 @@ class Problem(Fixed):
             self.support = frozenset(np.flatnonzero(self._active).tolist())
         else:
             self.support = OwnPenalty(penalty).support(self.solution)
-        self._own_parts = OwnParts.of(source, penalty, self.solution)
         slope = self.gradient(self.solution)
         if groups and not margins:
             margins = margins_of(groups.norms(self.solution), groups.norms(slope), groups.lambdas)
@@ -166,7 +170,7 @@ class Problem(Fixed):
         message = "The loss or the penalty has changed since this Problem was built, so its solution is found again."
         warnings.warn(f"{message} Build a new Problem after such a change.", RuntimeWarning, stacklevel=4)
         problem = Problem.__new__(Problem)
-        problem._set_up(self.loss, self.penalty, self._source, minimiser_of(self._source, self.penalty))
+        problem._solve(self.loss, self.penalty, self._source)
         return problem
 
     @property

@@ -31,6 +31,7 @@ from .swapping import locked, swap
 Files = Mapping[str, str | bytes]  # by their paths in the folder, such as "figures/error.svg"
 
 FILE_LIST = ".spstorm-files.json"
+_KEPT = "counterexamples/"  # those of earlier failures stay, so that a fix can be tried against them
 _SUBFOLDERS = {
     ReportKind.VERIFY: ("figures", "counterexamples"),
     ReportKind.COMPARE: ("figures",),
@@ -130,18 +131,18 @@ class ReportFolder:
             ) from None
 
     def _replace(self, listing: _Listing, stored: dict[str, bytes], files: Files) -> None:
-        """Write the run in `stored` and its `files`. Of the earlier report, only the files in `listing` stay."""
+        """Write the run in `stored` and its `files`. Of the earlier report, its counterexamples and `listing` stay."""
         self._refuse_to_replace(files, subfolders={name.partition("/")[0] for name in files if "/" in name})
         new = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
-        stale = [name for name in self._own_files() if name not in listing.files]
+        stale = [name for name in self._own_files() if name not in listing.files and not name.startswith(_KEPT)]
         replaced = [name for name in files if os.path.lexists(self.path / name)]
         old = list(dict.fromkeys([*stale, *replaced]))
 
         listings = self._listings()
-        # A file that the user has edited stays on the list, which is how a later report knows to spare it.
+        # A file that stays is kept on the list, which is how a later report knows whether the user has edited it.
         earlier = listings[self.kind].files if self.kind in listings else {}
-        edited = {name: each for name, each in earlier.items() if name not in old and (self.path / name).exists()}
-        checksums = edited | listing.files | {name: _checksum(content) for name, content in new.items()}
+        staying = {name: each for name, each in earlier.items() if name not in old and (self.path / name).exists()}
+        checksums = staying | listing.files | {name: _checksum(content) for name, content in new.items()}
         listings[self.kind] = msgspec.structs.replace(listing, files=checksums)
         file_list = msgspec.json.format(msgspec.json.encode(listings, order="sorted"), indent=1) + b"\n"
 

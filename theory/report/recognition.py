@@ -83,14 +83,12 @@ def looks_like_ours(folder: Path, name: str) -> bool:
 
 
 def files_of_unlisted_run(folder: Path, kind: ReportKind) -> list[str]:
-    """Return the files of a run that left no list of them: the usual ones, its figures and its counterexamples."""
+    """Return the files of a run that left no list of them: the usual ones, and its figures."""
     names = list(USUAL_FILES[kind])
     for name in USUAL_FILES[kind]:
         if name.endswith(".md") and looks_like_ours(folder, name):
             links = re.findall(rb"figures/[\w.-]+\.svg", content_of_file(folder / name) or b"")
             names += [link.decode() for link in links]
-    if kind in (ReportKind.VERIFY, ReportKind.CHECK_SOLVER):
-        names += [f"counterexamples/{path.name}" for path in folder.glob("counterexamples/*.json")]
     return [name for name in dict.fromkeys(names) if looks_like_ours(folder, name)]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from spstorm import InputError
 
 from .._blame import UserError
-from .._solver import choice, number, whole_number
+from .._solver import Fixed, choice, number, whole_number
 from ..checking.evidence import Verdict
 from ..report.folder import as_path
 from ..suite import provenance
@@ -23,7 +23,7 @@ from .search import FaultSearch
 _SMALLEST_TOL = 1e-14  # below this, the rounding of the objective could fail the solution itself
 
 
-class SolverReport:
+class SolverReport(Fixed):
     """This is what `check_solver` found. It is true if the solver passed.
 
     Parameters
@@ -43,11 +43,14 @@ class SolverReport:
         The arguments `(X, y, groups, lambdas)` that refute each refuted check, by its name.
     """
 
+    _fixed_names = ("passed", "verdicts", "failures")
+
     def __init__(self, results: SolverResults) -> None:
         self._results = results
         self.verdicts = {each.name: each.verdict for each in results.checks}
-        self.failures = results.failures
+        self.failures = list(results.failures)
         self.passed = not results.failures
+        self._is_sealed = True
 
     @property
     def counterexamples(self) -> dict[str, Arguments]:
