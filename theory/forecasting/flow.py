@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._solver import Array
 from ..problems.problem import Problem
+from .linear_step import LinearStep
 from .loss_models import LossModel, difference_step
 
 _STABLE = 1.3  # a substep times the largest curvature; 2 would diverge
@@ -36,7 +37,7 @@ class Flow:
 
     def refit(self, centre: Array, nonzero: NDArray[np.bool_] | None) -> None:
         """Find the curvatures at `centre`. The lowest is over the `nonzero` groups, and only if they are given."""
-        self._hessian = self._model.hessian(centre) if self._model.forms_matrices else None
+        self._hessian = self._model.hessian(centre, np.arange(len(centre))) if self._model.forms_matrices else None
         self.recentre(centre)
         h = difference_step(centre, self._problem)
         for _ in range(30 if self._model.forms_matrices else 8):  # the power method, carried on from last time
@@ -115,26 +116,16 @@ class Flow:
                 error = error + error_change
         return x
 
-    def bias(self, centre: Array, nonzero: NDArray[np.bool_], epoch: int, rows: int) -> Array:
-        """Return the mean of a reshuffled sample's noise, over τ. It is left out on wide data.
-
-        The rows that an epoch has used move x, and the next row is not one of them. So its Hessian meets a step that
-        leans against its own noise.
-        """
-        if self._hessian is None or not nonzero.any():
-            return np.zeros(len(centre))
-        chosen, rates, modes = self._modes(self._hessian, centre, nonzero)
-        # The batch that came j + 1 steps earlier is of the same epoch in epoch − 1 − j cases.
-        weights = np.polyval(np.arange(1, epoch) / epoch, np.clip(rates, -1, 1))
-        return self.step / max(rows - 1, 1) * self._model.feedback(centre, chosen, modes * weights @ modes.T)
+    def linear_step(self, centre: Array, nonzero: NDArray[np.bool_]) -> LinearStep:
+        """Return the step, linearised where it lands on `centre` with these groups non-zero."""
+        return LinearStep(self._problem, self._model, self.step, centre, nonzero)
 
     def is_flat_at_solution(self) -> bool:
-        """Return whether other points on the same groups are solutions too. On wide data, return False."""
-        solution = self._problem.solution
-        active = self._problem._active
-        if not (self._model.forms_matrices and active.any()):
+        """Return whether other points on the same groups are solutions too, or False if that is too costly to tell."""
+        linear = self.linear_step(self._problem.solution, self._problem._active)
+        if not (len(linear.features) and linear.has_modes):
             return False
-        _, rates, _ = self._modes(self._model.hessian(solution), solution, active)
+        rates, _ = linear.modes()
         return bool(1 - rates.max() <= _FLAT)
 
     def _find_lowest_curvature(self, centre: Array, groups: NDArray[np.bool_]) -> float:
@@ -143,24 +134,9 @@ class Flow:
             return self.highest_curvature
         if self._hessian is None:
             return 0.0
-        _, rates, _ = self._modes(self._hessian, centre, groups)
+        rates, _ = self.linear_step(centre, groups).modes(self._hessian)
         values = (1 - rates) / self.step
         curved = values[values > _FLAT / self.step]
         # On the solution's own groups nothing moves along a flat direction, so it can be left out.
         is_known = len(curved) == len(values) or (groups == self._problem._active).all()
         return float(curved.min()) if is_known and len(curved) else 0.0
-
-    def _modes(self, hessian: Array, x: Array, groups: NDArray[np.bool_]) -> tuple[NDArray[np.intp], Array, Array]:
-        """Return these groups' features, and the rates and modes of the linearised step on them.
-
-        After j steps, what is left of a perturbation of the gradient is modes·diag(rates^j)·modesᵀ times it.
-        """
-        chosen = np.flatnonzero(groups[self._labels])
-        labels = self._labels[chosen]
-        identity = np.eye(len(chosen))
-        norms = np.maximum(self.norms(x)[labels], 1e-300)
-        radial = np.outer(x[chosen] / norms, x[chosen] / norms) * (labels[:, None] == labels)
-        # The square root of the prox's Jacobian.
-        root = radial + np.sqrt(norms / (norms + self.step * self.lambdas[labels, 0]))[:, None] * (identity - radial)
-        rates, basis = np.linalg.eigh(root @ (identity - self.step * hessian[np.ix_(chosen, chosen)]) @ root)
-        return chosen, rates, root @ basis

@@ -23,6 +23,9 @@ _MOST_WORK = 5e12  # multiplications, which take a quarter of an hour or so
 _MOST_PATHS = 2000
 _FEWEST_PATHS = 128
 _FEWEST_WIDE_PATHS = 8  # on wide data, where each path needs full gradients
+_PATHS_FOR_A_CHANCE = 64  # which wide data gets as far as the following work allows
+_WORK_FOR_A_CHANCE = 2e11
+_RUNAWAY_SCATTER = 0.9  # of the noise
 _LATE_GROUPS = 5
 
 
@@ -37,8 +40,6 @@ class Forecast:
         The problem.
     plan : ForecastPlan
         The method, its batches and its budget.
-    model : LossModel
-        The noise and the Hessian of the loss.
     paths : Paths
         The simulated paths, after their run.
 
@@ -61,7 +62,7 @@ class Forecast:
     (2,)
     """
 
-    def __init__(self, problem: Problem, plan: ForecastPlan, model: LossModel, paths: Paths) -> None:
+    def __init__(self, problem: Problem, plan: ForecastPlan, paths: Paths) -> None:
         by_group = paths.support.times()
         self._plan = plan
         self._times = np.sort(by_group.max(axis=0))  # each path's identification time
@@ -73,7 +74,7 @@ class Forecast:
         self.late_groups = tuple(int(group) for group in latest if lateness[group] > lateness.max() / 3)
         # The median time at which each of those groups settles.
         self._settling = {group: float(np.quantile(by_group[group], 0.5, method="lower")) for group in self.late_groups}
-        self.warnings = tuple(forecast_warnings(problem, plan, model, paths, self._times))
+        self.warnings = tuple(forecast_warnings(problem, plan, paths, self._times))
 
     def identification(self, quantile: float = 0.5) -> float:
         """Return a quantile of the iteration from which the support stays right.
@@ -188,12 +189,36 @@ def forecast(
     0.02
     """
     plan = _plan(problem, SPStorm() if method is None else method, batch_size, epochs, iterations, sampling)
-    rng = np.random.default_rng(0)
-    model = model_of(problem, plan.parameters.batch_size, rng)
-    paths = Paths(problem, plan, model, _affordable_paths(problem, plan, model), rng)
     with np.errstate(over="ignore", invalid="ignore"):  # on the way to a divergence, which is reported
-        paths.run()
-    return Forecast(problem, plan, model, paths)
+        paths = _simulated_paths(problem, plan)
+    return Forecast(problem, plan, paths)
+
+
+def _simulated_paths(problem: Problem, plan: ForecastPlan) -> Paths:
+    """Simulate the paths, and do so again with fewer approximations if they run away.
+
+    Two approximations can blow up where runs do not. A linearised gradient grows without bound, though a logistic one
+    does not. And Gaussian noise feeds on the paths' scatter at every step, where a heavy row does so only when drawn.
+    """
+    batch_size = plan.parameters.batch_size
+    model = model_of(problem, batch_size)
+    count = _affordable_paths(problem, plan, model)
+    if not count:
+        raise InputError(
+            f"A budget of {plan.iterations:,} iterations is too large to forecast for this problem and step: "
+            "it would cost about as much as running it. Give a smaller one."
+        )
+    paths = Paths(problem, plan, model, count)
+    paths.run()
+    if paths.blown_up_until is None and all(share < _RUNAWAY_SCATTER for _, share in paths.scatter):
+        return paths
+    exact = model_of(problem, batch_size, may_form_matrices=False)
+    if exact_count := _affordable_paths(problem, plan, exact):
+        model = exact
+        count = exact_count
+    paths = Paths(problem, plan, model, count, limits_scatter=True)
+    paths.run()
+    return paths
 
 
 def _plan(
@@ -235,7 +260,7 @@ def _plan(
 
 
 def _affordable_paths(problem: Problem, plan: ForecastPlan, model: LossModel) -> int:
-    """Return how many paths to simulate, or raise InputError if even the fewest would cost too much.
+    """Return how many paths to simulate, or zero if even the fewest would cost too much.
 
     The work of one path is counted as if it were at the solution all along.
     """
@@ -257,11 +282,10 @@ def _affordable_paths(problem: Problem, plan: ForecastPlan, model: LossModel) ->
         move_cost = 10 * model.cost + 100 * n
         fewest = _FEWEST_WIDE_PATHS
     if moves * (move_cost * fewest + 1e6) > _MOST_WORK:
-        raise InputError(
-            f"A budget of {plan.iterations:,} iterations is too large to forecast for this problem and step: "
-            "it would cost about as much as running it. Give a smaller one."
-        )
-    return int(np.clip(_WORK / (moves * move_cost + 1), fewest, _MOST_PATHS))
+        return 0
+    path_cost = moves * move_cost + 1
+    for_a_chance = min(_PATHS_FOR_A_CHANCE, _WORK_FOR_A_CHANCE / path_cost)
+    return int(np.clip(max(_WORK / path_cost, for_a_chance), fewest, _MOST_PATHS))
 
 
 def _checked_quantile(quantile: float) -> float:

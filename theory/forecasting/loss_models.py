@@ -13,17 +13,22 @@ from scipy.linalg import lapack
 
 from .._solver import Array, Matrix, compiled
 from ..problems.problem import Problem
+from ..problems.source import FiniteSum
 from ..problems.stored_rows import StoredRows
+from .samples import batch_pool
 
+Features = NDArray[np.intp]
 Sampler = Callable[[np.random.Generator, int], Array]
 
 # n × n matrices are formed up to the first number of features, and never past the second. Between them it depends on
 # the number of entries. Data for which they are not formed is called wide.
 _ALWAYS_MATRICES = 400
 _NEVER_MATRICES = 2000
-_POOL = 2000  # batches drawn from a loss whose rows cannot be seen
-_POOL_ENTRIES = 200_000  # of those batches' gradients, which makes the pool smaller for many features
-_LARGEST_POOLED_BATCH = 64
+# A loss whose rows cannot be seen has a pool of batches. It is smaller for many features, and for large batches.
+_LARGEST_POOL = 2000
+_SMALLEST_POOL = 200
+_POOL_ENTRIES = 400_000  # of the batches' gradients
+_POOL_SAMPLE_ENTRIES = 10**7  # of their samples' gradients
 
 
 class SampleNoise(NamedTuple):
@@ -41,31 +46,37 @@ class LossModel(Protocol):
     forms_matrices: bool  # whether n × n matrices are formed
     cost: float  # of a full gradient, in multiplications
 
-    def hessian(self, x: Array) -> Array:
-        """Return ∇²f(x)."""
+    def hessian(self, x: Array, features: Features) -> Array:
+        """Return the block of ∇²f(x) on these features."""
+
+    def hessian_product(self, x: Array, features: Features) -> Callable[[Array], Array]:
+        """Return a function that multiplies columns by that block, without forming it."""
 
     def noise(self, before: Array, after: Array, beta: float) -> SampleNoise:
         """Return one sample's noise, for paths that step from `before` to `after`."""
 
-    def feedback(self, x: Array, chosen: NDArray[np.intp], response: Array) -> Array:
-        """Return E[(∇²ℓ − ∇²f)·response·n] for one sample's noise n at x.
+    def feedback(self, before: Array, after: Array, beta: float, features: Features, response: Array) -> Array:
+        """Return the mean of (∇²ℓ − ∇²f)·move over the rows of a finite sum, where a row's absence makes the move.
 
-        `response` acts on the `chosen` features.
+        That is response·responseᵀ·n on the `features`, for the row's noise n on the step from `before` to `after`. It
+        is longer by 1/(1 − leverage), since the row's own curvature is absent too.
         """
 
     def kurtosis(self, x: Array) -> Array:
         """Return E‖n‖⁴/(E‖n‖²)² for each group, where n is one sample's noise at x."""
 
 
-def model_of(problem: Problem, batch_size: int, rng: np.random.Generator) -> LossModel:
+def model_of(problem: Problem, batch_size: int, *, may_form_matrices: bool = True) -> LossModel:
     """Return the model that suits this problem's loss."""
     source = problem._source
-    return _RowsModel(problem, source) if isinstance(source, StoredRows) else _PoolModel(problem, batch_size, rng)
+    model: LossModel = _RowsModel(problem, source) if isinstance(source, StoredRows) else _PoolModel(problem, batch_size)
+    model.forms_matrices &= may_form_matrices
+    return model
 
 
 def difference_step(x: Array, problem: Problem) -> float:
-    """Return the step of a finite difference at x."""
-    return 1e-6 * float(np.linalg.norm(x) + np.linalg.norm(problem.solution) or 1.0)
+    """Return the step of a finite difference at x. It is long enough for a gradient in single precision."""
+    return 1e-4 * float(np.linalg.norm(x) + np.linalg.norm(problem.solution) or 1.0)
 
 
 class _RowsModel:
@@ -82,12 +93,19 @@ class _RowsModel:
         has_enough_entries = n <= min(_NEVER_MATRICES, self._count) and n * n <= 8 * self._rows.size
         self.forms_matrices = n <= _ALWAYS_MATRICES or has_enough_entries
 
-    def hessian(self, x: Array) -> Array:
-        return _gram(self._rows, self._curvatures(x) / self._count) + np.diag(self._source.ridges)
+    def hessian(self, x: Array, features: Features) -> Array:
+        gram = _gram(self._columns(features), self._curvatures(x) / self._count)
+        return gram + np.diag(self._source.ridges[features])
+
+    def hessian_product(self, x: Array, features: Features) -> Callable[[Array], Array]:
+        part = self._columns(features)
+        curvatures = self._curvatures(x)[:, None] / self._count
+        ridges = self._source.ridges[features, None]
+        return lambda columns: part.T @ (curvatures * (part @ columns)) + ridges * columns
 
     def noise(self, before: Array, after: Array, beta: float) -> SampleNoise:
         some = slice(max(4, min(64, 200_000 // self._count)))  # the first few paths stand for all
-        terms = (self._slopes(after[:, some]) - (1 - beta) * self._slopes(before[:, some])) / beta
+        terms = self._terms(before[:, some], after[:, some], beta)
         means = terms @ self._rows / self._count  # over the rows, for each path
         mean_terms = terms.mean(axis=0)  # over the paths, for each row
         squares = (terms**2).mean(axis=0)
@@ -104,13 +122,14 @@ class _RowsModel:
 
         return SampleNoise(draw, variances, mean_terms * self._row_norms, scatter_share)
 
-    def feedback(self, x: Array, chosen: NDArray[np.intp], response: Array) -> Array:
-        part = self._rows[:, chosen]
-        slopes = self._slopes(x[:, None])[0]
-        chunks = (part[first : first + 4096] for first in range(0, self._count, 4096))
-        own = np.concatenate([(chunk * (chunk @ response)).sum(axis=1) for chunk in chunks])
-        moves = slopes * own - part @ (response @ (slopes @ part)) / self._count
-        return self._curvatures(x) * moves @ self._rows / self._count
+    def feedback(self, before: Array, after: Array, beta: float, features: Features, response: Array) -> Array:
+        part = self._columns(features)
+        terms = self._terms(before[:, None], after[:, None], beta)[0]
+        chunks = (part[first : first + 4096] @ response for first in range(0, self._count, 4096))
+        reaches = np.concatenate([np.einsum("ij,ij->i", chunk, chunk) for chunk in chunks])
+        curvatures = self._curvatures(before)
+        moves = terms * reaches - part @ (response @ (terms @ part @ response)) / self._count
+        return curvatures * moves * _lengthening(curvatures * reaches) @ self._rows / self._count
 
     def kurtosis(self, x: Array) -> Array:
         slopes = self._slopes(x[:, None]).T
@@ -123,6 +142,13 @@ class _RowsModel:
         second = (varying * varying).mean(axis=0)
         return _kurtosis(second + 2 * fixed * first + fixed**2, first + fixed, fixed)
 
+    def _columns(self, features: Features) -> Matrix:
+        return self._rows if len(features) == self._rows.shape[1] else self._rows[:, features]
+
+    def _terms(self, before: Array, after: Array, beta: float) -> Array:
+        """Return, for each path and row, the number that times the row is the row's part in the noise."""
+        return (self._slopes(after) - (1 - beta) * self._slopes(before)) / beta
+
     def _curvatures(self, x: Array) -> Array:
         return self._source.weights * self._source.loss._curvatures(self._rows @ x)
 
@@ -131,57 +157,90 @@ class _RowsModel:
 
 
 class _PoolModel:
-    """The `LossModel` for a loss that only gives gradients. A fixed pool of batches stands in for its rows."""
+    """The `LossModel` for a loss that only gives gradients. A fixed pool of batches stands in for its rows.
 
-    def __init__(self, problem: Problem, batch_size: int, rng: np.random.Generator) -> None:
+    They have the run's own size, since the noise of a user's batch need not fall as that of independent samples does.
+    """
+
+    def __init__(self, problem: Problem, batch_size: int) -> None:
         n = problem.loss.n_features
         self._problem = problem
-        self._size = min(batch_size, _LARGEST_POOLED_BATCH)
-        self._count = max(64, min(_POOL, _POOL_ENTRIES // n))
-        self._batches = problem._batches(rng, self._count, self._size)()
+        self._size = batch_size
+        affordable = min(_POOL_ENTRIES // n, _POOL_SAMPLE_ENTRIES // (n * batch_size))
+        self._count = max(_SMALLEST_POOL, min(_LARGEST_POOL, affordable))
+        self._pool = batch_pool(problem, self._count, batch_size, seed=1)
         self.cost = problem._source.cost(1).full_gradient
         self.forms_matrices = n <= _ALWAYS_MATRICES
 
-    def hessian(self, x: Array) -> Array:
-        h = difference_step(x, self._problem)
-        slopes = self._problem.gradient(np.vstack([x, x + h * np.eye(len(x))]))
-        hessian = (slopes[1:] - slopes[0]) / h
+    def hessian(self, x: Array, features: Features) -> Array:
+        hessian = self.hessian_product(x, features)(np.eye(len(features)))
         return (hessian + hessian.T) / 2
 
-    def noise(self, before: Array, after: Array, beta: float) -> SampleNoise:
-        def samples(before: Array, after: Array) -> Array:
-            return (self._deviations(after) - (1 - beta) * self._deviations(before)) / beta
+    def hessian_product(self, x: Array, features: Features) -> Callable[[Array], Array]:
+        at_x = self._problem.gradient(x)
 
-        at_mean = samples(before.mean(axis=1, keepdims=True), after.mean(axis=1, keepdims=True))
-        terms = samples(before[:, :32], after[:, :32])
+        def multiply(columns: Array) -> Array:
+            h = difference_step(x, self._problem) / (np.linalg.norm(columns, axis=0).max() or 1.0)
+            points = np.tile(x, (columns.shape[1], 1))
+            points[:, features] += h * columns.T
+            return (self._problem.gradient(points) - at_x)[:, features].T / h
+
+        return multiply
+
+    def noise(self, before: Array, after: Array, beta: float) -> SampleNoise:
+        ends = before[:, :32], after[:, :32], before.mean(axis=1, keepdims=True), after.mean(axis=1, keepdims=True)
+        at_before, at_after, at_mean_before, at_mean_after = self._deviations(*ends)
+        terms = (at_after - (1 - beta) * at_before) / beta
+        at_mean = (at_mean_after - (1 - beta) * at_mean_before) / beta
         variances = (terms**2).sum(axis=0)
         draw = _gaussian_sampler(terms.T @ terms) if self.forms_matrices else _sampler_from_factor(terms.T)
         scatter_share = _share(((terms - at_mean) ** 2).sum(), variances.sum())
         return SampleNoise(draw, variances, at_mean.ravel(), scatter_share)
 
-    def feedback(self, x: Array, chosen: NDArray[np.intp], response: Array) -> Array:
-        points = np.tile(x, (self._count, 1))
-        moves = np.zeros((self._count, len(x)))
-        moves[:, chosen] = self._deviations(x[:, None])[:, chosen] @ response
-        moves -= moves.mean(axis=0)  # so that the full Hessian drops out of the sum
-        h = difference_step(x, self._problem) / (np.abs(moves).max() or 1.0)
-        change = self._batches(points + h * moves) - self._batches(points)
-        return change.sum(axis=0) / h * np.sqrt(self._size / self._count)
+    def feedback(self, before: Array, after: Array, beta: float, features: Features, response: Array) -> Array:
+        # The rows' parts nearly cancel, so the sampling error of a pool would swamp their sum. Every row is taken.
+        problem = self._problem
+        source = problem._source
+        count = problem.loss.n_samples
+        assert count is not None
+        assert isinstance(source, FiniteSum)
+        mean = (problem.gradient(after) - (1 - beta) * problem.gradient(before)) / beta
+        total = np.zeros(len(before))
+        for rows in np.array_split(np.arange(count)[:, None], -(-count // _SMALLEST_POOL)):
+            points = np.tile(before, (len(rows), 1))
+            at_before = source.row_gradients(points, rows)[:, 0]
+            at_after = source.row_gradients(points + (after - before), rows)[:, 0]
+            noise = (at_after - (1 - beta) * at_before) / beta - mean
+            moves = noise[:, features] @ response @ response.T  # whose mean is zero, so that ∇²f drops out of the sum
+            h = difference_step(before, problem) / (np.linalg.norm(moves, axis=1).mean() or 1.0)
+            points[:, features] += h * moves
+            changes = (source.row_gradients(points, rows)[:, 0] - at_before) / h
+            along = (moves * noise[:, features]).sum(axis=1)
+            total += _lengthening((moves * changes[:, features]).sum(axis=1) / np.maximum(along, 1e-300)) @ changes
+        return total / count
 
     def kurtosis(self, x: Array) -> Array:
-        squares = self._count * self._deviations(x[:, None]) ** 2 @ self._problem._membership
+        squares = self._count * self._deviations(x[:, None])[0] ** 2 @ self._problem._membership
         of_batches = _kurtosis((squares**2).mean(axis=0), squares.mean(axis=0), np.zeros(squares.shape[1]))
         # Averaging divides the excess over a Gaussian's, at most 3, by the batch. Less than 4 is within sampling error.
         return 3 + self._size * np.maximum(of_batches - 4, 0)
 
-    def _deviations(self, points: Array) -> Array:
-        """Return each batch's noise at one of the points, which the batches take in turn.
+    def _deviations(self, *clouds: Array) -> list[Array]:
+        """Return, for each cloud of points, each batch's noise at one of its points, which the batches take in turn.
 
         It is scaled so that sums over the pool are one sample's means.
         """
-        point_of_batch = np.arange(self._count) % points.shape[1]
-        noise = self._batches(points.T[point_of_batch]) - self._problem.gradient(points.T)[point_of_batch]
-        return noise * np.sqrt(self._size / self._count)
+        turns = [np.arange(self._count) % cloud.shape[1] for cloud in clouds]
+        gradients = self._pool([cloud.T[turn] for cloud, turn in zip(clouds, turns, strict=True)])
+        return [
+            (gradient - self._problem.gradient(cloud.T)[turn]) * np.sqrt(self._size / self._count)
+            for gradient, cloud, turn in zip(gradients, clouds, turns, strict=True)
+        ]
+
+
+def _lengthening(leverages: Array) -> Array:
+    """Return 1/(1 − leverage). A leverage is below one, but its estimate need not be."""
+    return 1 / (1 - np.clip(leverages, 0, 0.8))
 
 
 def _share(part: float, whole: float) -> float:

@@ -7,6 +7,7 @@ their norms and supports, and a *fit* takes the noise and the curvature afresh w
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._solver import Array
 from ..problems.problem import Problem
@@ -14,10 +15,12 @@ from .flow import Flow
 from .loss_models import LossModel, SampleNoise
 from .macro_steps import ForecastPlan, MacroStep
 from .path_statistics import QuantileCurve, SupportTracker
+from .scatter import ScatterLimit
 
 _SETTLED_GROWTH = 0.1  # of k in a macro step, once the support is no longer in question
 _NOISE_TOLERANCE = 0.1  # the change in the noise's variance that is aimed at from one fit to the next
 _BLOW_UP = 1e12  # in the squared distance from x*, against the start's
+_OVERFLOW = 1e150  # in the squared distance, from which nothing returns
 
 
 def macro_step_length(plan: ForecastPlan, k: int, curvature: float, settled: bool = False) -> int:
@@ -32,13 +35,13 @@ class Paths:
     """The cloud of paths. After `run`, its public attributes hold what was read off them."""
 
     def __init__(
-        self, problem: Problem, plan: ForecastPlan, model: LossModel, count: int, rng: np.random.Generator
+        self, problem: Problem, plan: ForecastPlan, model: LossModel, count: int, *, limits_scatter: bool = False
     ) -> None:
         n = problem.loss.n_features
         self._problem = problem
         self._plan = plan
-        self._model = model
-        self._rng = rng
+        self.model = model
+        self._rng = np.random.default_rng(0)
 
         self.flow = Flow(problem, model, plan.parameters.step)
         self.errors = QuantileCurve(plan)
@@ -47,6 +50,7 @@ class Paths:
         self.scatter: list[tuple[int, float]] = []  # at k, the share of the noise that the paths' own scatter adds
         self.bias = np.zeros((n, 1))  # of reshuffled noise, over τ
         self.diverged_at: int | None = None
+        self.blown_up_until: int | None = None  # the last iteration at which the paths were blown up
 
         self._k = 0
         self._x = np.zeros((n, count))
@@ -56,10 +60,12 @@ class Paths:
         self._settled_count = max(count // 4, min(count, 128))  # the paths that go on once the support has settled
 
         self._noise: SampleNoise = model.noise(self._x, self._x, 1.0)
+        self._scatter_limit = ScatterLimit(problem, plan, self.flow) if limits_scatter else None
         self._next_fit = 1
         self._fit_growth = 0.1  # the share by which k grows from one fit to the next
         self._bias_iteration = 0  # when the bias was last computed
         self._bias_groups = 0  # how many groups were non-zero then
+        self._bias_contributions = self._noise.contributions  # and the samples' contributions
         self._epoch_contributions = self._noise.contributions  # their mean over this epoch
         self._drift = 0.0  # the squared distance of the present contributions from that mean, over the variance
 
@@ -80,8 +86,11 @@ class Paths:
             squared_distances = _squared_norms(y - solution)
             squared_errors = _squared_norms(self._error)
             if not squared_distances.mean() <= limit:
-                self.diverged_at = k
-                return
+                self.blown_up_until = k
+                # Where τ falls, a step that is too long at first becomes stable, and the paths may return.
+                if plan.tau(plan.iterations) > 0.9 * plan.tau(k) or not squared_distances.mean() < _OVERFLOW:
+                    self.diverged_at = k
+                    return
             self._mean_squared_error = float(squared_errors.mean())
             if k == next_reading:
                 self._read(excess, squared_distances, squared_errors)
@@ -115,23 +124,24 @@ class Paths:
         plan, flow = self._plan, self.flow
         k, x = self._k, self._x
         old_variance = self._noise.variances.sum()
-        self._noise = self._model.noise(x, x + plan.tau(k) * (y - x), plan.beta(k + 1))
-        new_variance = self._noise.variances.sum()
+        following = x + plan.tau(k) * (y - x)
+        self._noise = self.model.noise(x, following, plan.beta(k + 1))
         self.scatter.append((k, self._noise.scatter_share))
+        nonzero_shares = (excess > 0).mean(axis=1)
 
         # The lowest curvature is worth finding only if x can relax within one macro step.
         longest = macro_step_length(plan, k, flow.highest_curvature, settled=True)
         can_relax = plan.tau(k) * longest * flow.step * flow.highest_curvature > 2
-        centre = x.mean(axis=1)
-        nonzero_shares = (excess > 0).mean(axis=1)
-        flow.refit(centre, nonzero_shares > 0.25 if can_relax else None)
+        flow.refit(x.mean(axis=1), nonzero_shares > 0.25 if can_relax else None)
 
         nonzero = nonzero_shares > 0.5
-        support_has_changed = abs(nonzero.sum() - self._bias_groups) > self._bias_groups / 3
-        if plan.rows is not None and (k > 8 * self._bias_iteration or support_has_changed):
-            self.bias = flow.bias(centre, nonzero, plan.epoch, plan.rows)[:, None]
-            self._bias_iteration = k
-            self._bias_groups = int(nonzero.sum())
+        if self._scatter_limit is not None:
+            kept = self._scatter_limit.kept_share(k, self._noise.scatter_share, y.mean(axis=1), nonzero)
+            if kept < 1:
+                self._noise = self.model.noise(_shrunk(x, kept), _shrunk(following, kept), plan.beta(k + 1))
+        new_variance = self._noise.variances.sum()
+        if self._bias_is_stale(nonzero):
+            self._fit_bias(following.mean(axis=1), y.mean(axis=1), nonzero)
 
         # Noise that is small beside the error so far may change as it likes.
         error_as_variance = self._mean_squared_error * plan.parameters.batch_size / plan.beta(k + 1)
@@ -141,6 +151,37 @@ class Paths:
         self._next_fit = k + max(1, int(self._fit_growth * k))
         moved = self._noise.contributions - self._epoch_contributions
         self._drift = float(np.sum(moved**2) / (new_variance + 1e-300))
+
+    def _bias_is_stale(self, nonzero: NDArray[np.bool_]) -> bool:
+        """Return whether reshuffling's bias is due to be computed, which costs more than the rest of a fit."""
+        plan, k = self._plan, self._k
+        # Early in the first epoch it is lost in the noise.
+        if plan.rows is None or plan.epoch == 1 or k < max(plan.epoch / 4, 1.3 * self._bias_iteration):
+            return False
+        support_has_changed = abs(nonzero.sum() - self._bias_groups) > self._bias_groups / 10
+        present = self._noise.contributions
+        noise_has_changed = np.linalg.norm(present - self._bias_contributions) > 0.1 * np.linalg.norm(present)
+        return bool(k > 4 * self._bias_iteration or support_has_changed or noise_has_changed)
+
+    def _fit_bias(self, following: Array, landing: Array, nonzero: NDArray[np.bool_]) -> None:
+        """Find the mean of a reshuffled sample's noise, over τ, given the paths' mean x_{k+1} and mean y_k.
+
+        The rows that an epoch has used move x, and the next row is not one of them. So its Hessian meets a step that
+        leans against its own noise.
+        """
+        plan, flow, k = self._plan, self.flow, self._k
+        assert plan.rows is not None
+        self._bias_iteration = k
+        self._bias_groups = int(nonzero.sum())
+        self._bias_contributions = self._noise.contributions
+        self.bias = np.zeros_like(self.bias)
+        if nonzero.any():
+            linear = flow.linear_step(landing, nonzero)
+            tau = plan.tau(k)
+            response = linear.epoch_response(plan.epoch, tau, flow.highest_curvature)
+            response *= math.sqrt(tau * flow.step / (plan.rows - 1))
+            feedback = self.model.feedback(self._x.mean(axis=1), following, plan.beta(k + 1), linear.features, response)
+            self.bias = feedback[:, None] / tau
 
     def _advance(self, step: MacroStep, gradient: Array, y: Array) -> None:
         """Take one macro step. Once the support has settled, drop the paths that are no longer needed."""
@@ -199,6 +240,12 @@ class Paths:
         present = self._noise.contributions
         self._epoch_contributions = present + share * (self._epoch_contributions - present) if drift else present
         return drift
+
+
+def _shrunk(points: Array, share: float) -> Array:
+    """Return the points, moved towards their mean so that they keep this share of their variance."""
+    mean = points.mean(axis=1, keepdims=True)
+    return mean + math.sqrt(share) * (points - mean)
 
 
 def _squared_norms(points: Array) -> Array:

@@ -1,5 +1,6 @@
 """These warnings say when a forecast should not be trusted. docs/forecast.md gives the evidence for each threshold."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..problems.problem import Problem
 from .loss_models import LossModel
 from .macro_steps import ForecastPlan
 from .paths import Paths
+from .samples import gradient_mismatch
 
 _SURE = 0.95  # a chance of identifying below this is quoted
 _FAR_FROM_GAUSSIAN = 0.2  # the excess kurtosis of the gradient error
@@ -18,10 +20,9 @@ _STRONG_SCATTER = 0.5  # of the noise
 _STRONG_BIAS = 0.2  # of a margin
 
 
-def forecast_warnings(
-    problem: Problem, plan: ForecastPlan, model: LossModel, paths: Paths, times: Array
-) -> Iterator[str]:
+def forecast_warnings(problem: Problem, plan: ForecastPlan, paths: Paths, times: Array) -> Iterator[str]:
     """Yield each reason to distrust the forecast. `times` has each path's identification time."""
+    yield from _wrong_gradient(problem, plan)
     if problem._solution_warning:
         yield f"The solution is not exact, so its support is in doubt. {problem._solution_warning}"
     if paths.diverged_at is not None:
@@ -31,13 +32,34 @@ def forecast_warnings(
     late = min(float(np.quantile(times, 0.9, method="higher")), plan.iterations)
     # The noise matters on zero groups and on groups that settle late, or on all if none is zero.
     at_risk = ~problem._active | (paths.support.last_wrong.max(axis=1) >= late / 2) | problem._active.all()
-    yield from _few_samples(problem, plan, model, int(late), at_risk)
+    yield from _few_samples(problem, plan, paths.model, int(late), at_risk)
     yield from _strong_bias(problem, plan, paths)
     if strong := [k for k, share in paths.scatter if share > _STRONG_SCATTER]:
         yield (
             f"Up to iteration {strong[-1]:,}, most of the noise comes from the iterates' own scatter, and its tails "
             "are heavier than forecast. Use a shorter step or a larger batch."
         )
+
+
+def _wrong_gradient(problem: Problem, plan: ForecastPlan) -> Iterator[str]:
+    """Yield a warning if a user's batches do not have the full gradient as their mean."""
+    mismatch = gradient_mismatch(problem, plan)
+    if mismatch is None:
+        return
+    if math.isnan(mismatch.size):
+        yield f"Some batches have a gradient that is NaN or infinite at {mismatch.place}. Look for such samples."
+        return
+    if problem.loss.n_samples is None:
+        stated = "The stated gradient"
+        advice = "Correct gradient or draw. If both are right, the mean rests on samples too rare to have been drawn."
+    else:
+        stated = "The loss's full gradient"
+        advice = "Make gradient(x, rows) the mean over those rows, with any ridge, and gradient(x) that over all."
+    yield (
+        f"{stated} is not the mean of the batches' gradients: at {mismatch.place} they are about {mismatch.size:.2g} "
+        f"apart, most of all in feature {mismatch.feature}. Runs follow the batches, so this forecast is not of them. "
+        f"{advice}"
+    )
 
 
 def _out_of_budget(paths: Paths, chance: float) -> Iterator[str]:

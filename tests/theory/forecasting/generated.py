@@ -58,13 +58,13 @@ def generated(seed):
     batch_size = int(rng.choice([1, 4, 16, 64]))
     rows = problem.loss.n_samples
     safe = 1 / (problem.constants.smoothness + problem.constants.noise_lipschitz / batch_size)
-    schedules = {}, {"lagged": True}, {"zeta_cap": 20}, {"c": _between(rng, 1.5, 30), "zeta": rng.uniform(0.5, 1.5)}
-    method = spstorm.SPStorm(safe * _between(rng, 0.15, 1), **schedules[rng.choice(4, p=[0.4, 0.1, 0.1, 0.4])])
+    schedules = {}, {"lagged": True}, {"zeta_cap": 20}, {"c": between(rng, 1.5, 30), "zeta": rng.uniform(0.5, 1.5)}
+    method = spstorm.SPStorm(safe * between(rng, 0.15, 1), **schedules[rng.choice(4, p=[0.4, 0.1, 0.1, 0.4])])
     sampling = rng.choice(["iid", "iid", "reshuffle", "balanced"]) if rows else "iid"
     return Setting(problem, method, batch_size, str(sampling))
 
 
-def _between(rng, low, high):
+def between(rng, low, high):
     """Draw a number whose logarithm is uniform."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
@@ -74,20 +74,20 @@ def _planted(rng):
     shape = {"sizes": sizes, "active": int(rng.integers(1, len(sizes))), "seed": int(rng.integers(1000))}
     family = rng.choice(["quadratic", "logistic", "least-squares", "sparse"], p=[0.55, 0.15, 0.15, 0.15])
     if family == "quadratic":
-        margins = {"dual_margin": _between(rng, 0.02, 0.5), "primal_margin": _between(rng, 0.03, 1)}
-        return plant(Recipe(**shape, **margins, condition=_between(rng, 1, 10), noise_lipschitz=rng.uniform(0, 1)))
-    scale = {"weight": 0.1, "signal": 0.1, "primal_margin": 0.1, "dual_margin": _between(rng, 0.015, 0.08)}
-    return plant(Recipe(str(family), **shape, **scale, noise=_between(rng, 0.2, 1)))
+        margins = {"dual_margin": between(rng, 0.02, 0.5), "primal_margin": between(rng, 0.03, 1)}
+        return plant(Recipe(**shape, **margins, condition=between(rng, 1, 10), noise_lipschitz=rng.uniform(0, 1)))
+    scale = {"weight": 0.1, "signal": 0.1, "primal_margin": 0.1, "dual_margin": between(rng, 0.015, 0.08)}
+    return plant(Recipe(str(family), **shape, **scale, noise=between(rng, 0.2, 1)))
 
 
 def _data(rng):
-    rows = int(_between(rng, 100, 3000))
+    rows = int(between(rng, 100, 3000))
     groups = int(rng.integers(3, 9))
     size = int(rng.integers(1, 4))
     shape = rows, groups * size
     X = rng.standard_t(rng.choice([3, 30, 30]), shape) + rng.uniform(0, 0.7) * rng.standard_normal((rows, 1))
     if rng.random() < 0.3:
-        X = sparse.csr_array(X * (rng.random(shape) < _between(rng, 0.05, 0.5)))
+        X = sparse.csr_array(X * (rng.random(shape) < between(rng, 0.05, 0.5)))
     signal = X @ np.repeat(rng.choice([-1, 1], groups) * (np.arange(groups) <= rng.integers(groups // 2)), size)
     intercept = rng.random() < 0.3
     weights = rng.uniform(0.2, 2, rows) if rng.random() < 0.3 else None
