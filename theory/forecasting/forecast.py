@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spstorm import InputError, SPStorm
 
-from .._solver import SAMPLINGS, Array, choice, floats, number, whole_number
+from .._solver import SAMPLINGS, Array, Fixed, choice, floats, number, whole_number
 from ..bounds.constants import Parameters
 from ..problems.problem import Problem
 from .flow import Flow
@@ -29,10 +29,10 @@ _RUNAWAY_SCATTER = 0.9  # of the noise
 _LATE_GROUPS = 5
 
 
-class Forecast:
+class Forecast(Fixed):
     """The forecast distribution of a run, as `theory.forecast` returns it.
 
-    It is an approximation, and not a bound. Read `warnings` first.
+    It is an approximation, and not a bound. Read `warnings` first. It cannot be changed, and can be pickled.
 
     Parameters
     ----------
@@ -62,6 +62,8 @@ class Forecast:
     (2,)
     """
 
+    _fixed_names = ("chance", "late_groups", "warnings")
+
     def __init__(self, problem: Problem, plan: ForecastPlan, paths: Paths) -> None:
         by_group = paths.support.times()
         self._plan = plan
@@ -75,6 +77,11 @@ class Forecast:
         # The median time at which each of those groups settles.
         self._settling = {group: float(np.quantile(by_group[group], 0.5, method="lower")) for group in self.late_groups}
         self.warnings = tuple(forecast_warnings(problem, plan, paths, self._times))
+        self._is_sealed = True
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Open a pickle, which is not sealed if release 3e81c2c wrote it."""
+        vars(self).update(state, _is_sealed=True)
 
     def identification(self, quantile: float = 0.5) -> float:
         """Return a quantile of the iteration from which the support stays right.
@@ -190,8 +197,7 @@ def forecast(
     """
     plan = _plan(problem, SPStorm() if method is None else method, batch_size, epochs, iterations, sampling)
     with np.errstate(over="ignore", invalid="ignore"):  # on the way to a divergence, which is reported
-        paths = _simulated_paths(problem, plan)
-    return Forecast(problem, plan, paths)
+        return Forecast(problem, plan, _simulated_paths(problem, plan))
 
 
 def _simulated_paths(problem: Problem, plan: ForecastPlan) -> Paths:

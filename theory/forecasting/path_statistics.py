@@ -91,6 +91,11 @@ class SupportTracker:
         """Whether every group has long been right on every path, and is far from its threshold."""
         return self.k >= 2 * self._last_mistake and self.clearance.min() > _FAR
 
+    @property
+    def low_slack(self) -> Array:
+        """Each group's slack at the last reading, two standard deviations below its mean."""
+        return self._slack.mean(axis=1) - 2 * self._slack.std(axis=1)
+
     def read(self, k: int, excess: Array, batch_deviations: Array) -> None:
         """Take a reading at k, and estimate when each group was last wrong since the one before.
 

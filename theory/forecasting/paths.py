@@ -51,6 +51,7 @@ class Paths:
         self.bias = np.zeros((n, 1))  # of reshuffled noise, over τ
         self.diverged_at: int | None = None
         self.blown_up_until: int | None = None  # the last iteration at which the paths were blown up
+        self.limited_until: int | None = None  # and the last at which their scatter had to be limited
 
         self._k = 0
         self._x = np.zeros((n, count))
@@ -138,6 +139,7 @@ class Paths:
         if self._scatter_limit is not None:
             kept = self._scatter_limit.kept_share(k, self._noise.scatter_share, y.mean(axis=1), nonzero)
             if kept < 1:
+                self.limited_until = k
                 self._noise = self.model.noise(_shrunk(x, kept), _shrunk(following, kept), plan.beta(k + 1))
         new_variance = self._noise.variances.sum()
         if self._bias_is_stale(nonzero):
@@ -222,6 +224,8 @@ class Paths:
                 column = covariance[index] / math.sqrt(covariance[index, index])
                 covariance = covariance - np.outer(column, column)
                 drawn = noise.draw(self._rng, self._x.shape[1])
+                if self._scatter_limit is not None:  # or else the loop would go on through the paths' mean
+                    drawn -= drawn.mean(axis=1, keepdims=True)
                 for total, weight in zip(sums, column, strict=True):
                     total += weight * drawn
         if is_reshuffled:

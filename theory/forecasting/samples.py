@@ -3,14 +3,18 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spstorm import Loss
+
 from .._solver import Array
 from ..problems.own_losses import OwnStream, OwnSum, at_each
 from ..problems.problem import Problem
+from ..problems.source import Gradient, Rows
 from .macro_steps import ForecastPlan
 
 # It takes some arrays with a point for each batch, and returns for each the batches' gradients at their points.
@@ -43,6 +47,30 @@ def batch_pool(problem: Problem, count: int, batch_size: int, seed: int) -> Batc
         return list(found)
 
     return gradients
+
+
+def successive_batches(problem: Problem, plan: ForecastPlan, count: int) -> Iterator[Gradient]:
+    """Yield the gradient of the next batch of each of `count` sequences, which sample as the plan says."""
+    rng = np.random.default_rng(2)
+    if plan.rows is None:
+        draw = problem._batches(rng, count, plan.parameters.batch_size)
+        while True:
+            yield draw()
+    while True:
+        orders = np.array([rng.permutation(plan.rows) for _ in range(count)])
+        for rows in _split_epoch(orders, plan):
+            yield partial(_on_rows, problem.loss, rows)
+
+
+def _split_epoch(orders: Rows, plan: ForecastPlan) -> list[Rows]:
+    """Split the last axis of these row numbers into the batches of a reshuffled epoch."""
+    size = plan.parameters.batch_size
+    return np.array_split(orders, plan.epoch if plan.balanced else range(size, orders.shape[-1], size), axis=-1)
+
+
+def _on_rows(loss: Loss, rows: Rows, points: Array) -> Array:
+    """Return each point's gradient over its own rows."""
+    return np.array([at_each(partial(loss.gradient, rows=own), point) for own, point in zip(rows, points, strict=True)])
 
 
 class Mismatch(NamedTuple):

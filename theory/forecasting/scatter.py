@@ -10,66 +10,65 @@ from numpy.typing import NDArray
 from .._solver import Array
 from ..problems.problem import Problem
 from .flow import Flow
+from .linear_step import LinearStep
 from .loss_models import difference_step
 from .macro_steps import ForecastPlan
-from .samples import batch_pool
+from .samples import successive_batches
 
 _CHAINS = 15
-_LONGEST_CHAIN = 256  # steps
-_HARMLESS = 0.5  # a share of the noise up to which the scatter is left as it is
-_UNSTABLE = 1e12  # a gain past which the loop is not limited
+_MOST_STEPS = 32  # of the chains, from one fit to the next
+_LEAST_GAIN = 2.0  # up to which the scatter is always left as it is
 
 
 class ScatterLimit:
-    """The limit on the share of the noise that the paths' own scatter may add."""
+    """The limit on the noise that the paths' own scatter may add.
+
+    A few *chains* follow the loop, linearised about the paths' mean, with real batches. With u = (y − x)/β, a batch's
+    noise n and its Hessian H, the noise that enters ε is w = n + τ(H − ∇²f)u, and w moves u in turn. The *gain* is the
+    factor by which the median chain's ε has more variance than n alone would give it.
+    """
 
     def __init__(self, problem: Problem, plan: ForecastPlan, flow: Flow) -> None:
         self._problem = problem
         self._plan = plan
         self._flow = flow
-        self._gain = np.inf
-        self._iteration = 0  # when the gain was last measured
+        self._batches = successive_batches(problem, plan, _CHAINS)
+        self._k = 0  # the iteration that the chains have reached
+        self._chains = np.zeros((_CHAINS, problem.loss.n_features))  # each row is a u
+        self._plain = np.zeros(_CHAINS)  # the variance of ε from n
+        self._amplified = np.zeros(_CHAINS)  # and from w
 
     def kept_share(self, k: int, scatter_share: float, centre: Array, nonzero: NDArray[np.bool_]) -> float:
-        """Return the share of their variance that the paths may keep, where it adds `scatter_share` of the noise."""
-        if scatter_share <= _HARMLESS:
+        """Return the share of their variance that the paths may keep at k, where it adds `scatter_share` of the noise."""
+        linear = self._flow.linear_step(centre, nonzero)
+        for iteration in range(max(self._k, k - _MOST_STEPS) + 1, k + 1):
+            self._advance(iteration, centre, linear)
+        self._k = k
+        gain = np.median(self._amplified) / self._plain.mean() if self._plain.any() else np.inf
+        if not np.isfinite(gain) or scatter_share <= 1 - 1 / max(gain, _LEAST_GAIN):
             return 1.0
-        if k > 2 * self._iteration:
-            self._gain = self._typical_gain(k, centre, nonzero)
-            self._iteration = k
-        if self._gain == np.inf:
-            return 1.0
-        allowed = max(self._gain - 1, _HARMLESS / (1 - _HARMLESS))  # times the rest of the noise
-        return min(1.0, allowed * max(1 - scatter_share, 1e-6) / scatter_share)
+        return float((max(gain, _LEAST_GAIN) - 1) * (1 - scatter_share) / scatter_share)
 
-    def _typical_gain(self, k: int, centre: Array, nonzero: NDArray[np.bool_]) -> float:
-        """Return the median factor by which the loop multiplies the noise's variance, or infinity if it is unstable.
-
-        The loop is linearised at `centre`. With u = (y − x)/β, a batch's noise n and its Hessian H, the noise that
-        enters ε is w = n + τ(H − ∇²f)u, and u then moves as the flow does under the gradient error w.
-        """
-        problem, flow = self._problem, self._flow
+    def _advance(self, k: int, centre: Array, linear: LinearStep) -> None:
+        """Take step k of the chains."""
+        problem, chains = self._problem, self._chains
         tau = self._plan.tau(k)
-        linear = flow.linear_step(centre, nonzero)
-        features = linear.features
-        centres = np.tile(centre, (_CHAINS, 1))
+        batch = next(self._batches)
+        h = difference_step(centre, problem) / np.maximum(np.linalg.norm(chains, axis=1, keepdims=True), 1e-100)
+        moved = centre + h * chains
+        if not np.isfinite(moved).all():
+            return
         gradient = problem.gradient(centre)
-        chains = np.zeros_like(centres)  # each row is a u
-        plain = np.zeros(_CHAINS)
-        amplified = np.zeros(_CHAINS)
-        for position in range(_LONGEST_CHAIN):
-            h = difference_step(centre, problem) / np.maximum(np.linalg.norm(chains, axis=1, keepdims=True), 1e-100)
-            moved = centres + h * chains
-            pool = batch_pool(problem, _CHAINS, self._plan.batch_size_at(position + 1), seed=position)
-            at_centre, at_moved = pool([centres, moved])
-            noise = at_centre - gradient
-            batch_change = tau * (at_moved - at_centre) / h
-            mean_change = tau * (problem.gradient(moved) - gradient) / h
-            plain += (noise**2).sum(axis=1)
-            amplified += ((noise + batch_change - mean_change) ** 2).sum(axis=1)
-            if not np.median(amplified) <= _UNSTABLE * plain.mean():
-                return np.inf
-            descended = tau * chains - flow.step * (noise + batch_change)
-            chains *= 1 - tau
-            chains[:, features] += linear.root(linear.root(descended[:, features].T)).T
-        return float(np.median(amplified) / plain.mean()) if plain.any() else np.inf
+        at_centre = batch(np.tile(centre, (_CHAINS, 1)))
+        noise = at_centre - gradient
+        batch_change = tau * (batch(moved) - at_centre) / h
+        mean_change = tau * (problem.gradient(moved) - gradient) / h
+
+        beta = self._plan.beta(k)
+        self._plain = (1 - beta) ** 2 * self._plain + beta**2 * (noise**2).sum(axis=1)
+        amplified = ((noise + batch_change - mean_change) ** 2).sum(axis=1)
+        self._amplified = (1 - beta) ** 2 * self._amplified + beta**2 * amplified
+
+        descended = tau * chains - self._flow.step * (noise + batch_change)
+        chains *= 1 - tau
+        chains[:, linear.features] += linear.root(linear.root(descended[:, linear.features].T)).T

@@ -18,6 +18,9 @@ _FAR_FROM_GAUSSIAN = 0.2  # the excess kurtosis of the gradient error
 _FEWEST_SAMPLES = 10
 _STRONG_SCATTER = 0.5  # of the noise
 _STRONG_BIAS = 0.2  # of a margin
+_BIAS_ERROR = 0.25  # the share by which the bias may be too small
+_FEW_PATHS = 32
+_CLEAR = 4.0  # deviations between a group and its threshold
 
 
 def forecast_warnings(problem: Problem, plan: ForecastPlan, paths: Paths, times: Array) -> Iterator[str]:
@@ -34,11 +37,8 @@ def forecast_warnings(problem: Problem, plan: ForecastPlan, paths: Paths, times:
     at_risk = ~problem._active | (paths.support.last_wrong.max(axis=1) >= late / 2) | problem._active.all()
     yield from _few_samples(problem, plan, paths.model, int(late), at_risk)
     yield from _strong_bias(problem, plan, paths)
-    if strong := [k for k, share in paths.scatter if share > _STRONG_SCATTER]:
-        yield (
-            f"Up to iteration {strong[-1]:,}, most of the noise comes from the iterates' own scatter, and its tails "
-            "are heavier than forecast. Use a shorter step or a larger batch."
-        )
+    yield from _strong_scatter(paths)
+    yield from _few_paths(paths, times)
 
 
 def _wrong_gradient(problem: Problem, plan: ForecastPlan) -> Iterator[str]:
@@ -79,12 +79,46 @@ def _out_of_budget(paths: Paths, chance: float) -> Iterator[str]:
         yield "The solution is not unique, so runs may settle on one with other groups. A ridge makes it unique."
 
 
+def _few_paths(paths: Paths, times: Array) -> Iterator[str]:
+    """Yield a warning if the paths are too few to give the chance, unless every group is far from its threshold."""
+    if len(times) < _FEW_PATHS and abs(paths.support.clearance.min()) < _CLEAR:
+        yield (
+            f"The data is so large that the chance rests on only {len(times)} simulated paths, and may be off by "
+            f"{100 / math.sqrt(len(times)):.0f} points. A smaller budget allows more."
+        )
+
+
+def _strong_scatter(paths: Paths) -> Iterator[str]:
+    """Yield a warning if the iterates' own scatter, and not the data, makes most of the noise at some time."""
+    advice = "Use a shorter step or a larger batch."
+    if paths.blown_up_until is not None:
+        yield (
+            f"The step is too long at first: runs blow up until iteration {paths.blown_up_until:,}, and return only as "
+            f"the schedule shortens it. What follows is uncertain. {advice}"
+        )
+    elif paths.limited_until is not None:
+        yield (
+            f"Up to iteration {paths.limited_until:,}, single batches throw the iterates far, and their own scatter makes "
+            f"most of the noise. The forecast is for a typical run: some may blow up, so the chance may be far lower. "
+            f"{advice}"
+        )
+    elif strong := [k for k, share in paths.scatter if share > _STRONG_SCATTER]:
+        yield (
+            f"Up to iteration {strong[-1]:,}, most of the noise comes from the iterates' own scatter, and its tails "
+            f"are heavier than forecast. {advice}"
+        )
+
+
 def _strong_bias(problem: Problem, plan: ForecastPlan, paths: Paths) -> Iterator[str]:
-    """Yield a warning if the bias that reshuffling leaves is a large share of a zero group's margin."""
+    """Yield a warning if the bias that reshuffling leaves is a large share of a zero group's margin.
+
+    The forecast includes the bias, so a group that would stay zero with somewhat more of it needs no warning.
+    """
     flow = paths.flow
     margins = flow.lambdas[:, 0] - flow.norms(problem.gradient(problem.solution))
     biases = plan.tau(plan.iterations) * flow.norms(paths.bias[:, 0])
-    shares = np.where(problem._active, 0.0, biases / np.maximum(margins, 1e-300))
+    is_close = paths.support.low_slack < _BIAS_ERROR * flow.step * biases
+    shares = np.where(~problem._active & is_close, biases / np.maximum(margins, 1e-300), 0.0)
     group = int(shares.argmax())
     if shares[group] > _STRONG_BIAS:
         yield (
