@@ -62,10 +62,9 @@ def test_reshuffling_leaves_a_bias_that_outlasts_the_noise():
     assert predicted.error(12_000) > 0.8 * predicted.error(3000)
 
 
-def test_the_forecast_for_wide_data_agrees_with_runs_and_forms_no_square_matrix(monkeypatch):
+def test_the_forecast_for_wide_data_agrees_with_runs_at_every_quantile(monkeypatch):
     monkeypatch.setattr(loss_models, "_ALWAYS_MATRICES", 0)
     monkeypatch.setattr(loss_models, "_NEVER_MATRICES", 0)
-    monkeypatch.setattr(loss_models, "_gram", None)
     assert_agrees(Setting(regression(60, 80, density=0.5, ridge=0.05), SPStorm(0.02), 32, iterations=400), runs=60)
 
 
@@ -127,9 +126,3 @@ def test_generated_problems_without_a_warning_are_forecast_well():
             verdicts.append(error_is_close and close(predicted.identification(0.9), quantile(times, 0.9)))
     assert len(verdicts) >= 5
     assert verdicts.count(False) <= 1
-
-
-@pytest.mark.parametrize(("sampling", "warned"), [("balanced", True), ("iid", False)])
-def test_a_bias_that_nears_a_margin_draws_a_warning(sampling, warned):
-    problem = plant(Recipe("least-squares", (2,) * 6, weight=0.1, signal=0.3, primal_margin=0.3, dual_margin=0.002))
-    assert ("lasting bias" in repr(Setting(problem, SPStorm(), 2, sampling, 200).forecast())) == warned

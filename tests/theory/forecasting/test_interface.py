@@ -1,6 +1,7 @@
-"""These tests cover what a forecast says, what it warns of, and what it refuses."""
+"""These tests cover what a forecast says, and what it refuses."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import spstorm
 import theory
 from spstorm import InputError, SPStorm
+from tests.release.test_bounds_pickles import stored
 from tests.theory.forecasting.generated import Setting
 from theory.problems.planting import Recipe, plant
 
@@ -71,29 +73,6 @@ def test_a_lottery_is_given_as_a_chance():
     )
 
 
-@pytest.mark.parametrize(
-    ("recipe", "method", "batch_size", "words"),
-    [
-        (Recipe(condition=50), SPStorm(1e-4), 16, "not to identify"),
-        (Recipe(), SPStorm(3.0), 16, "diverge"),
-        (Recipe("sparse", (2,) * 12, signal=0.1, dual_margin=0.06, noise=0.3), SPStorm(c=6), 1, "rare large samples"),
-        (Recipe(condition=1, noise=0.1, noise_lipschitz=1.5), SPStorm(1.0, c=4, zeta=0.5), 1, "own scatter"),
-    ],
-)
-def test_each_warning_is_given_where_it_applies(recipe, method, batch_size, words):
-    assert words in " ".join(forecast(plant(recipe), method, batch_size=batch_size).warnings)
-
-
-def test_heavy_tails_in_a_stream_are_noticed():
-    def draw(rng, size):
-        shift = (rng.standard_normal((size, 4)) / np.sqrt(rng.chisquare(2.2, (size, 1)))).mean(axis=0)
-        return lambda x: x - [2, 0, 0, 0] + 0.2 * shift
-
-    penalty = spstorm.GroupL1([0, 0, 1, 1], 0.1)
-    problem = theory.Problem(spstorm.Stream(draw, 4), penalty, gradient=lambda x: x - [2, 0, 0, 0])
-    assert "rare large samples" in forecast(problem, batch_size=4, iterations=30).warnings[-1]
-
-
 def test_a_divergence_has_no_chance_and_no_finite_distance():
     predicted = forecast(method=SPStorm(3.0))
     assert (predicted.chance, predicted.identification(0.01), predicted.distance(200)) == (0, math.inf, math.inf)
@@ -128,9 +107,19 @@ def test_refusals_name_their_cause(call, words):
         call()
 
 
-@pytest.mark.parametrize("ridge", [0.0, 0.1])
-def test_a_solution_that_is_not_unique_is_named_where_runs_miss_it(ridge):
-    loss = spstorm.LeastSquares([[1.0, 1.0, 0.9], [2.0, 2.0, 2.0]], [3.0, 1.0], ridge)
-    problem = theory.Problem(loss, spstorm.GroupL1([0, 0, 1], weights=[0.0, 0.5]))
-    predicted = forecast(problem, SPStorm(1e-4))
-    assert (predicted.chance, "not unique" in repr(predicted)) == (0, not ridge)
+@pytest.mark.parametrize("name", ["chance", "late_groups", "warnings"])
+def test_a_forecast_cannot_be_changed_and_neither_can_its_pickle_or_a_releases(name):
+    predicted = forecast(iterations=20)
+    copy = pickle.loads(pickle.dumps(predicted))
+    assert (repr(copy), copy.distance(20, 0.9)) == (repr(predicted), predicted.distance(20, 0.9))
+    for each in predicted, copy, stored("forecast-iid"):
+        with pytest.raises(AttributeError, match=f"{name} cannot change"):
+            setattr(each, name, "other")
+        with pytest.raises(AttributeError, match=f"{name} cannot change"):
+            delattr(each, name)
+
+
+def test_a_forecast_pickles_without_the_users_functions():
+    stream = spstorm.Stream(lambda rng, size: lambda x: x - 1, 2)
+    predicted = forecast(theory.Problem(stream, spstorm.GroupL1([0, 1], 0.1), gradient=lambda x: x - 1), iterations=5)
+    assert repr(pickle.loads(pickle.dumps(predicted))) == repr(predicted)

@@ -1,5 +1,6 @@
 """This module makes random problems of 401 to 3,000 features, and compares their forecasts with runs."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,3 +80,48 @@ def _matrix(rng, rows, features, is_sparse):
         X += correlation / 2 * rng.standard_normal((rows, 3)) @ rng.standard_normal((3, features))
     X *= rng.lognormal(0, rng.choice([0, 0, 0.3]), (rows, 1)) * rng.choice([1, features**-0.5])
     return sparse.csr_array(X * (rng.random(X.shape) < between(rng, 0.01, 0.2))) if is_sparse else X
+
+
+def regression(rows, features, *, density=1.0, ridge=0.001, strength=0.25, weights=None):
+    """Return a least-squares problem in groups of five, on which reshuffling's bias soon outweighs its noise."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((rows, features)) * (rng.random((rows, features)) < density) / (density * features) ** 0.5
+    y = features**0.5 * X[:, :10].sum(axis=1) + rng.standard_normal(rows)
+    loss = spstorm.LeastSquares(sparse.csr_array(X) if density < 1 else X, y, ridge)
+    labels = np.arange(features) // 5
+    return Problem(loss, spstorm.GroupL1(labels, strength * spstorm.lambda_max(loss, labels), weights))
+
+
+class OwnSquares:
+    """A built-in least-squares loss, written again as a user would."""
+
+    def __init__(self, loss):
+        self.X, self.y, self.ridge, self.value = loss.X, loss.y, loss.ridge, loss.value
+        self.n_samples, self.n_features = loss.X.shape
+
+    def gradient(self, x, rows=None):
+        X, y = (self.X, self.y) if rows is None else (self.X[rows], self.y[rows])
+        return (X @ x - y) @ X / len(y) + 2 * self.ridge * x
+
+
+def own_loss(stored, kind=OwnSquares):
+    return Problem(kind(stored.loss), stored.penalty)
+
+
+def own_stream(stored):
+    loss = OwnSquares(stored.loss)
+
+    def draw(rng, size):
+        return partial(loss.gradient, rows=rng.integers(loss.n_samples, size=size))
+
+    return Problem(spstorm.Stream(draw, loss.n_features), stored.penalty, gradient=loss.gradient)
+
+
+def assert_ends_alike(setting, of=None, factor=1.3):
+    """Assert that 60 runs end as forecast, and return the forecast. It may be `of` another form of the problem."""
+    predicted = setting._replace(problem=of or setting.problem).forecast()
+    expected = Ends.of_forecast(setting, predicted)
+    observed = Ends.of_runs(setting, 60)
+    assert expected.factor(observed) < factor, (expected, observed)
+    assert abs(expected.chance - observed.chance) < 0.25, (expected, observed)
+    return predicted

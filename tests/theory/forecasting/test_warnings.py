@@ -1,0 +1,120 @@
+"""Each warning is given where it applies, and not on a problem that differs only in its cause."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import spstorm
+import theory
+from spstorm import SPStorm
+from tests.theory.forecasting.generated import Setting
+from tests.theory.forecasting.wide import Ends, assert_ends_alike, regression
+from theory.problems.minimiser import Minimiser
+from theory.problems.planting import Recipe, plant
+
+RARE = Recipe("sparse", (2,) * 12, signal=0.1, dual_margin=0.06, noise=0.3)
+SCATTERING = Recipe(condition=1, noise=0.1, noise_lipschitz=1.5)
+NARROW = Recipe("least-squares", (2,) * 6, weight=0.1, signal=0.3, primal_margin=0.3, dual_margin=0.002)
+
+
+def warnings_of(problem, method, batch_size=16, sampling="iid", iterations=200):
+    return " ".join(Setting(problem, method, batch_size, sampling, iterations).forecast().warnings)
+
+
+@pytest.mark.parametrize(
+    ("words", "recipe", "warned", "cured"),
+    [
+        ("not to identify", Recipe(condition=50), (SPStorm(1e-4), 16), (SPStorm(0.01), 256)),
+        ("lottery", Recipe(dual_margin=0.01), (SPStorm(0.4), 4), (SPStorm(0.4), 4096)),
+        ("to diverge", Recipe(), (SPStorm(3.0), 16), (SPStorm(0.4), 16)),
+        ("too long at first", Recipe(), (SPStorm(30.0, c=10), 16), (SPStorm(0.4, c=10), 16)),
+        ("rare large samples", RARE, (SPStorm(c=6), 1), (SPStorm(c=6), 256)),
+        ("own shape matters", Recipe(dual_margin=0.5), (SPStorm(0.4), 1), (SPStorm(0.4), 16)),
+        ("own scatter", SCATTERING, (SPStorm(1.0, c=4, zeta=0.5), 1), (SPStorm(1.0, c=4, zeta=0.5), 64)),
+        ("lasting bias", NARROW, (SPStorm(), 2, "balanced"), (SPStorm(), 2, "iid")),
+    ],
+)
+def test_a_warning_goes_away_with_its_cause(words, recipe, warned, cured):
+    problem = plant(recipe)
+    assert words in warnings_of(problem, *warned)
+    assert words not in warnings_of(problem, *cured)
+
+
+@pytest.mark.parametrize("freedom", [2.2, 200])
+def test_heavy_tails_in_a_stream_are_noticed(freedom):
+    def draw(rng, size):
+        shift = (rng.standard_normal((size, 4)) / np.sqrt(rng.chisquare(freedom, (size, 1)))).mean(axis=0)
+        return lambda x: x - [2, 0, 0, 0] + 0.2 * shift
+
+    penalty = spstorm.GroupL1([0, 0, 1, 1], 0.1)
+    problem = theory.Problem(spstorm.Stream(draw, 4), penalty, gradient=lambda x: x - [2, 0, 0, 0])
+    assert ("rare large samples" in warnings_of(problem, SPStorm(0.4), 4, iterations=30)) == (freedom < 3)
+
+
+@pytest.mark.parametrize("features", [3, 401])
+@pytest.mark.parametrize("ridge", [0.0, 0.1])
+def test_a_solution_that_is_not_unique_is_named_where_runs_miss_it(ridge, features):
+    X = np.pad([[1.0, 1.0, 0.9], [2.0, 2.0, 2.0]], [(0, 0), (0, features - 3)])
+    penalty = spstorm.GroupL1(np.minimum(np.arange(features) // 2, 1), weights=[0.0, 0.5])
+    problem = theory.Problem(spstorm.LeastSquares(X, [3.0, 1.0], ridge), penalty)
+    predicted = Setting(problem, SPStorm(1e-4), 16, iterations=200).forecast()
+    assert (predicted.chance, "not unique" in repr(predicted)) == (0, not ridge)
+
+
+@pytest.mark.parametrize("doubt", ["It stopped short.", None])
+def test_a_solution_that_is_not_exact_is_named(doubt):
+    exact = regression(60, 20)
+    problem = theory.Problem.__new__(theory.Problem)
+    problem._set_up(exact.loss, exact.penalty, exact._source, Minimiser(exact.solution.copy(), doubt))
+    assert ("not exact" in warnings_of(problem, SPStorm(), iterations=5)) == bool(doubt)
+
+
+def uneven(kind, loss=spstorm.LeastSquares):
+    """Return a problem in which a few rows are far stiffer than their mean."""
+    rng = np.random.default_rng(1)
+    X = rng.uniform(-1, 1, (300, 10))
+    weights = {"weights": rng.lognormal(0, 1.5, 300), "classes": np.where(np.arange(300) < 6, 40.0, 1.0)}.get(kind)
+    X *= {"norms": rng.lognormal(0, 0.8, (300, 1)), "outlier": np.where(np.arange(300) < 1, 9, 1)[:, None]}.get(kind, 1)
+    signal = X[:, :4] @ [2, -1, 1, 1]
+    y = rng.random(300) < special.expit(signal) if loss is spstorm.Logistic else signal + rng.normal(0, 0.5, 300)
+    loss = loss(X, y, 0.0 if loss is spstorm.Logistic else 0.1, sample_weight=weights)
+    labels = np.arange(10) // 2
+    return theory.Problem(loss, spstorm.GroupL1(labels, 0.3 * spstorm.lambda_max(loss, labels)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampling", ["iid", "balanced"])
+@pytest.mark.parametrize("kind", ["weights", "classes", "norms", "outlier"])
+def test_a_few_heavy_rows_are_not_taken_for_a_divergence(kind, sampling):
+    problem = uneven(kind)
+    setting = Setting(problem, SPStorm(1.2 / problem.constants.smoothness), 8, sampling, 600)
+    said = repr(assert_ends_alike(setting, factor=2))
+    assert "diverge" not in said
+    assert "throw the iterates far" in said
+    assert "scatter" not in warnings_of(problem, SPStorm("auto"), 32, sampling)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The run diverged")
+@pytest.mark.parametrize("kind", ["weights", "norms", "even"])
+def test_a_step_that_suits_the_mean_but_no_single_row_is_a_divergence(kind):
+    problem = uneven(kind)
+    setting = Setting(problem, SPStorm(1.8 / problem.constants.smoothness), 1, iterations=600)
+    assert Ends.of_runs(setting, 20).distance == np.inf
+    assert "forecast to diverge" in repr(setting.forecast())
+
+
+@pytest.mark.slow
+def test_a_logistic_loss_whose_step_is_too_long_only_at_the_start_does_not_diverge():
+    problem = uneven("even", spstorm.Logistic)
+    setting = Setting(problem, SPStorm(2.4 / problem.constants.smoothness), 64, iterations=400)
+    assert "diverge" not in repr(assert_ends_alike(setting))
+
+
+@pytest.mark.slow
+def test_runs_that_blow_up_and_return_as_the_schedule_shortens_the_step_do_not_diverge():
+    problem = uneven("even")
+    setting = Setting(problem, SPStorm(12 / problem.constants.smoothness, c=10), 64, iterations=3000)
+    predicted = assert_ends_alike(setting, factor=2)
+    assert predicted.distance(30) > 1e6
+    assert "too long at first" in repr(predicted)
