@@ -73,8 +73,7 @@ class Flow:
 
         It uses none of the solver's code.
         """
-        z = direction * -step
-        z += x
+        z = x - step * direction
         norms = self.norms(z)
         excess = norms - step * self.lambdas
         z *= (np.maximum(excess, 0) / np.maximum(norms, 1e-300))[self._labels]

@@ -20,6 +20,7 @@ from .scatter import ScatterLimit
 _SETTLED_GROWTH = 0.1  # of k in a macro step, once the support is no longer in question
 _NOISE_TOLERANCE = 0.1  # the change in the noise's variance that is aimed at from one fit to the next
 _BLOW_UP = 1e12  # in the squared distance from x*, against the start's
+_FAR_AT_THE_END = 1e6  # the same at the last iteration, where `spstorm.solve` too would report a divergence
 _OVERFLOW = 1e150  # in the squared distance, from which nothing returns
 
 
@@ -78,7 +79,7 @@ class Paths:
         self._error, _ = self._next_error(plan.first_step())
         self._k = 1
         next_reading = 1
-        limit = _BLOW_UP * (float(np.sum(solution**2)) + flow.step**2 * self._noise.variances.sum())
+        scale = float(np.sum(solution**2)) + flow.step**2 * self._noise.variances.sum()
         while True:
             k, x = self._k, self._x
             flow.recentre(x.mean(axis=1))
@@ -86,7 +87,7 @@ class Paths:
             y, excess = flow.prox(x, gradient + self._error, flow.step)
             squared_distances = _squared_norms(y - solution)
             squared_errors = _squared_norms(self._error)
-            if not squared_distances.mean() <= limit:
+            if not squared_distances.mean() <= scale * (_BLOW_UP if k < plan.iterations else _FAR_AT_THE_END):
                 self.blown_up_until = k
                 # Where τ falls, a step that is too long at first becomes stable, and the paths may return.
                 if plan.tau(plan.iterations) > 0.9 * plan.tau(k) or not squared_distances.mean() < _OVERFLOW:
@@ -133,11 +134,13 @@ class Paths:
         # The lowest curvature is worth finding only if x can relax within one macro step.
         longest = macro_step_length(plan, k, flow.highest_curvature, settled=True)
         can_relax = plan.tau(k) * longest * flow.step * flow.highest_curvature > 2
-        flow.refit(x.mean(axis=1), nonzero_shares > 0.25 if can_relax else None)
+        centre = x.mean(axis=1)
+        flow.refit(centre, nonzero_shares > 0.25 if can_relax else None)
 
         nonzero = nonzero_shares > 0.5
         if self._scatter_limit is not None:
-            kept = self._scatter_limit.kept_share(k, self._noise.scatter_share, y.mean(axis=1), nonzero)
+            direction = self._problem.gradient(centre) + self._error.mean(axis=1)
+            kept = self._scatter_limit.kept_share(k, self._noise.scatter_share, centre, direction)
             if kept < 1:
                 self.limited_until = k
                 self._noise = self.model.noise(_shrunk(x, kept), _shrunk(following, kept), plan.beta(k + 1))

@@ -5,12 +5,10 @@ without bound while almost every run converges: such a row throws the iterate, w
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._solver import Array
 from ..problems.problem import Problem
 from .flow import Flow
-from .linear_step import LinearStep
 from .loss_models import difference_step
 from .macro_steps import ForecastPlan
 from .samples import successive_batches
@@ -23,7 +21,7 @@ _LEAST_GAIN = 2.0  # up to which the scatter is always left as it is
 class ScatterLimit:
     """The limit on the noise that the paths' own scatter may add.
 
-    A few *chains* follow the loop, linearised about the paths' mean, with real batches. With u = (y − x)/β, a batch's
+    A few *chains* follow the loop near the paths' mean, with the Hessians of real batches. With u = (y − x)/β, a batch's
     noise n and its Hessian H, the noise that enters ε is w = n + τ(H − ∇²f)u, and w moves u in turn. The *gain* is the
     factor by which the median chain's ε has more variance than n alone would give it.
     """
@@ -38,18 +36,20 @@ class ScatterLimit:
         self._plain = np.zeros(_CHAINS)  # the variance of ε from n
         self._amplified = np.zeros(_CHAINS)  # and from w
 
-    def kept_share(self, k: int, scatter_share: float, centre: Array, nonzero: NDArray[np.bool_]) -> float:
-        """Return the share of their variance that the paths may keep at k, where it adds `scatter_share` of the noise."""
-        linear = self._flow.linear_step(centre, nonzero)
+    def kept_share(self, k: int, scatter_share: float, centre: Array, direction: Array) -> float:
+        """Return the share of their variance that the paths may keep, where it adds `scatter_share` of the noise.
+
+        `centre` and `direction` are the paths' mean x_k and mean d_k.
+        """
         for iteration in range(max(self._k, k - _MOST_STEPS) + 1, k + 1):
-            self._advance(iteration, centre, linear)
+            self._advance(iteration, centre, direction)
         self._k = k
         gain = np.median(self._amplified) / self._plain.mean() if self._plain.any() else np.inf
         if not np.isfinite(gain) or scatter_share <= 1 - 1 / max(gain, _LEAST_GAIN):
             return 1.0
         return float((max(gain, _LEAST_GAIN) - 1) * (1 - scatter_share) / scatter_share)
 
-    def _advance(self, k: int, centre: Array, linear: LinearStep) -> None:
+    def _advance(self, k: int, centre: Array, direction: Array) -> None:
         """Take step k of the chains."""
         problem, chains = self._problem, self._chains
         tau = self._plan.tau(k)
@@ -69,6 +69,9 @@ class ScatterLimit:
         amplified = ((noise + batch_change - mean_change) ** 2).sum(axis=1)
         self._amplified = (1 - beta) ** 2 * self._amplified + beta**2 * amplified
 
-        descended = tau * chains - self._flow.step * (noise + batch_change)
-        chains *= 1 - tau
-        chains[:, linear.features] += linear.root(linear.root(descended[:, linear.features].T)).T
+        # The prox is not linearised: a throw may wake zero groups, which makes the next one longer.
+        step = self._flow.step
+        pushes = beta * (tau * chains - step * (noise + batch_change))
+        points = centre + np.vstack([np.zeros(len(centre)), pushes])
+        landings, _ = self._flow.prox(points.T, direction[:, None], step)
+        self._chains = (1 - tau) * chains + (landings.T[1:] - landings.T[0]) / beta
