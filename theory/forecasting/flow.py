@@ -19,13 +19,14 @@ _FLAT = 1e-12  # a curvature times the step, below which a direction counts as f
 class Flow:
     """The proximal gradient flow of one problem, with the curvatures that limit its substeps.
 
-    Where the model forms matrices, ∇f is linearised about the paths' mean. The prox is never linearised.
+    If it `is_linearised`, ∇f is linearised about the paths' mean. The prox is never linearised.
     """
 
-    def __init__(self, problem: Problem, model: LossModel, step: float) -> None:
+    def __init__(self, problem: Problem, model: LossModel, step: float, is_linearised: bool) -> None:
         assert problem.groups is not None
         self._problem = problem
         self._model = model
+        self._is_linearised = is_linearised
         self.step = step
         self.lambdas = problem.groups.lambdas[:, None]
         self._labels = problem.groups._partition.labels
@@ -37,10 +38,10 @@ class Flow:
 
     def refit(self, centre: Array, nonzero: NDArray[np.bool_] | None) -> None:
         """Find the curvatures at `centre`. The lowest is over the `nonzero` groups, and only if they are given."""
-        self._hessian = self._model.hessian(centre, np.arange(len(centre))) if self._model.forms_matrices else None
+        self._hessian = self._model.hessian(centre, np.arange(len(centre))) if self._is_linearised else None
         self.recentre(centre)
         h = difference_step(centre, self._problem)
-        for _ in range(30 if self._model.forms_matrices else 8):  # the power method, carried on from last time
+        for _ in range(30 if self._is_linearised else 8):  # the power method, carried on from last time
             probe = centre + h * self._stiffest / np.linalg.norm(self._stiffest)
             image = (self.gradient(probe[:, None])[:, 0] - self._centre_gradient) / h
             self.highest_curvature = float(np.linalg.norm(image))

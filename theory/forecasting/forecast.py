@@ -11,21 +11,12 @@ from spstorm import InputError, SPStorm
 from .._solver import SAMPLINGS, Array, Fixed, choice, floats, number, whole_number
 from ..bounds.constants import Parameters
 from ..problems.problem import Problem
-from .flow import Flow
-from .loss_models import LossModel, model_of
 from .macro_steps import ForecastPlan
-from .paths import Paths, macro_step_length
+from .paths import Paths
+from .simulated_paths import simulated_paths
 from .warnings import forecast_warnings
 
 LONGEST = 10**8  # iterations
-_WORK = 4e9  # the multiplications that are aimed at
-_MOST_WORK = 5e12  # multiplications, which take a quarter of an hour or so
-_MOST_PATHS = 2000
-_FEWEST_PATHS = 128
-_FEWEST_WIDE_PATHS = 8  # on wide data, where each path needs full gradients
-_PATHS_FOR_A_CHANCE = 64  # which wide data gets as far as the following work allows
-_WORK_FOR_A_CHANCE = 2e11
-_RUNAWAY_SCATTER = 0.9  # of the noise
 _LATE_GROUPS = 5
 
 
@@ -195,44 +186,18 @@ def forecast(
     >>> print(f"{forecast.error(100):.2f}")
     0.02
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a theory.Problem, such as Problem(loss, penalty), not {problem!r}.")
+    problem = problem._current()
     plan = _plan(problem, SPStorm() if method is None else method, batch_size, epochs, iterations, sampling)
     with np.errstate(over="ignore", invalid="ignore"):  # on the way to a divergence, which is reported
-        return Forecast(problem, plan, _simulated_paths(problem, plan))
-
-
-def _simulated_paths(problem: Problem, plan: ForecastPlan) -> Paths:
-    """Simulate the paths, and do so again with fewer approximations if they run away.
-
-    Two approximations can blow up where runs do not. A linearised gradient grows without bound, though a logistic one
-    does not. And Gaussian noise feeds on the paths' scatter at every step, where a heavy row does so only when drawn.
-    """
-    batch_size = plan.parameters.batch_size
-    model = model_of(problem, batch_size)
-    count = _affordable_paths(problem, plan, model)
-    if not count:
-        raise InputError(
-            f"A budget of {plan.iterations:,} iterations is too large to forecast for this problem and step: "
-            "it would cost about as much as running it. Give a smaller one."
-        )
-    paths = Paths(problem, plan, model, count)
-    paths.run()
-    if paths.blown_up_until is None and all(share < _RUNAWAY_SCATTER for _, share in paths.scatter):
-        return paths
-    exact = model_of(problem, batch_size, may_form_matrices=False)
-    if exact_count := _affordable_paths(problem, plan, exact):
-        model = exact
-        count = exact_count
-    paths = Paths(problem, plan, model, count, limits_scatter=True)
-    paths.run()
-    return paths
+        return Forecast(problem, plan, simulated_paths(problem, plan))
 
 
 def _plan(
     problem: Problem, method: SPStorm, batch_size: int, epochs: int | None, iterations: int | None, sampling: str
 ) -> ForecastPlan:
-    """Check the arguments of `forecast`, and gather them in a plan."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a theory.Problem, such as Problem(loss, penalty), not {problem!r}.")
+    """Check the other arguments of `forecast`, and gather them in a plan."""
     if not isinstance(method, SPStorm) or type(method)._start is not SPStorm._start:
         name = getattr(method, "__name__", type(method).__name__)
         raise InputError(f"There is no forecast for the method {name}. Pass an SPStorm, such as SPStorm(0.5).")
@@ -263,35 +228,6 @@ def _plan(
         rows=rows if reshuffled else None,
         balanced=sampling == "balanced",
     )
-
-
-def _affordable_paths(problem: Problem, plan: ForecastPlan, model: LossModel) -> int:
-    """Return how many paths to simulate, or zero if even the fewest would cost too much.
-
-    The work of one path is counted as if it were at the solution all along.
-    """
-    flow = Flow(problem, model, plan.parameters.step)
-    flow.refit(problem.solution, problem._active)
-    k = 1
-    moves = 0.0  # substeps, and two more for each macro step
-    while k < plan.iterations:
-        span = max(1, k // 4)
-        length = macro_step_length(plan, k, flow.highest_curvature)
-        substeps, _ = flow.substeps(length, length * plan.tau(k))
-        moves += min(span, plan.iterations - k) / length * (2 + substeps)
-        k += span
-    n = problem.loss.n_features
-    if model.forms_matrices:
-        move_cost = n * n / 8 + 100 * n
-        fewest = _FEWEST_PATHS
-    else:
-        move_cost = 10 * model.cost + 100 * n
-        fewest = _FEWEST_WIDE_PATHS
-    if moves * (move_cost * fewest + 1e6) > _MOST_WORK:
-        return 0
-    path_cost = moves * move_cost + 1
-    for_a_chance = min(_PATHS_FOR_A_CHANCE, _WORK_FOR_A_CHANCE / path_cost)
-    return int(np.clip(max(_WORK / path_cost, for_a_chance), fewest, _MOST_PATHS))
 
 
 def _checked_quantile(quantile: float) -> float:

@@ -15,7 +15,6 @@ from .._solver import Array, Matrix, compiled
 from ..problems.problem import Problem
 from ..problems.source import FiniteSum
 from ..problems.stored_rows import StoredRows
-from .samples import batch_pool
 
 Features = NDArray[np.intp]
 Sampler = Callable[[np.random.Generator, int], Array]
@@ -66,12 +65,10 @@ class LossModel(Protocol):
         """Return E‖n‖⁴/(E‖n‖²)² for each group, where n is one sample's noise at x."""
 
 
-def model_of(problem: Problem, batch_size: int, *, may_form_matrices: bool = True) -> LossModel:
+def model_of(problem: Problem, batch_size: int) -> LossModel:
     """Return the model that suits this problem's loss."""
     source = problem._source
-    model: LossModel = _RowsModel(problem, source) if isinstance(source, StoredRows) else _PoolModel(problem, batch_size)
-    model.forms_matrices &= may_form_matrices
-    return model
+    return _RowsModel(problem, source) if isinstance(source, StoredRows) else _PoolModel(problem, batch_size)
 
 
 def difference_step(x: Array, problem: Problem) -> float:
@@ -168,7 +165,7 @@ class _PoolModel:
         self._size = batch_size
         affordable = min(_POOL_ENTRIES // n, _POOL_SAMPLE_ENTRIES // (n * batch_size))
         self._count = max(_SMALLEST_POOL, min(_LARGEST_POOL, affordable))
-        self._pool = batch_pool(problem, self._count, batch_size, seed=1)
+        self._batches = problem._batches(np.random.default_rng(1), self._count, batch_size)()
         self.cost = problem._source.cost(1).full_gradient
         self.forms_matrices = n <= _ALWAYS_MATRICES
 
@@ -188,10 +185,11 @@ class _PoolModel:
         return multiply
 
     def noise(self, before: Array, after: Array, beta: float) -> SampleNoise:
-        ends = before[:, :32], after[:, :32], before.mean(axis=1, keepdims=True), after.mean(axis=1, keepdims=True)
-        at_before, at_after, at_mean_before, at_mean_after = self._deviations(*ends)
-        terms = (at_after - (1 - beta) * at_before) / beta
-        at_mean = (at_mean_after - (1 - beta) * at_mean_before) / beta
+        def samples(before: Array, after: Array) -> Array:
+            return (self._deviations(after) - (1 - beta) * self._deviations(before)) / beta
+
+        at_mean = samples(before.mean(axis=1, keepdims=True), after.mean(axis=1, keepdims=True))
+        terms = samples(before[:, :32], after[:, :32])
         variances = (terms**2).sum(axis=0)
         draw = _gaussian_sampler(terms.T @ terms) if self.forms_matrices else _sampler_from_factor(terms.T)
         scatter_share = _share(((terms - at_mean) ** 2).sum(), variances.sum())
@@ -220,22 +218,19 @@ class _PoolModel:
         return total / count
 
     def kurtosis(self, x: Array) -> Array:
-        squares = self._count * self._deviations(x[:, None])[0] ** 2 @ self._problem._membership
+        squares = self._count * self._deviations(x[:, None]) ** 2 @ self._problem._membership
         of_batches = _kurtosis((squares**2).mean(axis=0), squares.mean(axis=0), np.zeros(squares.shape[1]))
         # Averaging divides the excess over a Gaussian's, at most 3, by the batch. Less than 4 is within sampling error.
         return 3 + self._size * np.maximum(of_batches - 4, 0)
 
-    def _deviations(self, *clouds: Array) -> list[Array]:
-        """Return, for each cloud of points, each batch's noise at one of its points, which the batches take in turn.
+    def _deviations(self, points: Array) -> Array:
+        """Return each batch's noise at one of the points, which the batches take in turn.
 
         It is scaled so that sums over the pool are one sample's means.
         """
-        turns = [np.arange(self._count) % cloud.shape[1] for cloud in clouds]
-        gradients = self._pool([cloud.T[turn] for cloud, turn in zip(clouds, turns, strict=True)])
-        return [
-            (gradient - self._problem.gradient(cloud.T)[turn]) * np.sqrt(self._size / self._count)
-            for gradient, cloud, turn in zip(gradients, clouds, turns, strict=True)
-        ]
+        point_of_batch = np.arange(self._count) % points.shape[1]
+        noise = self._batches(points.T[point_of_batch]) - self._problem.gradient(points.T)[point_of_batch]
+        return noise * np.sqrt(self._size / self._count)
 
 
 def _lengthening(leverages: Array) -> Array:

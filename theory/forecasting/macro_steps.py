@@ -73,10 +73,6 @@ class ForecastPlan:
     def tau(self, k: int) -> float:
         return float(self.parameters.tau_at(k))
 
-    def batch_size_at(self, k: int) -> int:
-        """Return the number of samples in batch k."""
-        return round(self._batch_sizes(np.array([float(k)]))[0])
-
     def allowed_length(self, k: int, length: int) -> int:
         """Return the longest macro step from k, of at most `length`, that respects epochs and budget."""
         stop = int(self._stops[np.searchsorted(self._stops, k, side="right")]) if k < self.iterations else k

@@ -15,7 +15,7 @@ from .flow import Flow
 from .loss_models import LossModel, SampleNoise
 from .macro_steps import ForecastPlan, MacroStep
 from .path_statistics import QuantileCurve, SupportTracker
-from .scatter import ScatterLimit
+from .scatter import MeanPath, ScatterLimit
 
 _SETTLED_GROWTH = 0.1  # of k in a macro step, once the support is no longer in question
 _NOISE_TOLERANCE = 0.1  # the change in the noise's variance that is aimed at from one fit to the next
@@ -36,7 +36,14 @@ class Paths:
     """The cloud of paths. After `run`, its public attributes hold what was read off them."""
 
     def __init__(
-        self, problem: Problem, plan: ForecastPlan, model: LossModel, count: int, *, limits_scatter: bool = False
+        self,
+        problem: Problem,
+        plan: ForecastPlan,
+        model: LossModel,
+        count: int,
+        *,
+        is_linearised: bool,
+        limits_scatter: bool = False,
     ) -> None:
         n = problem.loss.n_features
         self._problem = problem
@@ -44,7 +51,7 @@ class Paths:
         self.model = model
         self._rng = np.random.default_rng(0)
 
-        self.flow = Flow(problem, model, plan.parameters.step)
+        self.flow = Flow(problem, model, plan.parameters.step, is_linearised)
         self.errors = QuantileCurve(plan)
         self.distances = QuantileCurve(plan)
         self.support = SupportTracker(plan, problem._active, count)
@@ -140,7 +147,8 @@ class Paths:
         nonzero = nonzero_shares > 0.5
         if self._scatter_limit is not None:
             direction = self._problem.gradient(centre) + self._error.mean(axis=1)
-            kept = self._scatter_limit.kept_share(k, self._noise.scatter_share, centre, direction)
+            mean = MeanPath(centre, following.mean(axis=1), direction)
+            kept = self._scatter_limit.kept_share(k, self._noise.scatter_share, mean)
             if kept < 1:
                 self.limited_until = k
                 self._noise = self.model.noise(_shrunk(x, kept), _shrunk(following, kept), plan.beta(k + 1))

@@ -4,26 +4,37 @@ Gaussian noise has the mean square of the loop's gain at every step. With a few 
 without bound while almost every run converges: such a row throws the iterate, which has settled before the next one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._solver import Array
 from ..problems.problem import Problem
+from ..problems.source import Gradient
 from .flow import Flow
 from .loss_models import difference_step
 from .macro_steps import ForecastPlan
 from .samples import successive_batches
 
-_CHAINS = 15
-_MOST_STEPS = 32  # of the chains, from one fit to the next
+_CHAINS = 31
+_MOST_STEPS = 100  # of the chains, from one fit to the next
 _LEAST_GAIN = 2.0  # up to which the scatter is always left as it is
+
+
+class MeanPath(NamedTuple):
+    """The paths' mean x_k, x_{k+1} and d_k."""
+
+    x: Array
+    following: Array
+    direction: Array
 
 
 class ScatterLimit:
     """The limit on the noise that the paths' own scatter may add.
 
-    A few *chains* follow the loop near the paths' mean, with the Hessians of real batches. With u = (y − x)/β, a batch's
-    noise n and its Hessian H, the noise that enters ε is w = n + τ(H − ∇²f)u, and w moves u in turn. The *gain* is the
-    factor by which the median chain's ε has more variance than n alone would give it.
+    A few *chains* follow the loop with real batches. Each is a perturbation (δx, δε) of the paths' mean, about which
+    the batches' gradients are linearised. The prox is not, since a throw may wake zero groups, which makes the next
+    throw longer. The *gain* is the factor by which the loop multiplies the median chain's ‖δε‖².
     """
 
     def __init__(self, problem: Problem, plan: ForecastPlan, flow: Flow) -> None:
@@ -32,46 +43,44 @@ class ScatterLimit:
         self._flow = flow
         self._batches = successive_batches(problem, plan, _CHAINS)
         self._k = 0  # the iteration that the chains have reached
-        self._chains = np.zeros((_CHAINS, problem.loss.n_features))  # each row is a u
-        self._plain = np.zeros(_CHAINS)  # the variance of ε from n
-        self._amplified = np.zeros(_CHAINS)  # and from w
+        # Each chain is a row.
+        self._shifts = np.zeros((_CHAINS, problem.loss.n_features))  # δx
+        self._errors = np.zeros_like(self._shifts)  # δε
+        self._plain = np.zeros(_CHAINS)  # the variances of δε without the loop and with it, were its terms independent
+        self._amplified = np.zeros(_CHAINS)
 
-    def kept_share(self, k: int, scatter_share: float, centre: Array, direction: Array) -> float:
-        """Return the share of their variance that the paths may keep, where it adds `scatter_share` of the noise.
-
-        `centre` and `direction` are the paths' mean x_k and mean d_k.
-        """
+    def kept_share(self, k: int, scatter_share: float, mean: MeanPath) -> float:
+        """Return the share of their variance that the paths may keep, where it adds `scatter_share` of the noise."""
         for iteration in range(max(self._k, k - _MOST_STEPS) + 1, k + 1):
-            self._advance(iteration, centre, direction)
+            self._advance(iteration, mean)
         self._k = k
-        gain = np.median(self._amplified) / self._plain.mean() if self._plain.any() else np.inf
-        if not np.isfinite(gain) or scatter_share <= 1 - 1 / max(gain, _LEAST_GAIN):
+        gain = max(np.median(self._amplified) / self._plain.mean(), _LEAST_GAIN) if self._plain.any() else np.inf
+        if scatter_share <= 1 - 1 / gain:
             return 1.0
-        return float((max(gain, _LEAST_GAIN) - 1) * (1 - scatter_share) / scatter_share)
+        return float((gain - 1) * (1 - scatter_share) / scatter_share)
 
-    def _advance(self, k: int, centre: Array, direction: Array) -> None:
-        """Take step k of the chains."""
-        problem, chains = self._problem, self._chains
-        tau = self._plan.tau(k)
+    def _advance(self, k: int, mean: MeanPath) -> None:
+        """Take the chains from iteration k to k + 1."""
+        gradient = self._problem.gradient
+        at_x = gradient(mean.x)
+        directions = mean.direction + self._errors + self._change(gradient, mean.x, at_x, self._shifts)
+        landings, _ = self._flow.prox((mean.x + self._shifts).T, directions.T, self._flow.step)
+        mean_landing, _ = self._flow.prox(mean.x[:, None], mean.direction[:, None], self._flow.step)
+        shifts = self._shifts + self._plan.tau(k) * ((landings - mean_landing).T - self._shifts)
+
         batch = next(self._batches)
-        h = difference_step(centre, problem) / np.maximum(np.linalg.norm(chains, axis=1, keepdims=True), 1e-100)
-        moved = centre + h * chains
-        if not np.isfinite(moved).all():
-            return
-        gradient = problem.gradient(centre)
-        at_centre = batch(np.tile(centre, (_CHAINS, 1)))
-        noise = at_centre - gradient
-        batch_change = tau * (batch(moved) - at_centre) / h
-        mean_change = tau * (problem.gradient(moved) - gradient) / h
+        kept = 1 - self._plan.beta(k + 1)
+        before, after = (batch(np.tile(point, (_CHAINS, 1))) for point in (mean.x, mean.following))
+        plain = after - gradient(mean.following) - kept * (before - at_x)
+        moves = shifts - kept * self._shifts
+        amplified = plain + self._change(batch, mean.x, before, moves) - self._change(gradient, mean.x, at_x, moves)
+        self._plain = kept**2 * self._plain + (plain**2).sum(axis=1)
+        self._amplified = kept**2 * self._amplified + (amplified**2).sum(axis=1)
+        # A chain that has blown up stays there, short of an overflow.
+        self._errors = np.clip(kept * self._errors + amplified, -1e100, 1e100)
+        self._shifts = np.clip(shifts, -1e100, 1e100)
 
-        beta = self._plan.beta(k)
-        self._plain = (1 - beta) ** 2 * self._plain + beta**2 * (noise**2).sum(axis=1)
-        amplified = ((noise + batch_change - mean_change) ** 2).sum(axis=1)
-        self._amplified = (1 - beta) ** 2 * self._amplified + beta**2 * amplified
-
-        # The prox is not linearised: a throw may wake zero groups, which makes the next one longer.
-        step = self._flow.step
-        pushes = beta * (tau * chains - step * (noise + batch_change))
-        points = centre + np.vstack([np.zeros(len(centre)), pushes])
-        landings, _ = self._flow.prox(points.T, direction[:, None], step)
-        self._chains = (1 - tau) * chains + (landings.T[1:] - landings.T[0]) / beta
+    def _change(self, gradient: Gradient, x: Array, at_x: Array, moves: Array) -> Array:
+        """Return the linear part of the change in a gradient, from x along each of the moves."""
+        h = difference_step(x, self._problem) / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-100)
+        return (gradient(x + h * moves) - at_x) / h

@@ -46,9 +46,6 @@ def _wrong_gradient(problem: Problem, plan: ForecastPlan) -> Iterator[str]:
     mismatch = gradient_mismatch(problem, plan)
     if mismatch is None:
         return
-    if math.isnan(mismatch.size):
-        yield f"Some batches have a gradient that is NaN or infinite at {mismatch.place}. Look for such samples."
-        return
     if problem.loss.n_samples is None:
         stated = "The stated gradient"
         advice = "Correct gradient or draw. If both are right, the mean rests on samples too rare to have been drawn."
@@ -57,8 +54,7 @@ def _wrong_gradient(problem: Problem, plan: ForecastPlan) -> Iterator[str]:
         advice = "Make gradient(x, rows) the mean over those rows, with any ridge, and gradient(x) that over all."
     yield (
         f"{stated} is not the mean of the batches' gradients: at {mismatch.place} they are about {mismatch.size:.2g} "
-        f"apart, most of all in feature {mismatch.feature}. Runs follow the batches, so this forecast is not of them. "
-        f"{advice}"
+        f"apart. Runs follow the batches, so this forecast is not of them. {advice}"
     )
 
 
@@ -98,9 +94,9 @@ def _strong_scatter(paths: Paths) -> Iterator[str]:
         )
     elif paths.limited_until is not None:
         yield (
-            f"Up to iteration {paths.limited_until:,}, single batches throw the iterates far, and their own scatter makes "
-            f"most of the noise. The forecast is for a typical run: some may blow up, so the chance may be far lower. "
-            f"{advice}"
+            f"Up to iteration {paths.limited_until:,}, single batches throw the iterates far, and their own scatter "
+            "makes most of the noise. The forecast is for a typical run: some may blow up, so the chance may be far "
+            f"lower. {advice}"
         )
     elif strong := [k for k, share in paths.scatter if share > _STRONG_SCATTER]:
         yield (

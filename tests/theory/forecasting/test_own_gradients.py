@@ -42,10 +42,11 @@ def said(problem, batch_size=8, sampling="iid"):
 @pytest.mark.parametrize(
     "batch_gradient",
     [
-        pytest.param(lambda x, samples: additive(x, samples + [0, 0, 0.1, 0]), id="not centred"),
+        pytest.param(lambda x, samples: additive(x, samples) + 0.1 * np.eye(4)[2], id="not centred"),
         pytest.param(lambda x, samples: additive(x, samples) + 0.1 * x, id="a ridge more"),
         pytest.param(lambda x, samples: (x - CENTRE + samples).sum(axis=0), id="a sum"),
         pytest.param(lambda x, samples: np.clip(x - CENTRE + samples, -2, 2).mean(axis=0), id="clipped"),
+        pytest.param(lambda x, samples: additive(x, samples) * (1 + 1 / len(samples)), id="only in small batches"),
     ],
 )
 def test_a_stream_with_another_mean_is_named(batch_gradient):

@@ -107,7 +107,7 @@ def test_a_batch_of_all_rows_has_no_noise(batch_size, sampling):
 
 @pytest.mark.parametrize("iterations", [4, 6, 19, 21, 49, 51, 210, 1011, 30_000, 120_000])
 def test_longer_budgets_bring_the_bias_and_macro_steps_of_whole_epochs(iterations, monkeypatch):
-    """An epoch is 20 iterations. From a quarter of one on there is a bias, and late on x relaxes within a macro step."""
+    """An epoch is 20 iterations. The bias begins at a quarter of one. Late on, x relaxes within a macro step."""
     relaxed = []
     substeps = Flow.substeps
 
@@ -123,8 +123,8 @@ def test_longer_budgets_bring_the_bias_and_macro_steps_of_whole_epochs(iteration
 
 @pytest.mark.parametrize(("work", "count"), [(2e11, 64), (0, 8)])
 def test_large_data_gets_few_paths_and_says_so_where_the_chance_is_in_doubt(work, count, monkeypatch):
-    monkeypatch.setattr("theory.forecasting.forecast._WORK", 0)
-    monkeypatch.setattr("theory.forecasting.forecast._WORK_FOR_A_CHANCE", work)
+    monkeypatch.setattr("theory.forecasting.simulated_paths._WORK", 0)
+    monkeypatch.setattr("theory.forecasting.simulated_paths._WORK_FOR_A_CHANCE", work)
     clear = Setting(regression(120, 401, strength=0.9), AUTO, 16, "balanced", 600)
     predicted = assert_ends_alike(clear)
     assert (len(predicted._times), predicted.warnings) == (count, ())

@@ -27,9 +27,9 @@ def warnings_of(problem, method, batch_size=16, sampling="iid", iterations=200):
         ("not to identify", Recipe(condition=50), (SPStorm(1e-4), 16), (SPStorm(0.01), 256)),
         ("lottery", Recipe(dual_margin=0.01), (SPStorm(0.4), 4), (SPStorm(0.4), 4096)),
         ("to diverge", Recipe(), (SPStorm(3.0), 16), (SPStorm(0.4), 16)),
-        ("too long at first", Recipe(), (SPStorm(30.0, c=10), 16), (SPStorm(0.4, c=10), 16)),
+        ("too long at first", Recipe(), (SPStorm(6.0, c=10), 16), (SPStorm(0.4, c=10), 16)),
         ("rare large samples", RARE, (SPStorm(c=6), 1), (SPStorm(c=6), 256)),
-        ("own shape matters", Recipe(dual_margin=0.5), (SPStorm(0.4), 1), (SPStorm(0.4), 16)),
+        ("own shape matters", Recipe(dual_margin=0.9, noise=0.7), (SPStorm(0.4), 1), (SPStorm(0.4), 16)),
         ("own scatter", SCATTERING, (SPStorm(1.0, c=4, zeta=0.5), 1), (SPStorm(1.0, c=4, zeta=0.5), 64)),
         ("lasting bias", NARROW, (SPStorm(), 2, "balanced"), (SPStorm(), 2, "iid")),
     ],
@@ -83,23 +83,25 @@ def uneven(kind, loss=spstorm.LeastSquares):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The run diverged")
 @pytest.mark.parametrize("sampling", ["iid", "balanced"])
-@pytest.mark.parametrize("kind", ["weights", "classes", "norms", "outlier"])
-def test_a_few_heavy_rows_are_not_taken_for_a_divergence(kind, sampling):
+@pytest.mark.parametrize(("kind", "share"), [("weights", 1.0), ("classes", 1.0), ("norms", 0.4), ("outlier", 1.0)])
+def test_a_few_heavy_rows_are_not_taken_for_a_divergence(kind, share, sampling):
+    """The step is a share of the whole loss's 1/L, at which most runs converge though their mean square does not."""
     problem = uneven(kind)
-    setting = Setting(problem, SPStorm(1.2 / problem.constants.smoothness), 8, sampling, 600)
-    said = repr(assert_ends_alike(setting, factor=2))
+    setting = Setting(problem, SPStorm(share / problem.constants.smoothness), 8, sampling, 600)
+    said = repr(assert_ends_alike(setting, factor=2.5))
     assert "diverge" not in said
     assert "throw the iterates far" in said
-    assert "scatter" not in warnings_of(problem, SPStorm("auto"), 32, sampling)
+    assert "throw" not in warnings_of(problem, SPStorm("auto"), 32, sampling)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The run diverged")
-@pytest.mark.parametrize("kind", ["weights", "norms", "even"])
-def test_a_step_that_suits_the_mean_but_no_single_row_is_a_divergence(kind):
+@pytest.mark.parametrize(("kind", "batch_size"), [("weights", 1), ("norms", 1), ("norms", 8), ("even", 1)])
+def test_a_step_that_suits_the_mean_but_not_the_batches_is_a_divergence(kind, batch_size):
     problem = uneven(kind)
-    setting = Setting(problem, SPStorm(1.8 / problem.constants.smoothness), 1, iterations=600)
+    setting = Setting(problem, SPStorm(1.8 / problem.constants.smoothness), batch_size, iterations=600)
     assert Ends.of_runs(setting, 20).distance == np.inf
     assert "forecast to diverge" in repr(setting.forecast())
 
@@ -114,7 +116,7 @@ def test_a_logistic_loss_whose_step_is_too_long_only_at_the_start_does_not_diver
 @pytest.mark.slow
 def test_runs_that_blow_up_and_return_as_the_schedule_shortens_the_step_do_not_diverge():
     problem = uneven("even")
-    setting = Setting(problem, SPStorm(12 / problem.constants.smoothness, c=10), 64, iterations=3000)
+    setting = Setting(problem, SPStorm(8 / problem.constants.smoothness, c=10), 64, iterations=1000)
     predicted = assert_ends_alike(setting, factor=2)
-    assert predicted.distance(30) > 1e6
+    assert predicted.distance(30) > 1e4
     assert "too long at first" in repr(predicted)

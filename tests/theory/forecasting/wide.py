@@ -27,7 +27,9 @@ class Ends(NamedTuple):
             spstorm.solve(problem.loss, problem.penalty, setting.method, seed=seed, history=False, **options)
             for seed in range(runs)
         ]
-        distances = [np.inf if run.status == "diverged" else np.linalg.norm(run.x - problem.solution) for run in results]
+        distances = [
+            np.inf if run.status == "diverged" else np.linalg.norm(run.x - problem.solution) for run in results
+        ]
         return cls(np.mean([run.support == problem.support for run in results]), np.median(distances))
 
     @classmethod
