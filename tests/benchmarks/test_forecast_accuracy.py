@@ -9,9 +9,11 @@ from scipy import stats
 import spstorm
 import theory
 from tests.benchmarks.workloads import instance
-from tests.theory.forecasting.generated import close, generated, quantile
+from tests.theory.forecasting.generated import Setting, close, generated, quantile
+from tests.theory.forecasting.wide import Ends, assert_ends_alike, regression, wide
 from theory.checking.on_distribution import RUNS
 from theory.experiments.grid import GROUP_RATIOS, PROTOCOLS, STRENGTHS
+from theory.forecasting.loss_models import model_of
 from theory.runs.additive_cases import additive_cases
 from theory.runs.solver_runs import SolverSimulator
 from theory.suite.mutation_tests import DISTRIBUTION_CLAIMS
@@ -53,6 +55,41 @@ def test_generated_problems():
     for warned, found in good.items():
         print(f"{'With' if warned else 'Without'} a warning, {sum(found)} of {len(found)} are close.")
     assert np.mean(good[False]) >= 0.9
+
+
+def test_generated_wide_problems():
+    """The forecast was developed on the seeds below 1,000."""
+    factors = {False: [], True: []}
+    misses = {False: [], True: []}
+    of_the_budget = 0
+    for seed in range(5000, 5050):
+        setting = wide(seed)
+        predicted = setting.forecast()
+        expected = Ends.of_forecast(setting, predicted)
+        observed = Ends.of_runs(setting, 40)
+        warned = bool(predicted.warnings)
+        factors[warned].append(expected.factor(observed))
+        misses[warned].append(abs(expected.chance - observed.chance))
+        of_the_budget += predicted.chance < 0.95
+        figures = (f"{each:.3g}" for each in (*expected, *observed))
+        print(seed, setting.problem.loss, setting.sampling, *figures, *(each[:30] for each in predicted.warnings))
+    for warned, found in factors.items():
+        print(
+            f"{'With' if warned else 'Without'} a warning, {np.sum(np.less(found, 1.5))} of {len(found)} have the "
+            f"distance within 1.5. The worst factor is {max(found):.2f}, and the worst chance is off by "
+            f"{max(misses[warned]):.2f}."
+        )
+    print(f"{of_the_budget} warn that the chance is below 95%.")
+    assert len(factors[False]) >= 10  # or else a forecast that always warns would pass
+    assert np.mean(np.less(factors[False], 1.5)) >= 0.9
+    assert max(misses[False] + misses[True]) <= 0.3
+
+
+@pytest.mark.parametrize("features", [2000, 2001])
+def test_matrices_are_never_formed_past_2000_features(features):
+    problem = regression(2100, features, density=0.125)
+    assert model_of(problem, 128).forms_matrices == (features == 2000)
+    assert_ends_alike(Setting(problem, spstorm.SPStorm("auto"), 128, "balanced", 400))
 
 
 def test_the_claims_statistics_have_their_stated_law():

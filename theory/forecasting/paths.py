@@ -94,12 +94,9 @@ class Paths:
             y, excess = flow.prox(x, gradient + self._error, flow.step)
             squared_distances = _squared_norms(y - solution)
             squared_errors = _squared_norms(self._error)
-            if not squared_distances.mean() <= scale * (_BLOW_UP if k < plan.iterations else _FAR_AT_THE_END):
-                self.blown_up_until = k
-                # Where τ falls, a step that is too long at first becomes stable, and the paths may return.
-                if plan.tau(plan.iterations) > 0.9 * plan.tau(k) or not squared_distances.mean() < _OVERFLOW:
-                    self.diverged_at = k
-                    return
+            if self._has_diverged(float(squared_distances.mean()), scale):
+                self.diverged_at = k
+                return
             self._mean_squared_error = float(squared_errors.mean())
             if k == next_reading:
                 self._read(excess, squared_distances, squared_errors)
@@ -116,6 +113,19 @@ class Paths:
             until_reading = next_reading - k
             length = until_reading if until_fit > until_reading else max(1, 2 * until_fit // 3)
             self._advance(plan.macro_step(k, plan.allowed_length(k, length)), gradient, y)
+
+    def _has_diverged(self, squared_distance: float, scale: float) -> bool:
+        """Note whether the paths are blown up, given their mean ‖y − x*‖², and return whether that is final."""
+        plan, k = self._plan, self._k
+        # Where τ falls, a step that is too long at first becomes stable, and the paths may return.
+        may_return = plan.tau(plan.iterations) < 0.9 * plan.tau(k)
+        # The paths' noise grows only from one fit to the next, so the chains show a divergence sooner.
+        if self._scatter_limit is not None and plan.tau(plan.iterations) > 0.9 * plan.tau(1):
+            squared_distance += self._scatter_limit.squared_shift
+        if squared_distance <= scale * (_BLOW_UP if k < plan.iterations else _FAR_AT_THE_END):
+            return False
+        self.blown_up_until = k
+        return not (may_return and squared_distance < _OVERFLOW)
 
     def _read(self, excess: Array, squared_distances: Array, squared_errors: Array) -> None:
         """Record the paths' norms, and their supports too if a run's would be read at this iteration."""

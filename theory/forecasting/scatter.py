@@ -19,6 +19,7 @@ from .samples import successive_batches
 _CHAINS = 31
 _MOST_STEPS = 100  # of the chains, from one fit to the next
 _LEAST_GAIN = 2.0  # up to which the scatter is always left as it is
+_LEAST_REST = 1e-3  # of the noise that is not scatter; less is lost in the error of its estimate
 
 
 class MeanPath(NamedTuple):
@@ -49,6 +50,11 @@ class ScatterLimit:
         self._plain = np.zeros(_CHAINS)  # the variances of δε without the loop and with it, were its terms independent
         self._amplified = np.zeros(_CHAINS)
 
+    @property
+    def squared_shift(self) -> float:
+        """The median chain's ‖δx‖² if the loss is quadratic, for which the chains are exact. Otherwise it is zero."""
+        return float(np.median((self._shifts**2).sum(axis=1))) if self._problem._noise_growth.is_affine else 0.0
+
     def kept_share(self, k: int, scatter_share: float, mean: MeanPath) -> float:
         """Return the share of their variance that the paths may keep, where it adds `scatter_share` of the noise."""
         for iteration in range(max(self._k, k - _MOST_STEPS) + 1, k + 1):
@@ -57,7 +63,7 @@ class ScatterLimit:
         gain = max(np.median(self._amplified) / self._plain.mean(), _LEAST_GAIN) if self._plain.any() else np.inf
         if scatter_share <= 1 - 1 / gain:
             return 1.0
-        return float((gain - 1) * (1 - scatter_share) / scatter_share)
+        return min(1.0, float((gain - 1) * max(1 - scatter_share, _LEAST_REST) / scatter_share))
 
     def _advance(self, k: int, mean: MeanPath) -> None:
         """Take the chains from iteration k to k + 1."""

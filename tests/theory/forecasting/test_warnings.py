@@ -27,9 +27,8 @@ def warnings_of(problem, method, batch_size=16, sampling="iid", iterations=200):
         ("not to identify", Recipe(condition=50), (SPStorm(1e-4), 16), (SPStorm(0.01), 256)),
         ("lottery", Recipe(dual_margin=0.01), (SPStorm(0.4), 4), (SPStorm(0.4), 4096)),
         ("to diverge", Recipe(), (SPStorm(3.0), 16), (SPStorm(0.4), 16)),
-        ("too long at first", Recipe(), (SPStorm(6.0, c=10), 16), (SPStorm(0.4, c=10), 16)),
         ("rare large samples", RARE, (SPStorm(c=6), 1), (SPStorm(c=6), 256)),
-        ("own shape matters", Recipe(dual_margin=0.9, noise=0.7), (SPStorm(0.4), 1), (SPStorm(0.4), 16)),
+        ("own shape matters", Recipe(dual_margin=0.5), (SPStorm(0.4, c=40), 1), (SPStorm(0.4, c=40), 64)),
         ("own scatter", SCATTERING, (SPStorm(1.0, c=4, zeta=0.5), 1), (SPStorm(1.0, c=4, zeta=0.5), 64)),
         ("lasting bias", NARROW, (SPStorm(), 2, "balanced"), (SPStorm(), 2, "iid")),
     ],
@@ -90,7 +89,11 @@ def test_a_few_heavy_rows_are_not_taken_for_a_divergence(kind, share, sampling):
     """The step is a share of the whole loss's 1/L, at which most runs converge though their mean square does not."""
     problem = uneven(kind)
     setting = Setting(problem, SPStorm(share / problem.constants.smoothness), 8, sampling, 600)
-    said = repr(assert_ends_alike(setting, factor=2.5))
+    predicted = setting.forecast()
+    observed = Ends.of_runs(setting, 60)
+    assert observed.factor(Ends.of_forecast(setting, predicted)) < 3
+    assert predicted.chance > observed.chance - 0.25  # the warning says that it may be too high
+    said = repr(predicted)
     assert "diverge" not in said
     assert "throw the iterates far" in said
     assert "throw" not in warnings_of(problem, SPStorm("auto"), 32, sampling)
@@ -120,3 +123,4 @@ def test_runs_that_blow_up_and_return_as_the_schedule_shortens_the_step_do_not_d
     predicted = assert_ends_alike(setting, factor=2)
     assert predicted.distance(30) > 1e4
     assert "too long at first" in repr(predicted)
+    assert "too long" not in warnings_of(problem, SPStorm(2 / problem.constants.smoothness, c=10), 64)
