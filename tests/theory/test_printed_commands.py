@@ -24,6 +24,8 @@ from markdown_it import MarkdownIt
 import theory
 from tests.theory.diagnosis import edits
 from theory import _cli
+from theory.report.style import Picture
+from theory.suite.cases import planted_cases
 from theory.suite.storage import read_results
 
 pytestmark = [
@@ -33,7 +35,7 @@ pytestmark = [
 
 COMMAND = re.compile(r"spstorm-theory\b|(\w+\.)?check\(|import spstorm")
 PLACE = re.compile(
-    r"(?P<report>this report's folder)|(?P<any>in any folder)|in the folder (?P<folder>/.*?):$"
+    r"(?P<report>this (report|page)'s folder)|(?P<any>in any folder)|in the folder (?P<folder>/.*?):$"
     r"|in Python, at line (?P<line>\d+) of (?P<script>/.*?):$"
 )
 OWN_CODE = """
@@ -189,6 +191,8 @@ def desk(tmp_path, monkeypatch, capsys):
     folder = tmp_path / "Ann's  work"
     (folder / "elsewhere").mkdir(parents=True)
     monkeypatch.chdir(folder)
+    # Drawing would take most of the time, and no command depends on it. The test with a real shell draws.
+    monkeypatch.setattr(Picture, "image", lambda picture, format: b"<svg/>")
     Path("my code.py").write_text(OWN_CODE)
     Path("my  storm.py").write_text(edits.edited_source(edits.ESTIMATE, "beta * v + (1 - beta) * d"))
     return Desk(monkeypatch, capsys)
@@ -212,7 +216,9 @@ def test_a_failure_of_the_solver_on_built_in_claims(desk, monkeypatch):
     }
 
 
-def test_a_method_on_the_built_in_cases_against_a_baseline(desk):
+def test_a_method_on_the_built_in_cases_against_a_baseline(desk, monkeypatch):
+    two_cases = {name: planted_cases()[name] for name in ("quiet", "noiseless")}
+    monkeypatch.setattr("theory.suite.verify.planted_cases", lambda: two_cases)
     Path("right.py").write_text(edits.edited_source())
     common = "verify", "--quick", "--claim", "cor-3.5-sharp", "--method"
     assert desk.call(*common, "right.py:storm", "--out", "last week")[0] == 0

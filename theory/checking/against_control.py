@@ -14,7 +14,7 @@ from .._solver import Array
 from ..runs.algorithm_one import AlgorithmOne
 from ..runs.case import ROUNDING, Case, Iterations, seed_for
 from ..runs.generator_runs import GeneratorSimulator
-from ..runs.quantities import scale_of
+from ..runs.quantities import rounding_of_quantity, scale_of
 from ..runs.trajectory import Trajectory
 from .binomial import TEST_LEVEL
 from .check import SHIPPED, Budget, Check, Demand, Subject
@@ -154,7 +154,7 @@ class AgainstControl(Check):
 def _resolution(case: Case, quantity: str) -> float:
     """Return the difference in a quantity that rounding could make. For the time to identify, that is one step."""
     scale = scale_of(case, quantity)
-    return 1.0 if scale is None else 100 * ROUNDING * scale
+    return 1.0 if scale is None else max(100 * ROUNDING * scale, rounding_of_quantity(case, quantity) or 0.0)
 
 
 def _tie_factor(column: _Column, idle: float, control: Array) -> float:

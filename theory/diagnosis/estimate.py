@@ -58,7 +58,7 @@ class EstimateLine:
         # A method in single precision also rounds the points at which it takes its gradients.
         curvature = case.scales.gradient / case.scales.length
         scale = max_norm(self._v) + max_norm(self._u) + curvature * max_norm(self._recording.x)
-        iterations = departing_iterations(d, self._expected, scale, case.scales.gradient)
+        iterations = departing_iterations(d, self._expected, scale, case.rounding.gradient)
         if not iterations:
             return None
         first = iterations[0]

@@ -8,7 +8,6 @@ import msgspec
 import numpy as np
 
 from .._solver import Array
-from ..runs.case import ROUNDING
 
 _ROUNDING = 2e-6  # relative to an iterate's size, so that a method in single precision does not depart
 _UNEXPLAINED = 1e-3  # the share of a departure that a variant may leave unexplained
@@ -99,13 +98,13 @@ def max_norm(values: Array) -> Array:
     return np.abs(values).max(axis=(-2, -1))
 
 
-def departing_iterations(observed: Array, expected: Array, scale: Array, problem_scale: float) -> list[int]:
+def departing_iterations(observed: Array, expected: Array, scale: Array, floor: float) -> list[int]:
     """Return some iterations at which two arrays differ beyond rounding: the first few, and others up to the last.
 
-    `scale` is the size, at each iteration, of the other numbers that went into the line. `problem_scale` is the usual
-    size of such numbers, which sets the rounding where they have all but cancelled.
+    `scale` is the size, at each iteration, of the other numbers that went into the line. `floor` is the case's own
+    rounding of such numbers, which counts where they have all but cancelled or a user's part is coarse.
     """
-    tolerance = _ROUNDING * (scale + max_norm(observed) + max_norm(expected)) + ROUNDING * problem_scale
+    tolerance = _ROUNDING * (scale + max_norm(observed) + max_norm(expected)) + floor
     departing = np.flatnonzero(max_norm(observed - expected) > tolerance)
     places = np.geomspace(1, max(len(departing), 1), _SAMPLES).astype(int) - 1
     first_few = departing[:_SAMPLES]

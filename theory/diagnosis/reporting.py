@@ -23,19 +23,19 @@ def misreported(recording: Recording, first: int) -> Departure | None:
     right = _algorithm_one(recording, steps)
     if not all(np.isfinite(each).all() for each in right.values()):
         return None
-    scales = recording.case.scales
+    rounding = recording.case.rounding
     size_of_points = max_norm(right["x_k"]) + recording.case.parameters.step * max_norm(right["d_k"])
     size_of_gradients = max_norm(right["v_k"])
 
     lines = []
     changes = []
-    for line, name, reported, size, usual_size in (
-        ("move", "x_k", recording.x, size_of_points, scales.length),
-        ("estimate", "d_k", recording.d, size_of_gradients, scales.gradient),
-        ("prox", "y_k", recording.y, size_of_points, scales.length),
+    for line, name, reported, size, floor in (
+        ("move", "x_k", recording.x, size_of_points, rounding.length),
+        ("estimate", "d_k", recording.d, size_of_gradients, rounding.gradient),
+        ("prox", "y_k", recording.y, size_of_points, rounding.length),
     ):
         shown = reported[1 : steps + 1]
-        equal = [other for other, values in right.items() if not departing_iterations(shown, values, size, usual_size)]
+        equal = [other for other, values in right.items() if not departing_iterations(shown, values, size, floor)]
         if not equal:
             return None
         if name not in equal:

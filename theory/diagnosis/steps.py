@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.optimize only on first use
 
 from .._solver import Array
 from ..runs.quantities import prox_of
@@ -49,7 +50,7 @@ def prox_departure(recording: Recording) -> Departure | None:
     """Return the departure of the prox step, or None if it holds."""
     expected = expected_y(recording, recording.x)
     scale = max_norm(recording.x) + recording.case.parameters.step * max_norm(recording.d)
-    iterations = departing_iterations(recording.y, expected, scale, recording.case.scales.length)
+    iterations = departing_iterations(recording.y, expected, scale, recording.case.rounding.length)
     if not iterations:
         return _inexact_zeros(recording)
     edits = []
@@ -120,7 +121,10 @@ def _other_step_sizes(recording: Recording, expected: Array, iterations: list[in
         x, d, y = recording.x, recording.d, recording.y
         return all(reproduces(prox(x[k] - a * d[k], t), y[k], expected[k]) for k, a, t in sizes)
 
-    fits = list(_fit_step_sizes(recording, iterations))
+    if recording.case.problem.groups is None:
+        fits = [_search_step_sizes(recording, k) for k in iterations]
+    else:
+        fits = list(_fit_step_sizes(recording, iterations))
     if not fits or not all_reproduce(fits):
         return []
     first = fits[0]
@@ -146,8 +150,7 @@ def _fit_step_sizes(recording: Recording, iterations: list[int]) -> Iterator[_St
     a penalty on groups.
     """
     problem = recording.case.problem
-    if problem.groups is None:
-        return
+    assert problem.groups is not None
     step = recording.case.parameters.step
     membership = problem._membership
     for k in iterations:
@@ -162,6 +165,22 @@ def _fit_step_sizes(recording: Recording, iterations: list[int]) -> Iterator[_St
         residual = x - step * (d + penalty_gradient) - y
         a, t = step + fit_coefficients(residual[non_zero], [d[non_zero], penalty_gradient[non_zero]])
         yield _StepSizes(k, gradient_step=a, prox_step=t)
+
+
+def _search_step_sizes(recording: Recording, k: int) -> _StepSizes:
+    """Return the step sizes that come closest to giving y_k, for a penalty of which only the prox is known."""
+    step = recording.case.parameters.step
+    prox = prox_of(recording.case.problem)
+
+    def misfit(shares: Array) -> Array:
+        a, t = (step * shares).tolist()
+        return (prox(recording.x[k] - a * recording.d[k], t) - recording.y[k]).ravel() / (max_norm(recording.y[k]) or 1)
+
+    start = np.ones(2)
+    if not np.isfinite(misfit(start)).all():
+        return _StepSizes(k, step, step)
+    found = scipy.optimize.least_squares(misfit, start, bounds=([-np.inf, 0], np.inf), gtol=1e-15, max_nfev=30)
+    return _StepSizes(k, *(step * found.x).tolist())
 
 
 def _other_shrinkage(recording: Recording, expected: Array, iterations: list[int]) -> list[Edit]:
@@ -191,7 +210,7 @@ def move_departure(recording: Recording, y: Array) -> Departure | None:
     weights = np.append(0, recording.case.parameters.tau_at(np.arange(1.0, recording.steps)))
     expected = x + weights[:, None, None] * (y - x)
     expected[0] = next_x[0]  # no move leads to x_1
-    iterations = departing_iterations(next_x, expected, max_norm(x) + max_norm(y), recording.case.scales.length)
+    iterations = departing_iterations(next_x, expected, max_norm(x) + max_norm(y), recording.case.rounding.length)
     if not iterations:
         return None
     variants_at = partial(_move_variants, recording, y, weights)

@@ -55,7 +55,10 @@ def reasons_of(diagnosis: Diagnosis) -> list[str]:
     if diagnosis.departures:
         reasons = [_describe(each) for each in diagnosis.departures]
         if diagnosis.kernel:
-            reasons.append(f"Only the {diagnosis.kernel} kernel departs: an edit belongs in both.")
+            reasons.append(
+                f"Only the {diagnosis.kernel} kernel departs. The solver has Algorithm 1 twice, in a plain kernel and "
+                "in a lazy one for wide sparse data, and an edit belongs in both."
+            )
         return reasons
     nothing_seen = f"No line of Algorithm 1 was seen to depart in runs of up to {counted(diagnosis.steps, 'step')}."
     if diagnosis.single_precision:

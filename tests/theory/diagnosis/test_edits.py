@@ -1,5 +1,6 @@
 """After any one-line edit of Algorithm 1 the diagnosis names that edit, and it names none of a right method."""
 
+import numpy as np
 import pytest
 
 import spstorm
@@ -9,6 +10,7 @@ from theory.diagnosis.diagnose import diagnose
 from theory.report.diagnosis_words import reasons_of, states_of_lines, title_of
 from theory.runs.simulation import simulator_for
 from theory.suite.cases import planted_cases
+from theory.suite.own_problems import own_case
 
 
 def diagnosis_of(method=None, cases=("quiet", "logistic-experiments"), steps=60):
@@ -39,6 +41,30 @@ def test_an_edit_of_the_solver_is_among_the_few_that_are_named(name, old, new, m
     found = named(diagnosis_of())
     assert name in found
     assert len(found) <= 3
+
+
+class ElasticNet:
+    """This is a user's penalty, of which the diagnosis knows no more than these functions."""
+
+    n_features = 8
+
+    def value(self, x):
+        return 0.05 * np.abs(x).sum() + 0.1 * x @ x
+
+    def prox(self, z, step):
+        return np.sign(z) * np.maximum(np.abs(z) - 0.05 * step, 0) / (1 + 0.2 * step)
+
+    def support(self, x):
+        return frozenset(np.flatnonzero(x).tolist())
+
+
+@each_edit(
+    [each for each in edits.GENERATOR_EDITS if each[0] in ("step", "gradient-step", "threshold-factor", "from-y")]
+)
+def test_an_edit_of_the_prox_step_is_named_under_a_penalty_of_your_own(name, old, new):
+    problem = theory.Problem(theory.planted(rows=20).loss, ElasticNet())
+    case = own_case(problem, spstorm.SPStorm(), batch_size=4, iterations=30)
+    assert name in named(diagnose(simulator_for(edits.edited_generator(old, new)), [case], seed=0))
 
 
 def test_two_edits_with_the_same_iterates_are_both_named_whichever_was_made():
