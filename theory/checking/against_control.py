@@ -21,6 +21,7 @@ from .check import SHIPPED, Budget, Check, Demand, Subject
 from .evidence import Evidence, Finding, Verdict, verdict_of
 from .on_runs import what_was_left_out, what_was_read
 from .ranks import is_larger
+from .rounded_runs import disturbed_run
 from .study import Outcome, RunTest, Study, study_runs
 
 RUNS = 96
@@ -92,17 +93,19 @@ class AgainstControl(Check):
         return case.grid[case.grid**2 >= case.horizon]
 
     def outcome(self, run: Trajectory) -> Outcome:
-        """Return the numbers of `_COLUMNS`, and then the sample gradients that the run has used."""
+        """Return the numbers of `_COLUMNS`, the sample gradients that the run has used, and each curve's rounding."""
         curves = []
         for name in _CURVES:
             values = np.nan_to_num(getattr(run, name), nan=np.inf, posinf=np.inf)
             curves.append(values.clip(_resolution(run.case, name), 1e300))
         means = (np.exp(np.log(each).mean()) for each in curves)
         time = min(run.identification, run.case.horizon + 1)
-        return *means, *(each[-1] for each in curves), time, run.gradients[-1]
+        return *means, *(each[-1] for each in curves), time, run.gradients[-1], *_own_rounding(run)
 
     def _finding(self, case: Case, outcomes: Array, control: Array, quick: bool) -> Finding:
         k = self.iterations(case)
+        own_rounding = dict(zip(_CURVES, outcomes[:, -len(_CURVES) :].max(axis=0), strict=True))
+        outcomes, control = outcomes[:, : -len(_CURVES)], control[:, : -len(_CURVES)]
         with np.errstate(all="ignore"):
             idle = np.array(self.outcome(Trajectory.standing_still(case, k)))
             ratios = np.exp(np.log(outcomes).mean(axis=0) - np.log(control).mean(axis=0))
@@ -114,7 +117,7 @@ class AgainstControl(Check):
                 continue
             ours, theirs = outcomes[:, place], control[:, place]
             factor = _tie_factor(column, idle[place], theirs)
-            room = _resolution(case, column.quantity)
+            room = max(_resolution(case, column.quantity), own_rounding.get(column.quantity, 0.0))
             if is_larger(ours, factor * theirs + room, _LEVEL):
                 worse.append(place)
             elif is_larger(theirs, factor * ours + room, _LEVEL):
@@ -155,6 +158,14 @@ def _resolution(case: Case, quantity: str) -> float:
     """Return the difference in a quantity that rounding could make. For the time to identify, that is one step."""
     scale = scale_of(case, quantity)
     return 1.0 if scale is None else max(100 * ROUNDING * scale, rounding_of_quantity(case, quantity) or 0.0)
+
+
+def _own_rounding(run: Trajectory) -> list[float]:
+    """Return how far a method that yields single precision may have moved each curve by rounding, or else zeros."""
+    if not run._resolution or run.diverged_at:
+        return [0.0] * len(_CURVES)
+    disturbed = disturbed_run(run)
+    return [float(np.nanmax(getattr(disturbed, name) - getattr(run, name), initial=0.0)) for name in _CURVES]
 
 
 def _tie_factor(column: _Column, idle: float, control: Array) -> float:

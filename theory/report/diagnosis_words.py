@@ -63,8 +63,8 @@ def reasons_of(diagnosis: Diagnosis) -> list[str]:
     nothing_seen = f"No line of Algorithm 1 was seen to depart in runs of up to {counted(diagnosis.steps, 'step')}."
     if diagnosis.single_precision:
         return [
-            f"{nothing_seen} But the method computes in single precision, and the bounds allow only for the rounding "
-            "of double precision, so a right method fails one that is zero or nearly so. Check it in float64."
+            f"{nothing_seen} But the method computes in single precision, whose rounding can break a bound that is "
+            "zero or nearly so. That rounding is allowed for only if the method yields float32 arrays."
         ]
     advice = "Look at the loss, the problem's constants, the bounds, or a change that acts later or elsewhere."
     return [f"{nothing_seen} {advice}"]

@@ -111,6 +111,18 @@ def test_a_solver_that_only_numbers_its_batches_otherwise_departs_from_no_line(m
 
 def test_where_single_precision_breaks_a_bound_of_zero_the_report_says_so():
     exact = planted_cases()["noiseless"].problem
-    report = theory.check(exact, edits.in_single_precision, iterations=60, claims=["cor-3.5-sharp"], quick=True)
+    hidden = edits.with_gradients_in_single_precision
+    report = theory.check(exact, hidden, iterations=60, claims=["cor-3.5-sharp"], quick=True)
     assert ("rounding of single precision" in str(report), "likeliest" in str(report)) == (True, False)
     assert not diagnosis_of(edits.in_place).single_precision
+
+
+def test_rounding_alone_makes_no_method_worse_than_algorithm_one_and_hides_no_loss():
+    def shorter_step(x, draw, prox, schedule):
+        schedule.step /= 20
+        return edits.in_single_precision(x, draw, prox, schedule)
+
+    options = {"iterations": 200, "claims": ["no-worse"], "quick": True, "strict": True}
+    exact = planted_cases()["noiseless"].problem
+    assert theory.check(exact, edits.in_single_precision, **options).passed
+    assert theory.check(exact, shorter_step, **options).verdicts["no-worse"] == "refuted"
