@@ -19,7 +19,7 @@ Targets = Mapping[Kind, Mapping[str, str]]  # for each kind, the id of the eleme
 # The cells under these headings hold names of one kind, between commas.
 _KIND_OF_COLUMN: dict[str, Kind] = {"claim": "claim", "caught by": "claim", "case": "case", "problem": "case"}
 # In a sentence, a name that may be an ordinary word, such as "wide" or "moments", counts only after these words.
-_CUES: dict[Kind, str] = {"case": r"\b(?:[Oo]n|As|case|stream) ", "step": r"\b[Tt]he step "}
+_CUES: dict[Kind, str] = {"case": r"\b(?:[Oo]n|As|case) ", "step": r"\b[Tt]he step "}
 _BEFORE_NAME = r"(?<![\w./\\:!-])"
 _AFTER_NAME = r"(?![\w/\\-]|[.:]\w)"
 
