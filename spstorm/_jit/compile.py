@@ -3,8 +3,8 @@
 A `@compiled` function can be called from Python and from other compiled functions. A `@record` is a NamedTuple
 whose `@compiled` methods can be too. Compiled code allocates nothing: its caller owns every array.
 
-Machine code comes from linking.py, which needs private names of Numba. If anything goes wrong there, it comes from
-public_route.py for the rest of the process, which is slower.
+Machine code comes from linking.py, which needs private names of Numba. If that fails on a kernel that public_route.py
+can compile, the rest of the process takes that slower route.
 """
 
 import functools
@@ -95,11 +95,17 @@ def _by_linking(use: Callable[[], Result]) -> Result | None:
 def _machine_code(source: KernelSource, args: tuple[object, ...]) -> Callable[..., object]:
     """Return a function that runs the kernel on arguments of these types."""
     with _compiling:  # a thread that waited here then finds the kernel in the cache
-        kernel = _by_linking(lambda: linking.entry_point(source, args))
-        if kernel is None:
-            classes = [kind for kind in _kinds(args) if isinstance(kind, type) and kind in records]
-            kernel = public_route.dispatcher(source, args, classes)  # this raises if the fault is the kernel's own
-            note_fallback("compiles by a slower route", linking_errors[0])
+        linking_has_worked = not linking_errors
+        if kernel := _by_linking(lambda: linking.entry_point(source, args)):
+            return kernel
+        classes = [kind for kind in _kinds(args) if isinstance(kind, type) and kind in records]
+        try:
+            kernel = public_route.dispatcher(source, args, classes)
+        except BaseException:
+            if linking_has_worked:  # both routes fail, so the fault is this kernel's own
+                linking_errors.clear()
+            raise
+        note_fallback("compiles by a slower route", linking_errors[0])
         return kernel
 
 

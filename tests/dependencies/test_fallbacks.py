@@ -149,6 +149,10 @@ def test_a_mistake_in_a_kernel_is_not_blamed_on_numba(copy, run, tmp_path):
     errors = run("mistake", tmp_path).stderr
     assert "Unknown attribute 'sise'" in errors
     assert "costs only speed" not in errors
+    (copy.folder / "later.py").write_text("try:\n    import mistake\nexcept Exception:\n    import kernel")
+    done = run("later", tmp_path)
+    assert (done.stdout, done.stderr) == ("6.0\n", "")
+    assert list(tmp_path.glob("spstorm/kernel-*"))
 
 
 @pytest.mark.parametrize("change", [each for each in CHANGES if "_jit" not in each.file], ids=lambda each: each.label)
