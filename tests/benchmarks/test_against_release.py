@@ -14,7 +14,7 @@ CONSTANTS = "--mu 1 --lipschitz 1.7 --noise-lipschitz 0.2 --distance 1.5 --prima
 COMMANDS = {
     "spstorm fit": [DATA],
     "spstorm predict": [MODEL, DATA],
-    "spstorm-theory bounds": CONSTANTS.split(),
+    "spstorm-theory bounds": [*CONSTANTS.split(), "--batch-size=1"],
 }
 QUICK = "spstorm-theory", "verify", "--quick"
 # A whole quick verify checks more than the release's did, and takes this many times as long for that. Its target makes
