@@ -61,14 +61,24 @@ class Property(Check):
         self._effort = effort
 
     def replay(self, inputs: Inputs) -> Evidence:
-        """Try the statement on the inputs of a stored counterexample."""
+        """Try the statement on the inputs of a stored counterexample. Raise ValueError if it cannot take them."""
         try:
             self.statement(**inputs)
         except Violation as violation:
             return Evidence(Verdict.REFUTED, str(violation))
         except Undecided:
             return Evidence(Verdict.INCONCLUSIVE, "cvxpy fell short")
+        except Exception as error:
+            unusual = "".join(f". {each}" for each in _differences(inputs, self._simplest(), "$.inputs"))
+            raise ValueError(f"{type(error).__name__}: {str(error).rstrip('.')}{unusual}.") from error
         return Evidence(Verdict.SUPPORTED, "the statement holds for these inputs")
+
+    def _simplest(self) -> Inputs:
+        """Return inputs that the statement takes."""
+        if self._examples or self._inputs is None:
+            return self._examples[0]
+        with _isolated():
+            return hypothesis.find(self._inputs, lambda _: True, settings=hypothesis.settings(database=None))
 
     def __call__(self, budget: Budget, subject: Subject = SHIPPED) -> Evidence:
         search = _Search(self.statement)
@@ -86,6 +96,24 @@ class Property(Check):
             return Evidence(Verdict.INCONCLUSIVE, "no case was tried")
         closest = f"; the closest reached {max(search.largest.values()):.2f} of its bound" if rows else ""
         return Evidence(Verdict.SUPPORTED, f"no counterexample in {search.passed:,} cases{closest}", rows)
+
+
+def _differences(given: object, usual: object, place: str) -> Iterator[str]:
+    """Yield each place where stored inputs differ in kind from ones that a statement takes."""
+    if isinstance(given, dict) and isinstance(usual, dict):
+        for key in usual | given:
+            if key in usual and key in given:
+                yield from _differences(given[key], usual[key], f"{place}.{key}")
+            else:
+                yield f"`{place}.{key}` is {'missing' if key in usual else 'unknown'}"
+    elif isinstance(given, list) and isinstance(usual, list) and given and usual:
+        for at, item in enumerate(given):
+            yield from _differences(item, usual[0], f"{place}[{at}]")
+    elif isinstance(given, int | float) and isinstance(usual, int | float):
+        if given <= 0 < usual or given < 0 == usual:
+            yield f"`{place}` is {given}"
+    elif type(given) is not type(usual) or (usual and not given):
+        yield f"`{place}` is {json.dumps(given)[:40]}"
 
 
 def for_all(

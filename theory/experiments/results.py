@@ -9,8 +9,7 @@ from typing import Literal, get_args
 import msgspec
 from msgspec import Struct
 
-from spstorm import InputError
-
+from ..suite.storage import read
 from .forecasting import InstanceForecast
 from .grid import MethodName, SweepSettings
 from .tasks import RunStatus, TaskFailure
@@ -223,21 +222,6 @@ class SweepResults(Struct):
                 raise ValueError(f"Expected an entry for each method - at `$.{field}`")
 
 
-class _Versioned(Struct):
-    """This reads only a file's format, which can be done even if a newer release has changed the rest."""
-
-    format: int
-
-
 def read_results(path: Path) -> SweepResults:
     """Read a sweep's results.json, and raise an InputError that names the fault if it is damaged or too new."""
-    try:
-        text = path.read_bytes()
-        version = msgspec.json.decode(text, type=_Versioned).format
-        if version > FORMAT:
-            raise InputError(f"{path} has format {version}, from a newer spstorm. Upgrade to read it.")
-        return msgspec.json.decode(text, type=SweepResults)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged, or is not a results.json of `reproduce`. {error}.") from None
+    return read(path, SweepResults, "a results.json from reproduce", FORMAT)

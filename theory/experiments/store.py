@@ -15,10 +15,13 @@ from typing import Generic, Literal, TypeVar
 
 import msgspec
 
+from spstorm import InputError
+
 from .._solver import write_atomically
+from ..suite.storage import read
 from .grid import MethodName
 from .probe import Probe, probe
-from .tasks import ForecastTask, Outcome, RunTask, Task, forecast_checksum
+from .tasks import ForecastTask, Outcome, ReferenceSolution, RunRecord, RunTask, Task, forecast_checksum
 
 OutcomeT = TypeVar("OutcomeT", bound=Outcome)
 
@@ -65,9 +68,10 @@ class Store:
         for key, default_probe in (_key(task), None), (first_release_key, first_release_probe):
             for path in self._files_by_key[key]:
                 try:
-                    stored = msgspec.json.decode(path.read_bytes(), type=_StoredTask[outcome_type])  # type: ignore[valid-type]
-                except (OSError, ValueError, msgspec.DecodeError, RecursionError) as error:
-                    print(f"{path} cannot be used for {task.label}. {error}.", file=sys.stderr)
+                    stored = read(path, _StoredTask[outcome_type], "a task that reproduce stored", newest=1)  # type: ignore[valid-type]
+                    _require_to_fit(stored.outcome, task, path)
+                except InputError as error:
+                    print(f"{error} It cannot be used for {task.label}.", file=sys.stderr)
                     continue
                 their_probe = stored.probe or default_probe
                 if stored.key == key and their_probe and our_probe.matches(their_probe):
@@ -84,6 +88,16 @@ class Store:
         stored = _StoredTask(format=1, key=key, task=task.label, outcome=outcome, probe=our_probe)
         probe_digest = _digest(our_probe.solution + our_probe.steps)[:8]
         write_atomically(self.folder / f"{key}.{probe_digest}.json", msgspec.json.encode(stored))
+
+
+def _require_to_fit(outcome: Outcome, task: Task, path: Path) -> None:
+    """Raise InputError if a stored outcome names a feature that its task lacks, or has no epoch though it finished."""
+    if isinstance(outcome, ReferenceSolution) and max(outcome.features, default=0) >= task.instance.dataset.features:
+        raise InputError(f"{path} is damaged: Expected features of the data - at `$.outcome.features`.")
+    if isinstance(outcome, RunRecord) and outcome.status == "completed":
+        for field in "wrong_groups", "curve":
+            if not getattr(outcome, field):
+                raise InputError(f"{path} is damaged: Expected an entry - at `$.outcome.{field}`.")
 
 
 def _protocol_and_method(task: Task) -> tuple[str, MethodName | None]:

@@ -115,7 +115,7 @@ class PowerLaw(Record, frozen=True):
         """Return the median time that the fit gives for a key, or NaN if there is no fit."""
         if self.exponent is None or self.intercept is None:
             return math.nan
-        return math.exp(self.intercept + self.exponent * math.log(key))
+        return math.exp(min(self.intercept + self.exponent * math.log(key), 700))  # more would overflow
 
 
 class Comparison(Record, frozen=True, kw_only=True):
@@ -149,6 +149,8 @@ class Comparison(Record, frozen=True, kw_only=True):
             pairs += [(ranking.problem, rival.method) for rival in ranking.rivals]
         for law in self.power_laws:
             pairs += [(problem, law.method) for problem in law.fitted]
+        if len({(row.problem, row.method) for row in self.rows}) < len(self.rows):
+            raise ValueError("`rows` has a method twice on one problem")
         if not set(pairs) <= {(row.problem, row.method) for row in self.rows}:
             raise ValueError("a tuning, a ranking or a power law names a problem and a method that have no row")
 

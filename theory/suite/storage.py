@@ -1,17 +1,20 @@
 """This module converts records to and from JSON. A number that is infinite or undefined is stored as null."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
 import numpy as np
 
 from spstorm import InputError
 
-from .migration import from_format_1
-from .results import FORMAT, Results
+from .plausibility import fault_in_json, fault_in_record
+
+if TYPE_CHECKING:
+    from .results import Results
 
 Stored = TypeVar("Stored", bound=msgspec.Struct)
 Json = dict[str, Any]
@@ -35,10 +38,12 @@ def content_of(path: Path, what: str) -> Json:
         content = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. It should be {what}.") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{path} is not whole JSON: it may be cut short. It should be {what}.") from None
-    if not isinstance(content, dict) or type(content.get("format")) is not int:
-        raise InputError(f"{path} has no format version. It should be {what}.")
+    except (ValueError, RecursionError) as error:
+        where = f", at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        cause = "it is not in UTF-8" if isinstance(error, UnicodeError) else "it may be cut short"
+        raise InputError(f"{path} is not whole JSON{where}: {cause}. It should be {what}.") from None
+    if not isinstance(content, dict) or type(content.get("format")) is not int or content["format"] < 1:
+        raise InputError(f"{path} has no format version at `$.format`. It should be {what}.")
     return content
 
 
@@ -50,13 +55,40 @@ def read(
     if content["format"] > newest:
         raise InputError(f"{path} has format {content['format']}, from a newer spstorm. Upgrade to read it.")
     try:
-        if upgrade and content["format"] < newest:
-            content = upgrade(content)
-        return msgspec.convert(content, kind)
+        fault = fault_in_json(content)
+        if fault is None:
+            if upgrade and content["format"] < newest:
+                content = upgrade(content)
+            record = msgspec.convert(content, kind)
+            fault = fault_in_record(record)
     except msgspec.ValidationError as error:
-        raise InputError(f"{path} is damaged: {error}. It should be {what}.") from None
+        fault = str(error)
+    except RecursionError:
+        fault = "Its lists are nested too deeply"
+    if fault:
+        raise InputError(f"{path} is damaged: {fault}. It should be {what}.")
+    return record
 
 
-def read_results(path: Path) -> Results:
+def read_results(path: Path) -> "Results":
     """Read the results of `verify`, from this release or any earlier one."""
+    # These load every claim, which a sweep does not need.
+    from .migration import from_format_1
+    from .results import FORMAT, Results
+
     return read(path, Results, "a results.json from verify", FORMAT, from_format_1)
+
+
+@contextmanager
+def drawing(path: Path) -> Iterator[None]:
+    """Turn an error in drawing stored results into a message. Reading cannot find every clash of values."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+        raise InputError(
+            f"{path} cannot be drawn ({cause}). If it was edited, its values no longer fit together, so undo the edit. "
+            "If not, the fault is spstorm's. Nothing was written."
+        ) from error

@@ -147,6 +147,23 @@ def test_damaged_stored_runs_are_named_and_computed_again(reproduce, toy, tmp_pa
     assert "`$.outcome.curve[0].distance`" in call.err
 
 
+@pytest.mark.slow
+def test_a_stored_task_is_checked_against_its_data_and_may_be_saved_in_any_unicode(reproduce, toy, tmp_path):
+    rows = reproduce(toy, "--methods", "spstorm", "--json").results["rows"]
+    stored = {file: json.loads(file.read_text()) for file in sorted(tmp_path.glob("out/runs/*.json"))}
+    references = [each["outcome"] for each in stored.values() if each["outcome"].get("features")]
+    runs = [each["outcome"] for each in stored.values() if "curve" in each["outcome"]]
+    references[0]["features"][-1] = 8
+    runs[0]["curve"] = []
+    runs[1]["wrong_groups"][0] = -1
+    for file, content in stored.items():
+        file.write_text(json.dumps(content), "utf-16")
+    call = reproduce(toy, "--methods", "spstorm", "--json")
+    assert (call.results["sweep"]["computed"], call.results["rows"]) == (3, rows)
+    for field in "features", "curve", "wrong_groups[0]":
+        assert f"`$.outcome.{field}`" in call.err
+
+
 def test_the_results_of_the_first_release_open_whole(released, monkeypatch):
     monkeypatch.setattr("theory.report.style.Picture.image", lambda picture, format: b"")
     before, after = released / "tables", released / "again"
@@ -167,7 +184,7 @@ def test_the_results_of_the_first_release_open_whole(released, monkeypatch):
         (lambda results: results["speed"].pop("rda"), r"\$.speed"),
         (lambda results: results.update(forecasts=[STRAY_FORECAST]), r"\$.forecasts"),
         (lambda results: results.update(format=2, rows=None), "newer spstorm"),
-        (lambda results: results.clear(), "missing required field `format`"),
+        (lambda results: results.clear(), "no format version"),
     ],
 )
 def test_damaged_results_get_a_message_that_names_the_field(released, damage, message):
