@@ -201,6 +201,7 @@ def test_accept_rewrites_the_baseline_only_after_a_clean_run(run, monkeypatch):
     no_mutation_tests = SimpleNamespace(tasks=[], added_to=lambda results: results)
     monkeypatch.setattr("theory.suite.verify.MutationTests", lambda budget: no_mutation_tests)
     kept = Path("kept/results.json")
+    all_cases()  # now, since a replaced prox would be taken for a user's own, and be used to find their solutions
 
     def accept_with_a_broken_prox():
         with monkeypatch.context() as patch:
