@@ -8,6 +8,7 @@ import csv
 import gzip
 import json
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -138,7 +139,7 @@ def test_a_comparison_is_drawn_again_with_every_number_of_its_table(spstorm_theo
     page = redraw(spstorm_theory, SECOND / "comparison.json.gz")
     assert_keeps(rows(Path("drawn/tables/comparison.csv")), rows(SECOND / "comparison.csv"))
     for notice in json.loads(unzipped(SECOND / "comparison.json.gz"))["notices"]:
-        assert notice in page
+        assert notice in re.sub("<[^>]+>", "", page)  # a name in it may be a link
 
 
 def verify_against(spstorm_theory, path, *flags):

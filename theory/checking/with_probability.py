@@ -157,6 +157,13 @@ def _by_iteration(values: Values) -> Values:
 
 
 def _first_failure(run: Trajectory, parts: list[Evaluation]) -> int:
-    """Return the first iteration at which any part fails, or 0. A single truth value fails at no one iteration."""
-    failures = [first_failure(run._k, each.holds) for each in parts if each.holds.ndim]
-    return min(filter(None, failures), default=0 if all(each.holds.all() for each in parts) else WHOLE_RUN)
+    """Return the first iteration at which any part fails, or 0. A statement on the whole run fails at none."""
+    failing = [each for each in parts if not each.holds.all()]
+    failures = [first_failure(run._k, each.holds) for each in failing if each.holds.ndim or _is_of_the_end(run, each)]
+    return min(failures, default=WHOLE_RUN if failing else 0)
+
+
+def _is_of_the_end(run: Trajectory, part: Evaluation) -> bool:
+    """Return whether a single truth value bounds the last value of a quantity, as `run.error[-1] <= 0.1` does."""
+    ends = [run._read(name)[-1] for name in run.names_read & {"error", "distance", "gap", "stationarity"}]
+    return any(not smaller.ndim and smaller in ends for smaller, _ in part.comparisons)

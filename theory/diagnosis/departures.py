@@ -44,7 +44,7 @@ def _departures_of_lines(recording: Recording) -> list[Departure]:
     if recording.batches is not None:
         estimate_line = EstimateLine(recording, recording.batches)
         estimate = estimate_line.departure()
-        if estimate and move and estimate.has_edit(MOMENTUM_WEIGHT) and move.has_edit(MOVE_WEIGHT):
+        if estimate and move and _may_share_beta(estimate, move):
             wrong_beta = _shared_beta(recording, estimate_line, estimate.first)
             if wrong_beta:
                 edit = Edit("beta", Part.BETA, wrong_beta, ["estimate", "move"], fitted=1, retuned=True)
@@ -62,6 +62,12 @@ def until_diverged(recording: Recording) -> Recording:
         end += 1
     batches = None if recording.batches is None else recording.batches[:end]
     return replace(recording, x=recording.x[:end], d=recording.d[:end], y=recording.y[:end], batches=batches)
+
+
+def _may_share_beta(estimate: Departure, move: Departure) -> bool:
+    """Return whether both lines have only another weight. Proximal SGD has β_k = 1, but counts as another method."""
+    is_sgd = estimate.has_edit("no-momentum") and move.has_edit("no-stabilisation")
+    return estimate.has_edit(MOMENTUM_WEIGHT) and move.has_edit(MOVE_WEIGHT) and not is_sgd
 
 
 def _shared_beta(recording: Recording, estimate_line: EstimateLine, first: int) -> str | None:

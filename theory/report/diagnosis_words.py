@@ -112,7 +112,8 @@ def _describe(departure: Departure) -> str:
     where = f"In short runs on {departure.cases[0]}"
     changes = [edit.change for edit in departure.edits]
     if len(changes) > 1:
-        return f"{where}, {len(changes)} edits give the same iterates. Either {'; or '.join(changes)}."
+        numbered = "; ".join(f"({number}) {change}" for number, change in enumerate(changes, 1))
+        return f"{where}, {len(changes)} edits give the same iterates: {numbered}."
     if departure.change:
         return f"{where}: {departure.change}."
     return (
