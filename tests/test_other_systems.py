@@ -14,20 +14,48 @@ from spstorm._apps import cli as solver_cli
 from theory import _cli as suite_cli
 
 ROOT = Path(__file__).parents[1]
-# This runs a command where our code can import no module that only POSIX has, and must name every file's encoding.
-WITHOUT_POSIX = """
+# This runs a command while our own code sees the standard library as on Windows, and must name every file's encoding.
+# Other libraries see this system.
+AS_ON_WINDOWS = """
 import builtins, os, signal, sys, warnings
-import joblib  # a library still sees Linux, so it must load first
+
+class Imitation:
+    def __init__(self, module, without, **changed):
+        vars(self).update(changed, module=module, without=without.split())
+
+    def __getattr__(self, name):
+        if name in self.without:
+            raise AttributeError(f"Windows has no {name}")
+        return getattr(self.module, name)
+
+    def __setattr__(self, name, value):
+        setattr(self.module, name, value)
+
+TEMPORARY = 2**30
+
+def open_file(path, flags):
+    file = os.open(path, flags & ~TEMPORARY)
+    if flags & TEMPORARY:
+        os.unlink(path)
+    return file
+
+POSIX = "fork getpgid getuid killpg setpgid setsid sysconf sched_getaffinity O_DIRECTORY O_NOFOLLOW O_NONBLOCK"
+IMITATIONS = {
+    "sys": Imitation(sys, "", platform="win32"),
+    "os": Imitation(os, POSIX, name="nt", open=open_file, O_TEMPORARY=TEMPORARY),
+    "signal": Imitation(signal, "SIGALRM SIGHUP SIGKILL SIGTTIN SIGTTOU SIGURG SIGUSR1 alarm setitimer"),
+}
 real_import = builtins.__import__
 
-def refusing(name, globals=None, *rest, **options):
-    is_ours = (globals or {}).get("__name__", "").partition(".")[0] in ("spstorm", "theory")
-    if is_ours and name in ("fcntl", "grp", "pty", "pwd", "resource", "termios"):
-        raise ModuleNotFoundError(name)
+def importing(name, globals=None, *rest, **options):
+    if (globals or {}).get("__name__", "").partition(".")[0] in ("spstorm", "theory"):
+        if name in ("fcntl", "grp", "pty", "pwd", "resource", "termios"):
+            raise ModuleNotFoundError(name)
+        if name in IMITATIONS:
+            return IMITATIONS[name]
     return real_import(name, globals, *rest, **options)
 
-builtins.__import__ = refusing
-del os.sysconf, os.killpg, os.getpgid, os.O_DIRECTORY, signal.SIGUSR1, signal.setitimer
+builtins.__import__ = importing
 warnings.filterwarnings("error", category=EncodingWarning, module="spstorm|theory")
 from theory._cli import main
 main()
@@ -66,7 +94,7 @@ def test_verify_needs_neither_posix_nor_utf_8(tmp_path):
     legacy = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "PYTHONIOENCODING": "cp1252"}
     out = tmp_path / "my reports"
     words = "verify", "--quick", "--claim=cor-3.5-sharp", "--claim=thm-3.9-exponent*", "--jobs=1", "--out", out
-    command = [sys.executable, "-X", "warn_default_encoding", "-c", WITHOUT_POSIX, *words]
+    command = [sys.executable, "-X", "warn_default_encoding", "-c", AS_ON_WINDOWS, *words]
     for _ in "written", "replaced":
         done = subprocess.run(command, cwd=ROOT, env=os.environ | legacy, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stderr

@@ -13,7 +13,8 @@ from scipy import sparse
 import spstorm
 import theory
 
-_SHAPES = {"dense": (20_000, 60, 60), "narrow": (30_000, 120, 14), "wide": (15_000, 60_000, 80)}  # and entries a row
+# Rows, features and entries in a row. The dense data fit in one core's cache, which keeps their time steady.
+_SHAPES = {"dense": (1_500, 60, 60), "narrow": (30_000, 120, 14), "wide": (15_000, 60_000, 80)}
 
 
 def problem(shape):
@@ -34,7 +35,7 @@ def problem(shape):
 
 
 def epochs(shape, method):
-    return partial(spstorm.solve, *problem(shape), method, epochs=10, history=False)
+    return partial(spstorm.solve, *problem(shape), method, iterations=1500, history=False)
 
 
 def default_fit(shape):
