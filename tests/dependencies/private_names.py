@@ -23,6 +23,7 @@ PRIVATE_NAMES = {
         config target_context codegen magic_tuple initialize _rebuild _reduce dumps has_dynamic_globals""",
     "spstorm/_jit/public_route.py": "forceinline _nrt",
     "spstorm/_jit/simd.py": "make_array",
+    "theory/runs/user_files.py": "config",
     "theory/checking/properties.py": """
         hypothesis.internal.conjecture providers is_local_module_file hypothesis.configuration
         set_hypothesis_home_dir""",

@@ -155,7 +155,7 @@ def test_a_mistake_in_a_kernel_is_not_blamed_on_numba(copy, run, tmp_path):
     assert list(tmp_path.glob("spstorm/kernel-*"))
 
 
-@pytest.mark.parametrize("change", [each for each in CHANGES if "_jit" not in each.file], ids=lambda each: each.label)
+@pytest.mark.parametrize("change", [each for each in CHANGES if "checking" in each.file], ids=lambda each: each.label)
 def test_a_search_is_right_after_a_change_in_hypothesis(copy, run, tmp_path, change):
     copy.apply(change)
     done = run("search", tmp_path)
@@ -179,3 +179,12 @@ def test_the_installed_hypothesis_needs_no_fallback(copy, run, tmp_path):
     assert not list(tmp_path.glob(".hypothesis"))
     copy.apply(Change("theory/checking/properties.py", "providers"))
     assert depends_on_modules()
+
+
+def test_a_users_cached_function_runs_after_a_change_in_numba(copy, run, tmp_path):
+    (tmp_path / "mine.py").write_text("import numba\ntwice = numba.njit(cache=True)(lambda t: 2 * t)")
+    load = "from theory.runs.user_code import CodeReference\nprint(CodeReference.parse('mine.py:twice', '').load()(3))"
+    (copy.folder / "load.py").write_text(load)
+    copy.apply(Change("theory/runs/user_files.py", "config"))
+    done = run("load", tmp_path)
+    assert done.stdout == "6\n", done.stderr

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
 
 from .._blame import UserError, blame, is_users
@@ -137,7 +137,8 @@ def _numba_cache_for(path: Path, name: str) -> Iterator[None]:
     """
     import numba
 
-    usual = getattr(numba.config, "CACHE_DIR", "")
+    config = getattr(numba, "config", SimpleNamespace())  # it is private. Without it, Numba caches where it always does
+    usual = getattr(config, "CACHE_DIR", "")
     folder = Path(usual or path.parent / "__pycache__") / f"spstorm-{name}-{_tag_of(path)}"
     record = folder / "sources.json"
     try:
@@ -146,11 +147,11 @@ def _numba_cache_for(path: Path, name: str) -> Iterator[None]:
         checksums = {}
     if not checksums or any(_checksum_of(Path(file)) != each for file, each in checksums.items()):
         shutil.rmtree(folder, ignore_errors=True)
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    config.CACHE_DIR = str(folder)
     try:
         yield
     finally:
-        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+        config.CACHE_DIR = usual
         files = [str(module.__file__) for module in users_modules()]
         with suppress(OSError):  # there is no folder unless a function is cached
             record.write_text(json.dumps({file: _checksum_of(Path(file)) for file in files}), "utf-8")
