@@ -116,6 +116,9 @@ def _summary_on_case(claim: ClaimResult, figure: FigureChoice) -> str:
         summary = f"{row.failed} of {row.runs} runs fail on {name}"
         if row.first_failure:
             summary += f", {'' if row.at_k else 'the first '}at k = {row.first_failure:,}"
+        _, _, on_divergence = (row.note or "").partition("; ")  # the note begins with that same k
+        if on_divergence:
+            summary += f"; {on_divergence}"
     others = len(cases_that_refute(claim.rows)) - 1
     return f"{summary}. It fails on {counted(others, 'more case')} too" if others else summary
 
