@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from .._solver import Fixed
 from ..checking.evidence import Number
 from ..suite.comparison_keys import Keys
 from ..suite.comparison_results import ComparedRow, Comparison, PowerLaw
@@ -14,7 +15,7 @@ from ..suite.storage import encode
 from .comparison_summary import cautions, summary
 
 
-class ComparisonReport:
+class ComparisonReport(Fixed):
     """What `compare` found, under the keys that it was given. A notebook shows it as tables with figures.
 
     Parameters
@@ -41,6 +42,8 @@ class ComparisonReport:
         What a reader should know, such as a choice at the edge of its grid, or a problem that a fit leaves out.
     """
 
+    _fixed_names = ("rows", "chosen", "cheapest", "exponents", "notices")
+
     def __init__(self, results: Comparison, keys: Keys) -> None:
         self._results = results
         self._keys = keys
@@ -53,6 +56,7 @@ class ComparisonReport:
                 self.cheapest[keys.problems[ranking.problem]] = [keys.methods[name] for name in names]
         self.exponents = {keys.methods[law.method]: _exponent(law) for law in results.power_laws}
         self.notices = results.notices + cautions(results)
+        self._is_sealed = True
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write what the command `compare` writes: index.html, report.md and results.json.
