@@ -92,7 +92,7 @@ def test_the_wrong_edit_in_the_walk_through_fails_as_the_manual_says(tmp_path):
     words = ["verify", "--quick", "--method", "mine.py:storm", "--claim", "cor-3.5-sharp", "--jobs", "1"]
     assert subprocess.run([sys.executable, "-m", "theory", *words], cwd=tmp_path, capture_output=True).returncode == 1
     page = (tmp_path / "reports" / "latest" / "index.html").read_text()
-    assert re.search(r">noiseless</th>(?:(?!</tr>).)*one fails at k = 2<", page, re.DOTALL)
+    assert re.search(r'>noiseless<(?:(?!</tr>).)*"first fails at k">2<', page, re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

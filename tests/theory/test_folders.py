@@ -164,9 +164,11 @@ def test_the_folders_of_a_release_are_replaced(run, reports, commit):
     if archive.returncode:
         pytest.skip("the release is not in this checkout")
     subprocess.run(["tar", "x"], input=archive.stdout, check=True)
+    kept = {name: content for name, content in contents("reports/baseline").items() if "counterexamples/" in name}
     reports["verify"].save("reports/baseline")
     reports["verify"].save("fresh")
-    assert contents("reports/baseline") == contents("fresh")
+    assert kept
+    assert contents("reports/baseline") == contents("fresh") | kept
     ReportFolder(Path("reports/experiments"), ReportKind.REPRODUCE).prepare()
 
 

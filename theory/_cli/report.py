@@ -27,11 +27,13 @@ def report(results: Path, out: Path | None, figures: str, as_json: bool) -> None
     """
     from ..report.folder import ReportFolder
     from ..report.recognition import ReportKind, kind_of_run
+    from ..suite.storage import drawing
 
     path = results / "results.json" if results.is_dir() else results
     folder = out or path.parent
-    document = _document_in(path)
-    files = document.files() | document.exports(figures)
+    with drawing(path):
+        document = _document_in(path)
+        files = document.files() | document.exports(figures)
     ReportFolder(folder, kind_of_run(path) or ReportKind.VERIFY).redraw(path, files)
     written = sorted(folder / name for name in files)
     drawn = [str(each) for each in written if each.suffix == f".{figures}"]

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
 
-from .._solver import write_atomically
 from . import numbers, typeset
 from .export import as_csv, as_latex
 from .style import Picture
@@ -37,11 +36,6 @@ class Document:
         markdown, linked = self.markdown(is_taken)
         figures: dict[str, str | bytes] = {name: picture.svg for name, picture in linked.items()}
         return figures | {self.markdown_name: markdown, "index.html": page}
-
-    def write(self, folder: Path) -> None:
-        """Write the `files` in a scratch folder, to look at them. Users' folders are written by `ReportFolder`."""
-        for name, content in self.files().items():
-            write_atomically(folder / name, content)
 
     def markdown(self, is_taken: Callable[[str], bool] = lambda name: False) -> tuple[str, dict[str, Picture]]:
         """Return the Markdown text, and the figures that it links to by their paths, none of which `is_taken`."""

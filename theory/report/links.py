@@ -33,8 +33,8 @@ def anchors(kind: Kind, names: Iterable[str]) -> dict[str, str]:
     return {name: f"{kind}-{re.sub(r'[^A-Za-z0-9_.-]', encoded, name)}" for name in names}
 
 
-class Notation(NamedTuple):
-    """A notation says how HTML or Markdown writes each kind of text."""
+class Dialect(NamedTuple):
+    """A dialect says how HTML or Markdown writes each kind of text."""
 
     tidy: Callable[[str], str]  # prepares a whole text, before it is cut into pieces
     words: Callable[[str], str]
@@ -53,8 +53,8 @@ def _markdown_link(id: str, text: str) -> str:
     return f"[{typeset.markdown_text(text)}](#{id})"
 
 
-HTML = Notation(str, typeset.prose, typeset.with_mathml, _html_link, Markup("").join)
-MARKDOWN = Notation(printable, typeset.markdown_with_subscripts, typeset.markdown_math, _markdown_link, "".join)
+HTML = Dialect(str, typeset.prose, typeset.with_mathml, _html_link, Markup("").join)
+MARKDOWN = Dialect(printable, typeset.markdown_with_subscripts, typeset.markdown_math, _markdown_link, "".join)
 
 
 class _Mention(NamedTuple):
@@ -66,11 +66,11 @@ class _Mention(NamedTuple):
 
 
 class Links:
-    """This writes text for one page, in one notation, with a link for each name whose target is on that page."""
+    """This writes text for one page, in one dialect, with a link for each name whose target is on that page."""
 
-    def __init__(self, targets: Targets, notation: Notation) -> None:
+    def __init__(self, targets: Targets, dialect: Dialect) -> None:
         self._targets = targets
-        self._notation = notation
+        self._dialect = dialect
 
     def id(self, kind: Kind, name: str) -> str:
         """Return the id that the target of this name must have."""
@@ -78,9 +78,9 @@ class Links:
 
     def to(self, kind: Kind, name: str, text: str | None = None) -> str:
         """Return a link that shows `text`, or else the name. Without a target on the page, it is plain text."""
-        text = self._notation.tidy(text or name)
+        text = self._dialect.tidy(text or name)
         id = self._targets.get(kind, {}).get(name)
-        return self._notation.link(id, text) if id else self._notation.words(text)
+        return self._dialect.link(id, text) if id else self._dialect.words(text)
 
     def claim(self, id: str) -> str:
         """Return the link to a claim."""
@@ -93,7 +93,7 @@ class Links:
     def each(self, kind: Kind, names: Iterable[str]) -> str:
         """Return a link for each name, with commas between them."""
         pieces = [piece for name in names for piece in (", ", self.to(kind, name))]
-        return self._notation.join(pieces[1:])
+        return self._dialect.join(pieces[1:])
 
     def cell(self, heading: str, text: str) -> str:
         """Return the text of a table's cell, which stands under this heading."""
@@ -104,20 +104,20 @@ class Links:
 
     def prose(self, value: object) -> str:
         """Return plain text, with a link for each name that it mentions."""
-        return self._linked(self._notation.tidy(show(value)))
+        return self._linked(self._dialect.tidy(show(value)))
 
     def math(self, text: str) -> str:
         """Return text with $…$ formulas, with a link for each name that it mentions."""
-        return self._notation.math(text, self._linked)
+        return self._dialect.math(text, self._linked)
 
     def _linked(self, text: str) -> str:
         pieces = []
         done = 0
         for start, kind, name in sorted(self._mentions(text), key=lambda each: (each.start, -len(each.name))):
             if start >= done:
-                pieces += [self._notation.words(text[done:start]), self.to(kind, name)]
+                pieces += [self._dialect.words(text[done:start]), self.to(kind, name)]
                 done = start + len(name)
-        return self._notation.join([*pieces, self._notation.words(text[done:])])
+        return self._dialect.join([*pieces, self._dialect.words(text[done:])])
 
     def _mentions(self, text: str) -> Iterator[_Mention]:
         """Yield each name in a sentence that cannot be taken for an ordinary word, or whose place shows what it is."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -119,7 +120,8 @@ class Tracing:
 
 def solve_traced(case: Case, tracing: Tracing, seed: int, sampling: str = "iid") -> spstorm.Run:
     """Make one run of a traced method, up to the case's horizon."""
-    with warnings.catch_warnings(), blame("The problem failed"):
+    has_own_parts = case.problem._own_parts is not None  # without any, an exception is a crash of the solver
+    with warnings.catch_warnings(), blame("The problem failed") if has_own_parts else nullcontext():
         warnings.filterwarnings("ignore", "The run diverged")
         return spstorm.solve(
             case.problem.loss,

@@ -77,8 +77,9 @@ def _replay_conjecture(path: Path, stored: Counterexample, conjecture: str | Non
     """Judge a user's conjecture again, on the planted problem where a search refuted it."""
     try:
         settings = msgspec.convert(stored.inputs, SearchSettings)
-    except msgspec.ValidationError as error:
-        raise InputError(f"The inputs in {path} are damaged: {error}.") from None
+        settings.case(stored.claim)  # this checks the values, while the message can still name the file
+    except (msgspec.ValidationError, InputError) as error:
+        raise InputError(f"The inputs in {path} are damaged: {str(error).removesuffix('.')}.") from None
     conjecture = conjecture or settings.conjecture or ""
     method = method or settings.method
     for flag, source in ("--conjecture", conjecture), ("--method", method):

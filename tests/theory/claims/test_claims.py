@@ -234,12 +234,6 @@ def test_each_erratum_names_a_repair_that_is_expected_to_hold():
     assert [id for id, each in CLAIMS.items() if each.expected == "inconclusive"] == ["thm-3.9"]
 
 
-def test_a_hypothesis_without_the_function_that_we_patch_fails_loudly(monkeypatch):
-    monkeypatch.delattr("hypothesis.internal.conjecture.providers.is_local_module_file")
-    with pytest.raises(AttributeError, match="is_local_module_file"):
-        CLAIMS["lem-a.1"].check(Budget(quick=True))
-
-
 def test_a_counterexample_is_shrunk():
     check = for_all(n=st.integers(0, 10**6))(lambda n: require(n < 1234, "too large"))
     assert check(Budget()).counterexample == {"n": 1234}

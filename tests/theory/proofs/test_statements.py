@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
+from tests.theory.scratch import write_files
 from theory.checking.claim import Argument
 from theory.checking.evidence import Answer, Attempt, Evidence, Proof, Verdict
 from theory.proofs.dependencies import EXACT_DUALS
@@ -33,7 +34,7 @@ def report_with(proof, folder):
     """Write the report on one claim with this proof, and return its Markdown."""
     stored = read_results(BASELINE)
     claims = [replace(stored.claims[0], proof=proof)]
-    document_of(replace(stored, claims=claims, cases=[], mutants=[], comparison=[])).write(folder)
+    write_files(document_of(replace(stored, claims=claims, cases=[], mutants=[], comparison=[])).files(), folder)
     return (folder / "report.md").read_text(encoding="utf-8")
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import spstorm
 import theory
+from tests.theory.scratch import write_files
 from theory.experiments.report import redrawn
 from theory.report import comparison
 from theory.report.verification import document_of
@@ -22,7 +23,7 @@ def write(document, folder):
     blank = b'<svg xmlns="http://www.w3.org/2000/svg" width="4" height="3"/>'
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("theory.report.style.Picture.image", lambda picture, format: blank)
-        document.write(folder)
+        write_files(document.files(), folder)
 
 
 def of_a_pass(folder):

@@ -12,6 +12,7 @@ from markdown_it import MarkdownIt
 
 import spstorm
 import theory
+from tests.theory.scratch import write_files
 from theory.checking.evidence import Proof, Verdict
 from theory.diagnosis.diagnose import Diagnosis, Nearest
 from theory.diagnosis.fitting import Departure
@@ -189,7 +190,9 @@ def test_the_page_names_the_cases_on_which_the_stabilisation_matters_whatever_th
     mutant = next(each for each in stored.mutants if each.name == "no-stabilisation")
     where = {"new-step-sharp": ["one", "two"], "new-thm-3.6-sharp": ["three"], "new-thm-3.6": ["four"]}
     claims = [replace(each, id=f"new-{each.id}") for each in with_claim_details(stored).claims]
-    document_of(stored.but(claims=claims, cases=[], mutants=[replace(mutant, where=where)])).write(tmp_path)
+    write_files(
+        document_of(stored.but(claims=claims, cases=[], mutants=[replace(mutant, where=where)])).files(), tmp_path
+    )
     page = (tmp_path / "index.html").read_text()
     assert "a step's length is refuted on one and two,\nand the bound on the distance on three.\n" in page
 
@@ -206,7 +209,7 @@ def test_each_figure_of_the_time_to_identify_names_its_margin_whatever_the_claim
 
 
 def test_a_quick_run_draws_two_figures(stored, tmp_path):
-    document_of(stored).write(tmp_path)
+    write_files(document_of(stored).files(), tmp_path)
     assert (tmp_path / "index.html").read_text().count("<img") == 2
 
 

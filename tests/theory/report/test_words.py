@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 import spstorm
 import theory
+from tests.theory.scratch import write_files
 from theory.checking.evidence import Verdict
 from theory.claims import rates, two_sided
 from theory.claims.registry import CLAIMS
@@ -142,6 +143,6 @@ def test_a_compared_problem_is_marked_hard_only_if_every_method_is_slow(tmp_path
     rows = [replace(row, identification=each) for row, each in zip(results.rows, [time, 350.0], strict=True)]
     results = replace(results, problems=[replace(results.problems[0], hard=True)], rows=rows)
     document = comparison.document_of(results)
-    document.write(tmp_path)
+    write_files(document.files(), tmp_path)
     assert (">hard</span>" in (tmp_path / "index.html").read_text(encoding="utf-8")) == is_marked
     assert ("(hard)" in document.markdown()[0]) == is_marked

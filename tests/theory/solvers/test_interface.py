@@ -144,9 +144,11 @@ def test_changed_inputs_replay_and_a_solver_that_raises_does_not_mend_them(tmp_p
         ({"groups": [[0, 1], [2, 9]]}, "each feature in one group"),
         ({"lambdas": [1.0]}, "each group a weight"),
         ({"lambdas": [1.0, 1.0]}, "does not solve its problem"),
-        ({"solution": [np.nan] * 4}, "does not solve its problem"),
+        ({"solution": [np.nan] * 4}, r"finite number - at `\$.solution\[0\]`"),
+        ({"solution": [1e308] * 4}, "does not solve its problem"),
         ({"loss": "hinge"}, "`loss` is 'hinge'"),
-        ({"tol": np.inf}, "`tol` is not between"),
+        ({"tol": np.inf}, r"finite number - at `\$.tol`"),
+        ({"tol": 2.0}, "`tol` is not between"),
         ({"demands": []}, "`demands` is empty"),
     ],
 )

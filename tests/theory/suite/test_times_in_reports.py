@@ -17,6 +17,7 @@ from matplotlib.text import Text
 import spstorm
 import theory
 from tests.theory.diagnosis.edits import edited_generator
+from tests.theory.scratch import write_files
 from theory.checking.check import Budget
 from theory.claims.errata import support_of_x
 from theory.report.figure_choice import FigureChoice
@@ -94,7 +95,7 @@ def test_a_median_between_a_time_and_never_is_never():
 def everything_shown(results, folder, capsys):
     """Return the text of the terminal, the Markdown, the tables and the words of the figures."""
     document = document_of(results, every_figure=True)
-    document.export(folder, "svg")
+    write_files(document.exports("svg"), folder)
     print_verdicts(results, folder, None)
     tables = [each.read_text("utf-8") for each in folder.glob("tables/*")]
     labels = [re.findall(r">([^<]+)</text>", each.read_text("utf-8")) for each in folder.glob("figures/*")]
