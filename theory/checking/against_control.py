@@ -200,7 +200,8 @@ def _differences(worse: Sequence[int], better: Sequence[int], sizes: Sequence[st
     clauses = [clause(word, places) for word, places in (("worse", worse), ("better", better)) if places]
     if not clauses:
         return None
-    cost = f"; it uses {_times(gradients)} the sample gradients" if np.isfinite(gradients) else ""
+    how_many = "as many" if gradients == 1 else f"{_times(gradients)} the"
+    cost = f"; it uses {how_many} sample gradients" if np.isfinite(gradients) else ""
     return f"it is {', and '.join(clauses)}{cost}"
 
 

@@ -107,7 +107,10 @@ def evidence_table(claim: ClaimResult) -> Table:
     """Return the rows of a claim's evidence as a table, with each verdict in its colour."""
 
     def coloured(value: object) -> object:
-        return Cell(value.value, value.value, tone=tone_of(claim, value)) if isinstance(value, Verdict) else value
+        if not isinstance(value, Verdict):
+            return value
+        words = in_words(claim) if value is claim.verdict is Verdict.REFUTED else value.value
+        return Cell(value.value, words, tone=tone_of(claim, value))
 
     table = table_of(f"claim-{claim.id}", f"The evidence for {claim.id}", claim.rows)
     return table._replace(lines=[[coloured(value) for value in line] for line in table.lines])

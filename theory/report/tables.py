@@ -64,6 +64,7 @@ LABELS = {
 }
 # In these fields, None stands for a time that the runs never reached.
 _TIMES = {"early", "median", "late", "latest", "first_right", "right_for_good"}
+_MOST_COLUMNS_WITH_NOTES = 8  # past this, a column of notes would push a table off the page
 
 
 class Cell(NamedTuple):
@@ -94,6 +95,13 @@ class Table(NamedTuple):
         if not self.lines:
             return ["word" for _ in self.headings]
         return [_column_kind(column) for column in zip(*self.cells, strict=True)]
+
+    @property
+    def columns_below(self) -> list[int]:
+        """Return the columns of notes for which a page has no room. It shows each note below its line."""
+        if len(self.headings) <= _MOST_COLUMNS_WITH_NOTES:
+            return []
+        return [column for column, kind in enumerate(self.kinds) if column and kind == "note"]
 
     def without_empty_columns(self) -> "Table":
         """Return the table without the columns that hold nothing but dashes."""

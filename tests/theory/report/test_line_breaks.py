@@ -57,6 +57,21 @@ def test_nothing_breaks_with_all_rows_open(any_report, browser_page):
     assert faults_by_width(browser_page, [720]) == {}
 
 
+def test_no_table_hides_a_column_on_a_laptop(any_report, browser_page):
+    browser_page.goto((any_report / "index.html").as_uri())
+    browser_page.set_viewport_size({"width": 1280, "height": 900})
+    browser_page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    too_wide = "tables => tables.filter(each => each.scrollWidth > each.clientWidth).map(each => each.ariaLabel)"
+    assert browser_page.locator(".scroll").evaluate_all(too_wide) == []
+
+
+def test_a_note_with_no_room_for_its_column_stands_below_its_line(report_of, browser_page):
+    browser_page.goto((report_of("pass") / "index.html").as_uri())
+    table = browser_page.get_by_label("The evidence for cor-3.5-sharp", exact=True)
+    below = table.locator("tr:has(th a:text-is('wide'), th span:text-is('wide')) + tr.below")
+    assert "read on a grid" in below.text_content()
+
+
 def test_the_search_finds_breaks_once_the_style_is_gone(report_of, browser_page):
     browser_page.goto((report_of("odd-names") / "index.html").as_uri())
     browser_page.add_style_tag(

@@ -12,10 +12,11 @@ from msgspec.structs import replace
 import spstorm
 import theory
 from tests.theory.scratch import write_files
-from theory.checking.evidence import Verdict
+from theory.checking.evidence import Finding, Verdict
 from theory.claims import rates, two_sided
 from theory.claims.registry import CLAIMS
 from theory.report import comparison, outcome, terms
+from theory.report.claim_tables import evidence_table
 from theory.report.hardness import HARD_FROM, is_hard
 from theory.report.verification import document_of
 from theory.runs.additive_cases import additive_cases
@@ -96,6 +97,14 @@ def test_a_verdict_has_one_name_in_the_tally_the_table_and_the_terms(stored, ver
     assert f"1 claim: 1 {name}" in text
     assert re.search(rf"\| \**{name}\** \|", text)
     assert not re.search("undecided|beyond the reach", text, re.IGNORECASE)
+
+
+@pytest.mark.parametrize(("expected", "name"), [("supported", "departs"), ("refuted", "refuted as expected")])
+def test_a_refutation_that_fails_nothing_has_the_same_name_on_each_case(stored, expected, name):
+    rows = [Finding(case="quiet", verdict=Verdict.REFUTED), Finding(case="sparse", verdict=Verdict.SUPPORTED)]
+    claim = replace(stored.claims[0], verdict=Verdict.REFUTED, expected=Verdict(expected), rows=rows)
+    assert outcome.in_words(claim) == name
+    assert [line[1].text for line in evidence_table(claim).cells] == [name, "supported"]
 
 
 def test_each_name_of_a_case_means_one_problem_and_is_described():
