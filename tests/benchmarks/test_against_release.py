@@ -17,7 +17,7 @@ COMMANDS = {
     "spstorm-theory bounds": [*CONSTANTS.split(), "--batch-size=1"],
 }
 QUICK = "spstorm-theory", "verify", "--quick"
-# A whole quick verify checks more than the release's did, and takes this many times as long for that. Its target makes
+# A whole quick verify checks more than the release's did, and is allowed this many times as long. Its target makes
 # no such allowance. Set this to 1 with the next release.
 MORE_CHECKS = 1.2
 
