@@ -55,6 +55,11 @@ def lines_passed(error: BaseException) -> list[SourceLine]:
     return lines
 
 
+def error_in_words(error: BaseException) -> str:
+    """Return an exception's kind and message, on one short line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
 def last_of_users(lines: Iterable[SourceLine]) -> SourceLine | None:
     """Return the last of these lines that is in a user's own code, if any is."""
     return next((line for line in reversed(list(lines)) if is_users(line.file)), None)

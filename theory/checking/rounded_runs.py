@@ -8,11 +8,10 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .._solver import Array
-from ..runs.case import ROUNDING
+from ..runs.case import PILED_UP, ROUNDING
 from ..runs.quantities import QUANTITIES, STATE, Values, rounding_of_quantity, scale_of
 from ..runs.trajectory import Trajectory
 
-_PILED_UP = 16  # roundings that a method's gradient estimate or state may carry
 _MOST_NAMES = 3  # up to so many quantities, every combination of lowering and raising them is tried
 _ALMOST_NOTHING = 1e-150  # of an entry that must not become zero
 
@@ -39,7 +38,7 @@ def _rounding(run: Trajectory, name: str, values: Values) -> Array | None:
         size = np.abs(values[np.isfinite(values)]).max(initial=0.0)
         resolution = max(run._resolution, float(np.finfo(values.dtype).eps))
         of_problem = run.case.rounding.gradient / run.case.scales.gradient
-        return np.asarray(size * max(ROUNDING, of_problem, _PILED_UP * resolution), float)
+        return np.asarray(size * max(ROUNDING, of_problem, PILED_UP * resolution), float)
     rounding = rounding_of_quantity(run.case, name)
     scale = scale_of(run.case, name)
     if rounding is None or scale is None:
@@ -47,9 +46,9 @@ def _rounding(run: Trajectory, name: str, values: Values) -> Array | None:
     if not run._resolution:
         return np.asarray(rounding)
     if QUANTITIES[name].unit != "length":
-        return np.asarray(max(rounding, _PILED_UP * run._resolution * scale))
+        return np.asarray(max(rounding, PILED_UP * run._resolution * scale))
     # Step k moves x about 1/k of the way, and a move below half a unit in the last place is lost.
-    stalled = np.maximum(run._k / 2, _PILED_UP) * run._resolution * scale
+    stalled = np.maximum(run._k / 2, PILED_UP) * run._resolution * scale
     return _along_first_axis(np.maximum(rounding, stalled), values)
 
 

@@ -23,7 +23,7 @@ from ..checking.properties import require
 from ..checking.ranks import is_larger
 from ..problems.own_calls import at_each, value_of
 from ..problems.own_losses import OwnStream, OwnSum
-from ..problems.precision import rounding_near
+from ..problems.precision import gradient_size, rounding_near
 from ..problems.problem import Problem
 from ..problems.sample_bias import sample_bias
 from ..problems.source import Rows
@@ -64,10 +64,9 @@ def _slope_lies_between_gradients(problem: Problem, source: OwnSum, x: Array, di
     end = x + step * direction
     here, there = value(x), value(end)
     slope = (there - here) / step
-    gradient = problem.gradient(x)
-    low = gradient @ direction
+    low = problem.gradient(x) @ direction
     high = problem.gradient(end) @ direction
-    size = float(norm(gradient) + norm(problem.gradient(0 * x)))
+    size = gradient_size(problem.gradient, x)
     of_values = max(1e-13, precision) * (abs(here) + abs(there)) + 2 * problem._rounding.value
 
     def measured() -> float:
@@ -121,7 +120,7 @@ def unbiased_samples(problem: Problem, rng: Generator) -> None:
     require(bias is None, f"gradient is about {bias or 0:.2g} away from the mean of the samples")
     means = np.mean([_batch_noise(problem, rng, count, 1)(x) for _ in range(16)], axis=0)
     # Where there is no noise, the two differ by their rounding alone.
-    floor = SINGLE_ROUNDING * (norm(problem.gradient(x)) + norm(problem.gradient(0 * x)))
+    floor = SINGLE_ROUNDING * gradient_size(problem.gradient, x)
     require(
         not is_larger(norm(batches, axis=1), 2 * norm(means, axis=1) + floor, TEST_LEVEL / 100),
         "draw ignores batch_size: a batch of 16 is far noisier than the mean of 16 samples",

@@ -10,7 +10,7 @@ from spstorm import InputError, SPStorm
 
 from .._solver import SAMPLINGS, Array, Fixed, choice, floats, number, whole_number
 from ..bounds.constants import Parameters
-from ..problems.problem import Problem
+from ..problems.problem import Problem, require_problem
 from .macro_steps import ForecastPlan
 from .paths import Paths
 from .simulated_paths import simulated_paths
@@ -186,9 +186,7 @@ def forecast(
     >>> print(f"{forecast.error(100):.2f}")
     0.02
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a theory.Problem, such as Problem(loss, penalty), not {problem!r}.")
-    problem = problem._current()
+    problem = require_problem(problem)
     plan = _plan(problem, SPStorm() if method is None else method, batch_size, epochs, iterations, sampling)
     with np.errstate(over="ignore", invalid="ignore"):  # on the way to a divergence, which is reported
         return Forecast(problem, plan, simulated_paths(problem, plan))

@@ -11,7 +11,7 @@ from spstorm import InputError, Loss, Stream
 
 from .._solver import Array
 from .own_calls import PointGradient, at_each, called, value_of
-from .precision import rounding_near
+from .precision import gradient_size, rounding_near
 from .row_noise import row_noise
 from .source import PYTHON_CALL, BlockMembership, Cost, Draw, DrawnRows, Gradient, LossConstants, Rows
 
@@ -51,8 +51,7 @@ class OwnStream:
             found = scipy.integrate.quad(slope, 0, 1, (direction,), epsabs=tolerance, epsrel=1e-12, full_output=True)
             return float(found[0])
 
-        size = np.linalg.norm(self.gradient(base)) + np.linalg.norm(self.gradient(0 * base))
-        rounding = rounding_near(self.gradient, base, float(size))
+        rounding = rounding_near(self.gradient, base, gradient_size(self.gradient, base))
         return np.array([integral(point - base) for point in points])
 
     def batches(self, rng: np.random.Generator, runs: int, batch_size: int, skew: float) -> Draw:

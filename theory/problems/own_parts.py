@@ -11,7 +11,7 @@ from spstorm import Penalty
 from .._solver import Array, is_built_in
 from .own_calls import OwnPenalty, value_of
 from .own_losses import OwnStream, OwnSum
-from .precision import SINGLE, PartRounding, rounding_near
+from .precision import SINGLE, PartRounding, gradient_size, rounding_near
 from .source import Source
 
 _SAME = 1e-9  # relative: a smaller change in a part is taken for another machine's rounding
@@ -38,10 +38,10 @@ class OwnParts:
         if is_built_in(penalty) and not isinstance(source, OwnStream | OwnSum):
             return None
         slope = source.gradient(solution)
-        size = float(np.linalg.norm(slope) + np.linalg.norm(source.gradient(0 * solution))) or 1.0
+        size = gradient_size(source.gradient, solution) or 1.0
         length = float(np.linalg.norm(solution)) or _length_without_penalty(source, slope)
         parts = cls(source, OwnPenalty(penalty), solution, slope, size, length)
-        _ = parts._first_end
+        _ = parts._first_end  # it must be taken now, before the user can change a part
         return parts
 
     @property

@@ -31,6 +31,11 @@ class PartRounding(NamedTuple):
     value: float = 0.0  # of the loss and the penalty together
 
 
+def gradient_size(gradient: Callable[[Array], Array], x: Array) -> float:
+    """Return the size against which a gradient's rounding at x is judged. Its norm at zero counts, as it may vanish."""
+    return float(np.linalg.norm(gradient(x)) + np.linalg.norm(gradient(0 * x)))
+
+
 def rounding_near(function: Function, x: Array, size: float) -> float:
     """Return the largest error that rounding makes in a function near x, as a norm. `size` is that of its results.
 

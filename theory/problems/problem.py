@@ -273,6 +273,13 @@ class Problem(Fixed):
         return np.array(wrong, bool).reshape(points.shape[:-1])
 
 
+def require_problem(problem: object) -> Problem:
+    """Return a user's `Problem` as its parts now are. Raise an InputError for anything else."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a theory.Problem, such as theory.planted(), not {problem!r}.")
+    return problem._current()
+
+
 @compiled
 def _add_absolute_values(rows: Array, labels: NDArray[np.intp], sums: Array) -> None:
     for row in range(len(rows)):

@@ -8,7 +8,7 @@ import scipy  # loads scipy.stats, which is slow, only on first use
 from spstorm import InputError
 
 from .._solver import Array
-from .precision import rounding_near
+from .precision import gradient_size, rounding_near
 from .problem import Problem
 
 _LEVEL = 1e-9  # the chance of a false alarm
@@ -30,11 +30,10 @@ def sample_bias(
     as are asked for, is believed only if up to four million confirm it, with room for the largest jump that they show,
     and for one that they may have missed. A `drawn_size` also finds a bias that only batches of that size have.
     """
-    gradient = problem.gradient(x)
     first_size = drawn_size or _FIRST_BATCH_SIZE
     first_parts = math.ceil(max(_FIRST_BATCH_SIZE, samples / _BATCHES) / first_size)
     pilot, first = (_noise(problem, x, rng, first_size, first_parts) for _ in range(2))
-    size = float(np.linalg.norm(gradient) + np.linalg.norm(problem.gradient(0 * x)))
+    size = gradient_size(problem.gradient, x)
     direction = _direction_of(pilot.mean(axis=0))
     along = first @ direction
     if not along.mean() > _sampling_error(along, _FIRST_LEVEL) + 1e-9 * size:

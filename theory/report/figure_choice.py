@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..checking.evidence import Verdict
 from ..suite.clearest_case import CURVES, share_beyond_bound
 from ..suite.results import Bands, CaseResult, Change, ClaimResult, Results
+from .hardness import HARD_FROM
 from .outcome import findings_of
 
 
@@ -40,7 +41,7 @@ def hardest_case(results: Results) -> CaseResult | None:
     def merit(case: CaseResult) -> tuple[bool, bool, bool, bool, float]:
         reached = case.theory.K is not None and case.horizon >= case.theory.K
         median = case.identification.median or math.inf
-        return reached, case.hard, median >= 100, bool(case.forecast), median
+        return reached, case.hard, median >= HARD_FROM, bool(case.forecast), median
 
     return max(results.cases, key=merit, default=None)
 

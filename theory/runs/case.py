@@ -28,7 +28,7 @@ _MOST_GROUPS_SHOWN = 60
 # Bounds hold in exact arithmetic, and can be zero. This share of a quantity's scale is allowed for rounding: about
 # one unit in the last place for each of 50,000 steps.
 ROUNDING = 1e-11
-_PILED_UP = 16  # roundings of one gradient that the estimate d_k may carry, as it sums them over many steps
+PILED_UP = 16  # roundings of one gradient that d_k or a state may carry, as it sums them over many steps
 _BATCHES_FOR_SCALE = 16
 _OBSERVING = 300  # multiplications that a step costs to observe, and 10 more for each feature
 _PYTHON_PROX = 200_000  # multiplications that fit in the time of a prox and a support that are written in Python
@@ -167,7 +167,7 @@ class Case:
         constants = self.problem.constants
         curvature = (constants and constants.mu) or scales.gradient / scales.length
         # An error in the gradient or in the prox shifts the point that runs settle at, and x* as it was found.
-        gradient = _PILED_UP * parts.gradient + parts.prox / self.parameters.step
+        gradient = PILED_UP * parts.gradient + parts.prox / self.parameters.step
         length = gradient / curvature
         objective = parts.value + parts.prox * scales.gradient + length * gradient
         measured = Scales(length, gradient, objective)

@@ -12,7 +12,7 @@ import numpy as np
 from spstorm import InputError, SPStorm
 
 from .._solver import Array, Fixed, Method, whole_number
-from ..problems.problem import Problem
+from ..problems.problem import Problem, require_problem
 from .case import Case, Iterations, logarithmic_grid
 from .generator_runs import GeneratorSimulator, UserGenerator
 from .observer import Observation, Observer, Request, bytes_per_run, refuse_if_too_large
@@ -83,13 +83,6 @@ def schedule_for(method: object, schedule: object) -> SPStorm:
     if not isinstance(schedule, SPStorm):
         raise InputError(f"schedule must be an SPStorm, such as SPStorm(0.5), not {schedule!r}.")
     return schedule
-
-
-def require_problem(problem: object) -> Problem:
-    """Return a user's `Problem` as its parts now are. Raise an InputError for anything else."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a theory.Problem, such as theory.planted(), not {problem!r}.")
-    return problem._current()
 
 
 class Runs(Fixed):

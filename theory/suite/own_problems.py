@@ -18,9 +18,9 @@ from ..checking.evidence import Verdict
 from ..checking.in_expectation import InExpectation
 from ..claims.any_problem import same_lines
 from ..claims.registry import CLAIMS, OWN_PARTS, select
-from ..problems.problem import Problem
+from ..problems.problem import Problem, require_problem
 from ..runs.case import GRADIENT_BUDGET, SHORTEST_HORIZON, Case
-from ..runs.simulation import AnyMethod, name_of, require_problem, simulator_for
+from ..runs.simulation import AnyMethod, name_of, simulator_for
 from ..runs.user_code import CodeReference
 from .data_file import problem_in
 from .flags import ProblemFlags

@@ -10,6 +10,7 @@ from types import CodeType, ModuleType
 
 import cloudpickle
 
+from .._blame import error_in_words
 from ..runs.user_files import names_of_files, users_modules
 
 
@@ -29,7 +30,7 @@ class Parcel:
             try:
                 return _unpacked, (_pickled(self.work), sys.path, names_of_files())
             except Exception as error:  # a user's object can refuse in any way
-                return Undelivered, (in_words(error),)
+                return Undelivered, (error_in_words(error),)
 
 
 class Undelivered:
@@ -44,13 +45,8 @@ def obstacle_to_sending(work: Callable[[], object]) -> str | None:
     try:
         _pickled(work)
     except Exception as error:  # a user's object can refuse in any way
-        return in_words(error)
+        return error_in_words(error)
     return None
-
-
-def in_words(error: BaseException) -> str:
-    """Return an exception's kind and message, on one short line."""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
 
 
 def _unpacked(content: bytes, search_path: list[str], file_names: list[str]) -> Parcel | Undelivered:
@@ -61,7 +57,7 @@ def _unpacked(content: bytes, search_path: list[str], file_names: list[str]) -> 
     try:
         return Parcel(pickle.loads(content), threading.Lock())
     except (Exception, SystemExit) as error:
-        return Undelivered(in_words(error))
+        return Undelivered(error_in_words(error))
 
 
 class _Pickler(cloudpickle.Pickler):

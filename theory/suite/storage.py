@@ -11,6 +11,7 @@ import numpy as np
 
 from spstorm import InputError
 
+from .._blame import error_in_words
 from .plausibility import fault_in_json, fault_in_record
 
 if TYPE_CHECKING:
@@ -87,7 +88,7 @@ def drawing(path: Path) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+        cause = error_in_words(error)
         raise InputError(
             f"{path} cannot be drawn ({cause}). If it was edited, its values no longer fit together, so undo the edit. "
             "If not, the fault is spstorm's. Nothing was written."

@@ -19,11 +19,11 @@ import joblib
 
 from spstorm import InputError
 
-from .._blame import UserError, is_ours, last_of_users, lines_passed
+from .._blame import UserError, error_in_words, is_ours, last_of_users, lines_passed
 from .._solver import progress_bar
 from ..runs.user_files import modules_with_files
 from .interrupts import locating_workers
-from .sending import Parcel, Undelivered, in_words, obstacle_to_sending
+from .sending import Parcel, Undelivered, obstacle_to_sending
 from .watcher import Watch, watcher
 
 Outcome = TypeVar("Outcome")
@@ -223,7 +223,7 @@ def _in_worker(index: int, parcel: Parcel | Undelivered, catches_crashes: bool) 
         if isinstance(error, UserError):
             return index, _Returned(str(error), has_failed=True)
         if last_of_users(lines_passed(error)):
-            return index, _Returned(in_words(error), has_failed=True)
+            return index, _Returned(error_in_words(error), has_failed=True)
         if not catches_crashes:
             raise
         return index, _crashed(error, began)
