@@ -23,7 +23,7 @@ from .suite.call import call_of
 from .suite.compare import run_comparison
 from .suite.comparison_inputs import cases_of, keys_of, methods_of
 from .suite.interrupts import locating_interrupts
-from .suite.migration import with_claim_details
+from .suite.migration import brought_up_to_date
 from .suite.own_problems import chosen_claims, made_strict, own_case, own_plan
 from .suite.results import Results, empty_passes
 from .suite.runner import run
@@ -88,7 +88,7 @@ class Report(Fixed):
 
     def __repr__(self) -> str:
         """Put the claim, the k and the seed on the first line, since pytest shows only the start of this."""
-        results = with_claim_details(self._results)
+        results = brought_up_to_date(self._results)
         causes = causes_of(results)
         claims, shared_reasons = claims_and_shared_reasons(results)
         claims.sort(key=lambda each: (each.passed, first_failure(each) or math.inf))

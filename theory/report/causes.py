@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..checking.evidence import Verdict, cases_that_refute
 from ..diagnosis.diagnose import Diagnosis
-from ..suite.migration import with_claim_details
+from ..suite.migration import brought_up_to_date
 from ..suite.results import DIVERGE, Change, ClaimResult, Results, empty_passes
 from . import commands, diagnosis_words
 from .figure_choice import FigureChoice, choose_for_change, choose_for_claims
@@ -65,7 +65,7 @@ def causes_of(results: Results) -> list[Cause]:
     """Return the causes of a run's failures, the likeliest first. Every failure is under exactly one."""
     if not results.failures:
         return []
-    results = with_claim_details(results)
+    results = brought_up_to_date(results)
     changed_lines = _changed_lines(results)
     by_runs = []  # the built-in claims that fail because of what the method does
     other_groups: dict[str, list[ClaimResult]] = {}  # each conjecture alone, and the other claims by section

@@ -1,17 +1,9 @@
 """This module describes the cases that only one claim or one table runs, and of which no curves are stored."""
 
-from msgspec.structs import replace
-
 from ..claims import rates, two_sided
 from ..suite import table_one
 from ..suite.results import Results
 from .outcome import findings_of
-
-
-def with_distinct_names(results: Results) -> Results:
-    """Return the results with today's names in Table 1. Earlier releases gave its cases the names of other cases."""
-    rows = [replace(row, case=table_one.FORMER_NAMES.get(row.case, row.case)) for row in results.comparison]
-    return replace(results, comparison=rows)
 
 
 def other_cases(results: Results) -> dict[str, str]:

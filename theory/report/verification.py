@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..checking.evidence import Verdict
 from ..claims.sections import DISTRIBUTION
-from ..suite.migration import with_claim_details
+from ..suite.migration import brought_up_to_date
 from ..suite.results import ClaimResult, MutantResult, Results
 from . import claim_tables, commands, figures, outcome, proof_steps, terms
 from .causes import causes_of, headline_of
@@ -14,7 +14,7 @@ from .document import TEMPLATES, Document, environment
 from .figure_choice import FigureChoice, featured_case, hardest_case
 from .hardness import is_hard
 from .links import HTML, MARKDOWN, Links, Targets, anchors
-from .other_cases import other_cases, with_distinct_names
+from .other_cases import other_cases
 from .paper_findings import findings_about
 from .promises import as_shown, is_about_another_method
 from .tables import table_of
@@ -28,7 +28,7 @@ def document_of(results: Results, every_figure: bool = False) -> Document:
     Drawing is part of the wait, so a quick run of many cases leaves out the figures of each case, unless
     `every_figure` asks for them.
     """
-    results = as_shown(with_distinct_names(with_claim_details(results)))
+    results = as_shown(brought_up_to_date(results))
     causes = causes_of(results)
     tone, headline = headline_of(results, causes)
     sections = outcome.by_section(results)

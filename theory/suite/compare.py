@@ -18,7 +18,7 @@ from .comparison_runs import Performance, last_time_kept, median, median_interva
 from .comparison_tasks import Entry, Runner
 from .description import curve
 from .ranking import rankings
-from .scaling import Times, power_law
+from .scaling import CensoredTimes, power_law
 from .storage import as_stored
 from .tuning import tuned, tuning_seed
 
@@ -143,7 +143,7 @@ def _alike(first: Performance, second: Performance) -> bool:
 
 def _power_law(method: str, found: Found, keys: Mapping[Case, float], seed: int) -> PowerLaw:
     samples = [
-        Times(case.name, keys[case], found[case][method].times, last_time_kept(case))
+        CensoredTimes(case.name, keys[case], found[case][method].times, last_time_kept(case))
         for case in found
         if method in found[case]
     ]

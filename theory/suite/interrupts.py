@@ -31,7 +31,7 @@ def locating_interrupts(is_command: bool = False) -> Iterator[None]:
 
 @contextmanager
 def locating_workers() -> Iterator[None]:
-    """On Ctrl-C, ask the workers where they are. That cannot wait for the exception, since joblib then kills them."""
+    """Ask the workers where they are as soon as Ctrl-C is pressed, since joblib kills them at the exception."""
     if not _may_handle_interrupts():
         yield
         return

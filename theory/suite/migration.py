@@ -11,6 +11,7 @@ from msgspec.structs import asdict, replace
 from ..checking.evidence import Finding, Growth, Row
 from ..claims.registry import built_in
 from .results import CaseResult, Change, ClaimResult, Results
+from .table_one import FORMER_NAMES
 
 _HORIZON_OF_GROWTH = 24_000  # in every release that stored the horizon plus one for a run that never identifies
 # Each label of format 1, with the field that it became.
@@ -73,11 +74,11 @@ _KINDS = {
 }
 
 
-def with_claim_details(results: Results) -> Results:
+def brought_up_to_date(results: Results) -> Results:
     """Give older results what they did not store, and the times that they stored for "never" as None.
 
-    A claim gains its section, its figure and the lines of Algorithm 1 that it depends on. The report calls this as it
-    draws. Reading a file does not, so that what was stored stays as it is.
+    A claim gains its section, its figure and the lines of Algorithm 1 that it depends on. The cases of Table 1 get
+    names of their own. The report calls this as it draws. Reading a file does not, so that what was stored stays.
     """
     baseline = results.baseline
     if baseline:
@@ -85,7 +86,9 @@ def with_claim_details(results: Results) -> Results:
         better = [_change_with_never(each, results) for each in baseline.better]
         baseline = replace(baseline, worse=worse, better=better)
     claims = [_completed(each) for each in results.claims]
-    return replace(results, claims=claims, cases=[_case_with_never(each) for each in results.cases], baseline=baseline)
+    cases = [_case_with_never(each) for each in results.cases]
+    table_one = [replace(row, case=FORMER_NAMES.get(row.case, row.case)) for row in results.comparison]
+    return replace(results, claims=claims, cases=cases, baseline=baseline, comparison=table_one)
 
 
 def _completed(stored: ClaimResult) -> ClaimResult:

@@ -50,7 +50,7 @@ class ClaimResult(Record, frozen=True):
     seconds: float = 0.0
     own: bool = False  # a user's conjecture, whose statement is not our text
     figure: str | None = None  # what it bounds, as on the claim's decorator
-    depends_on: list[str] | None = None  # lines of Algorithm 1; None in older results, until `with_claim_details`
+    depends_on: list[str] | None = None  # lines of Algorithm 1; None in older results, until `brought_up_to_date`
     curves: Curves | None = None  # the two sides of a conjecture
 
 

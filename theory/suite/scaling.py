@@ -13,7 +13,7 @@ from .comparison_runs import median
 _RESAMPLES = 10_000
 
 
-class Times(NamedTuple):
+class CensoredTimes(NamedTuple):
     """The times of one method on one problem. A run's time is infinite if it is censored: known only to be later."""
 
     problem: str
@@ -22,7 +22,7 @@ class Times(NamedTuple):
     limit: float  # the latest time that is not censored
 
 
-def power_law(method: str, samples: Sequence[Times], rng: np.random.Generator) -> PowerLaw:
+def power_law(method: str, samples: Sequence[CensoredTimes], rng: np.random.Generator) -> PowerLaw:
     """Fit a line to the logarithms of the keys and the median times, by least squares.
 
     Censored runs stay in the sample as its latest ones, so they do not move a median that they do not reach. A problem
@@ -45,7 +45,7 @@ def power_law(method: str, samples: Sequence[Times], rng: np.random.Generator) -
 
 
 def _bootstrap_interval(
-    samples: Sequence[Times], weights: Array, log_times: Array, exponent: float, rng: np.random.Generator
+    samples: Sequence[CensoredTimes], weights: Array, log_times: Array, exponent: float, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return the percentile interval of the exponent, from resampling the runs of each problem.
 

@@ -20,7 +20,7 @@ _ESCAPE = re.compile(r"\\(?:x([0-9a-f]{2})|u([0-9a-f]{4})|U([0-9a-f]{8}))")
 
 
 def answer_with_stacks(folder: str) -> int:
-    """From now on, add this process's stack to a file in the folder when asked. Return the file's descriptor."""
+    """Make this process add its stack to a file in the folder whenever it is asked. Return that file's descriptor."""
     file = os.open(os.path.join(folder, str(os.getpid())), os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     if sys.platform == "win32":
         signal.signal(ASK_FOR_STACK, lambda number, frame: faulthandler.dump_traceback(file, all_threads=False))

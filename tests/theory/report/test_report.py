@@ -22,7 +22,7 @@ from theory.report.files import write_report
 from theory.report.junit import junit_xml
 from theory.report.typeset import prose, with_mathml
 from theory.report.verification import document_of
-from theory.suite.migration import with_claim_details
+from theory.suite.migration import brought_up_to_date
 from theory.suite.results import Sensitivity
 from theory.suite.storage import read_results
 
@@ -189,7 +189,7 @@ def test_proofs_and_the_smallest_change_caught_are_shown(stored, tmp_path):
 def test_the_page_names_the_cases_on_which_the_stabilisation_matters_whatever_the_claims_ids(stored, tmp_path):
     mutant = next(each for each in stored.mutants if each.name == "no-stabilisation")
     where = {"new-step-sharp": ["one", "two"], "new-thm-3.6-sharp": ["three"], "new-thm-3.6": ["four"]}
-    claims = [replace(each, id=f"new-{each.id}") for each in with_claim_details(stored).claims]
+    claims = [replace(each, id=f"new-{each.id}") for each in brought_up_to_date(stored).claims]
     write_files(
         document_of(stored.but(claims=claims, cases=[], mutants=[replace(mutant, where=where)])).files(), tmp_path
     )
@@ -199,7 +199,7 @@ def test_the_page_names_the_cases_on_which_the_stabilisation_matters_whatever_th
 
 def test_each_figure_of_the_time_to_identify_names_its_margin_whatever_the_claims_ids(stored):
     rates = [
-        each for each in with_claim_details(stored).claims if each.id in ("rate-dual-margin", "rate-primal-margin")
+        each for each in brought_up_to_date(stored).claims if each.id in ("rate-dual-margin", "rate-primal-margin")
     ]
     claims = [replace(each, id=id) for each, id in zip(rates, ["first", "second"], strict=True)]
     document = document_of(stored.but(claims=claims, cases=[]))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from theory.suite.scaling import Times, _resampled_medians, power_law
+from theory.suite.scaling import CensoredTimes, _resampled_medians, power_law
 
 KEYS = (0.04, 0.02, 0.01)  # at which the median times are 625, 2,500 and 10,000
 TRIALS = 300
@@ -17,7 +17,7 @@ def fit(rng, keys=KEYS, runs=40, limit=math.inf):
     samples = []
     for key in keys:
         times = np.ceil(rng.exponential(1 / math.log(2), runs) / key**2)
-        samples.append(Times(str(key), key, np.where(times > limit, np.inf, times), limit))
+        samples.append(CensoredTimes(str(key), key, np.where(times > limit, np.inf, times), limit))
     return power_law("method", samples, rng)
 
 
@@ -51,14 +51,16 @@ def test_a_problem_whose_median_is_censored_is_left_out_and_named():
 
 @pytest.mark.parametrize(("key", "open_end"), [(0.5, 0), (2.0, 1)])
 def test_the_interval_is_open_where_a_median_is_nearly_censored(key, open_end):
-    early = Times("early", 1.0, np.full(20, 10.0), 100)
-    late = Times("late", key, np.array([80.0] * 11 + [np.inf] * 9), 100)
+    early = CensoredTimes("early", 1.0, np.full(20, 10.0), 100)
+    late = CensoredTimes("late", key, np.array([80.0] * 11 + [np.inf] * 9), 100)
     interval = power_law("method", [early, late], np.random.default_rng(0)).interval
     assert np.isinf(interval).tolist() == [open_end == 0, open_end == 1]
 
 
 def test_an_exact_power_law_is_recovered_and_keys_without_a_logarithm_are_left_out():
-    samples = [Times(str(key), key, np.full(6, 5 * abs(key) ** 1.5 + (key <= 0)), 1e6) for key in (-1, 0, 1, 4, 9)]
+    samples = [
+        CensoredTimes(str(key), key, np.full(6, 5 * abs(key) ** 1.5 + (key <= 0)), 1e6) for key in (-1, 0, 1, 4, 9)
+    ]
     law = power_law("method", samples, np.random.default_rng(0))
     assert (law.exponent, *law.interval, math.exp(law.intercept)) == pytest.approx((1.5, 1.5, 1.5, 5))
     assert law.fitted == ["1", "4", "9"]
