@@ -1,6 +1,7 @@
 """A report never replaces a user's files or a run of another kind, and replaces an earlier one whole or not at all."""
 
 import errno
+import hashlib
 import itertools
 import json
 import os
@@ -156,6 +157,18 @@ def test_a_folder_without_its_list_is_known_by_its_content(run, reports, saved, 
         assert run(f"report out --figures {format}")[0] == 0
     Path("out", FILE_LIST).write_text("damaged")
     reports[kind].save("out")
+
+
+def test_the_list_of_files_has_a_format_and_a_newer_one_vouches_for_no_file(run, reports):
+    reports["verify"].save("out")
+    Path("out/mine.txt").write_text("mine")
+    listed = json.loads(Path("out", FILE_LIST).read_bytes())
+    assert listed["format"] == 1
+    listed["reports"]["verify"]["files"]["mine.txt"] = hashlib.sha256(b"mine").hexdigest()[:16]
+    for format, stays in (2, True), (1, False):
+        Path("out", FILE_LIST).write_text(json.dumps(listed | {"format": format}))
+        reports["verify"].save("out")
+        assert Path("out/mine.txt").exists() is stays
 
 
 @pytest.mark.parametrize("commit", ["33c0c1f", "3e81c2c"])

@@ -31,6 +31,7 @@ from .swapping import locked, swap
 Files = Mapping[str, str | bytes]  # by their paths in the folder, such as "figures/error.svg"
 
 FILE_LIST = ".spstorm-files.json"
+_FORMAT = 1  # of that list
 _KEPT = "counterexamples/"  # those of earlier failures stay, so that a fix can be tried against them
 _SUBFOLDERS = {
     ReportKind.VERIFY: ("figures", "counterexamples"),
@@ -49,6 +50,13 @@ class _Listing(msgspec.Struct, frozen=True):
     results_name: str | None  # of the file that holds its run, if that is in the folder
     results: str | None  # the checksum of the run
     files: dict[str, str]  # the checksum of each file that was made from the run
+
+
+class _FileList(msgspec.Struct, frozen=True):
+    """This is the content of the list of files."""
+
+    format: int
+    reports: dict[str, _Listing]  # by the kind of report
 
 
 def as_path(name: str, value: object) -> Path:
@@ -144,7 +152,9 @@ class ReportFolder:
         staying = {name: each for name, each in earlier.items() if name not in old and (self.path / name).exists()}
         checksums = staying | listing.files | {name: _checksum(content) for name, content in new.items()}
         listings[self.kind] = msgspec.structs.replace(listing, files=checksums)
-        file_list = msgspec.json.format(msgspec.json.encode(listings, order="sorted"), indent=1) + b"\n"
+        file_list = (
+            msgspec.json.format(msgspec.json.encode(_FileList(_FORMAT, listings), order="sorted"), indent=1) + b"\n"
+        )
 
         # The page goes first and comes last, so that a folder with a page has the whole report.
         old.sort(key=lambda name: name != PAGE)
@@ -198,11 +208,12 @@ class ReportFolder:
         return _checksum_of(self.path / listing.results_name) in (listing.results, None)
 
     def _listings(self) -> dict[str, _Listing]:
-        """Return the list of files, by the kind of report. One that is damaged or leads out of the folder is void."""
+        """Return the files by the kind of report. A list is void if it is damaged, newer or leads out of the folder."""
         try:
-            listings = msgspec.json.decode(content_of_file(self.path / FILE_LIST) or b"", type=dict[str, _Listing])
+            stored = msgspec.json.decode(content_of_file(self.path / FILE_LIST) or b"", type=_FileList)
         except (msgspec.DecodeError, ValueError):
             return {}
+        listings = stored.reports if stored.format == _FORMAT else {}
         paths = [Path(name) for each in listings.values() for name in each.files]
         return {} if any(path.anchor or ".." in path.parts for path in paths) else listings
 
