@@ -1,4 +1,4 @@
-"""These sessions lint, test and benchmark the project, and check its theory.
+"""These sessions lint, test and benchmark the project, check its theory, and build its manual.
 
 Arguments after `--` go to the session's command, as in `nox -s verify -- --quick`.
 
@@ -27,8 +27,8 @@ PREFER_WHEELS = {"PIP_PREFER_BINARY": "1"}
 
 
 def requirements(*groups):
-    """Return pip's arguments for the project and these dependency groups. With any group, Dask comes too."""
-    project = ".[cluster]" if groups else "."
+    """Return pip's arguments for the project and these dependency groups. With any but `docs`, Dask comes too."""
+    project = ".[cluster]" if set(groups) - {"docs"} else "."
     return "-e", project, *nox.project.dependency_groups(PROJECT, *groups)
 
 
@@ -81,6 +81,15 @@ def lint(session):
     session.run("mypy")
     session.run("lint-imports")
     session.run("deptry", ".")
+
+
+@nox.session
+def docs(session):
+    """Build the manual as a site in docs/_build/html, which runs the examples. Any warning is an error."""
+    install(session, "docs")
+    # The reference is made from the code, so no page is taken over from an earlier build.
+    options = "--fail-on-warning", "--fresh-env", "--doctree-dir", "docs/_build/doctrees"
+    session.run("sphinx-build", *options, *session.posargs, "docs", "docs/_build/html", env=ONE_THREAD)
 
 
 @nox.session

@@ -1,18 +1,33 @@
-r"""Proximal SGD with a constant step, in expectation. Run it with: python proximal_sgd.py [FOLDER]
+r"""
+Proximal SGD, in expectation
+============================
 
-Problem. Minimise f + r, where f is μ-strongly convex and is the mean of convex, L-smooth samples. At the solution x*,
-one sample's gradient is within σ of ∇f(x*).
+**Problem.** Minimise :math:`f + r`, where :math:`f` is :math:`\mu`-strongly convex and is the mean of convex,
+:math:`L`-smooth samples. At the solution :math:`x^\ast`, one sample's gradient is within :math:`\sigma` of
+:math:`\nabla f(x^\ast)`.
 
-Method. x_{k+1} = prox(x_k − α g_k), where g_k is the gradient of a fresh batch of m samples.
+**Method.** The next iterate is :math:`x_{k+1} = \mathrm{prox}(x_k - \alpha d_k)`, where :math:`d_k` is the gradient of
+a fresh batch of :math:`m` samples.
 
-Theorem. If α ≤ 1/(2L), then E‖x_k − x*‖² ≤ (1 − αμ)^(k−1) ‖x_1 − x*‖² + 2ασ²/(μm).
+**Theorem.** If :math:`\alpha \le 1/(2L)`, then
 
-Source. It is derived here. Let D be the Bregman divergence of f between x = x_k and x*. The prox is non-expansive and
-x* is its fixed point, so ‖x_{k+1} − x*‖² ≤ ‖x − x* − α(g_k − ∇f(x*))‖². Strong convexity gives
-⟨∇f(x) − ∇f(x*), x − x*⟩ ≥ D + (μ/2)‖x − x*‖², and smoothness gives E‖g_k − ∇f(x*)‖² ≤ 4LD + 2σ²/m. The terms in D
-add up to at most zero, which leaves E‖x_{k+1} − x*‖² ≤ (1 − αμ)‖x − x*‖² + 2α²σ²/m. Summing that gives the theorem.
+.. math::
 
-False twin. One step adds noise of the order α², and the twin forgets that about 1/(αμ) steps add up.
+    \mathbb{E}\lVert x_k - x^\ast\rVert^2
+    \le (1 - \alpha\mu)^{k-1} \lVert x_1 - x^\ast\rVert^2 + 2\alpha\sigma^2/(\mu m).
+
+**Source.** It is derived here. Let :math:`D` be the Bregman divergence of :math:`f` between :math:`x_k` and
+:math:`x^\ast`. The prox is non-expansive and :math:`x^\ast` is its fixed point, so
+:math:`\lVert x_{k+1} - x^\ast\rVert \le \lVert x_k - x^\ast - \alpha(d_k - \nabla f(x^\ast))\rVert`. Strong convexity
+gives :math:`\langle\nabla f(x_k) - \nabla f(x^\ast), x_k - x^\ast\rangle \ge D + \mu\lVert x_k - x^\ast\rVert^2/2`, and
+smoothness gives :math:`\mathbb{E}\lVert d_k - \nabla f(x^\ast)\rVert^2 \le 4LD + 2\sigma^2/m`. The terms in :math:`D`
+add up to at most zero. So one step shrinks the mean squared distance by :math:`1 - \alpha\mu` and adds
+:math:`2\alpha^2\sigma^2/m`. Summing that gives the theorem.
+
+**False twin.** One step adds noise of the order :math:`\alpha^2`, and the twin forgets that about :math:`1/(\alpha\mu)`
+steps add up.
+
+Run it with ``python proximal_sgd.py``, and add a folder to get its report.
 """
 
 import sys
@@ -59,4 +74,4 @@ if __name__ == "__main__":
     print(report.verdicts)
     assert report.verdicts == {"sgd": "supported", "sgd-twin": "refuted"}
     if sys.argv[1:]:
-        print(report.save(sys.argv[1]))
+        report.save(sys.argv[1])

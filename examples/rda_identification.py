@@ -1,27 +1,35 @@
-"""Does RDA keep the support once it has found it? Run: python rda_identification.py [FOLDER]
+r"""
+Does RDA keep the support?
+==========================
 
-Problem: minimise f(x) + ‖x‖₁ over 12 features, where f is a strongly convex quadratic that is seen through a stream.
-Six features are zero in x*, each by the margin δ* = 0.01. At x*, each entry of a sample gradient is off by ±σ.
+**Problem.** Minimise :math:`f(x) + \lVert x\rVert_1` over 12 features, where :math:`f` is a strongly convex quadratic
+that is seen through a stream. Six features are zero in :math:`x^\ast`, each by the margin :math:`\delta^\ast = 0.01`.
+At :math:`x^\ast`, each entry of a sample gradient is off by :math:`\pm\sigma`.
 
-Method: regularised dual averaging. Its d_k is the mean of all batch gradients so far, each of m samples, and its next
-point is y_k = prox(−α_k d_k), with the step α_k = √k/γ.
+**Method.** In regularised dual averaging (RDA), :math:`d_k` is the mean of all batch gradients so far, each of
+:math:`m` samples. The next point is :math:`y_k = \mathrm{prox}(-\alpha_k d_k)`, with the step
+:math:`\alpha_k = \sqrt{k}/\gamma`.
 
-Source: the remark after Theorem 3.9 of Dai, Wang, Curtis and Robinson, "A Variance-Reduced and Stabilized Proximal
-Stochastic Gradient Method with Support Identification Guarantees for Structured Optimization", AISTATS 2023. Under
-further assumptions, it shows that any one late iterate of RDA probably has the right support. It leaves open whether
-all late iterates have it together, which is called consistent identification.
+**Source.** The remark after Theorem 3.9 of Dai, Wang, Curtis and Robinson (AISTATS 2023) shows, under further
+assumptions, that any one late iterate of RDA probably has the right support. It leaves open whether all late iterates
+have it together, which is called consistent identification.
 
-Guarantee: none is known to us, so this is a conjecture. With γ = 1, which is the strong convexity of f, and with
-probability 1 − η, every k ≥ K has the right support, for
+**Conjecture.** No guarantee is known to us. Let :math:`z` be the number of zero features, and take :math:`\gamma = 1`,
+which is the strong convexity of :math:`f`. We conjecture that with probability :math:`1 - \eta`, every :math:`k \ge K`
+has the right support, for
 
-    K = 8σ² log(2z/η) / (mδ*²),   where z is the number of zero features.
+.. math:: K = \frac{8\sigma^2 \log(2z/\eta)}{m (\delta^\ast)^2}.
 
-A zero feature stays zero while its entry of d_k is within δ* of that of ∇f(x*). The difference is the mean of the
-noise at x*, plus a drift from the iterates' distance to x*. By the maximal form of Hoeffding's inequality, that mean
-exceeds δ*/2 in size at some k ≥ K with probability at most 2 exp(−Kmδ*²/(8σ²)) = η/z. What we conjecture is that
-the drift stays within the other half of the margin, and that the non-zero features have entered by then.
+A zero feature stays zero while its entry of :math:`d_k` is within :math:`\delta^\ast` of that of
+:math:`\nabla f(x^\ast)`. The difference is the mean of the noise at :math:`x^\ast`, plus a drift from the iterates'
+distance to :math:`x^\ast`. By the maximal form of Hoeffding's inequality, that mean exceeds :math:`\delta^\ast/2` in
+size at some :math:`k \ge K` with probability at most :math:`\eta/z`. What we conjecture is that the drift stays within
+the other half of the margin, and that the non-zero features have entered by then.
 
-False twin: the same K serves for every γ. It does not, since the drift is of order γ/√k.
+**False twin.** The same :math:`K` serves for every :math:`\gamma`. It does not, since the drift is of the order
+:math:`\gamma/\sqrt{k}`.
+
+Run it with ``python rda_identification.py``, and add a folder to get its two reports.
 """
 
 import math
@@ -57,7 +65,7 @@ def verdict(gamma):
     found = report.verdicts["rda-consistent"]
     print(f"With γ = {gamma}, RDA keeps the support from K = {K:,} to the runs' end at {HORIZON:,}: {found}.")
     if len(sys.argv) > 1:
-        print("Report:", report.save(Path(sys.argv[1]) / f"gamma-{gamma}"))
+        report.save(Path(sys.argv[1]) / f"gamma-{gamma}")
     return found
 
 

@@ -1,18 +1,30 @@
-r"""One step of SAGA's Lyapunov function, given the past. Run it with: python saga_lyapunov.py [FOLDER]
+r"""
+SAGA's Lyapunov function
+========================
 
-Problem. Minimise (1/N) Σ f_i + r, where each f_i is L-smooth and μ-strongly convex.
+**Problem.** Minimise the mean of :math:`N` functions :math:`f_i`, plus a penalty. Each is :math:`L`-smooth and
+:math:`\mu`-strongly convex.
 
-Method. SAGA keeps, for each row i, the point φ_i at which it last saw that row. It draws a row j, takes
-x_{k+1} = prox(x_k − γ(∇f_j(x_k) − ∇f_j(φ_j) + (1/N) Σ ∇f_i(φ_i))), and sets φ_j = x_k.
+**Method.** SAGA keeps, for each row :math:`i`, the point :math:`\phi_i` at which it last saw that row. It draws a row
+:math:`j`, takes a proximal step of length :math:`\gamma` along
 
-Theorem. Let γ = 1/(2(μN + L)), and T = (1/N) Σ D_i + ‖x − x*‖²/(2γ(1 − γμ)N), where D_i is the Bregman divergence of
-f_i between φ_i and x*. Then E[T_{k+1}] ≤ (1 − γμ) T_k, given the past.
+.. math:: d_k = \nabla f_j(x_k) - \nabla f_j(\phi_j) + \frac{1}{N} \sum_i \nabla f_i(\phi_i),
 
-Source. A. Defazio, F. Bach and S. Lacoste-Julien, "SAGA: A Fast Incremental Gradient Method With Support for
-Non-Strongly Convex Composite Objectives", NIPS 2014, Theorem 1, as the SAGA example of PEPit restates it.
+and sets :math:`\phi_j = x_k`.
 
-False twin. The distance alone, without the table's term, shrinks at the same rate. It does not: a stale table can push
-x_k away from the solution. A step has only N outcomes, so all are tried, and the counterexample is exact.
+**Theorem.** Let :math:`\gamma = 1/(2(\mu N + L))`, and let :math:`D_i` be the Bregman divergence of :math:`f_i` between
+:math:`\phi_i` and :math:`x^\ast`. Given the past, :math:`\mathbb{E}[T_{k+1}] \le (1 - \gamma\mu) T_k`, where
+
+.. math:: T_k = \frac{1}{N} \sum_i D_i + \frac{\lVert x_k - x^\ast\rVert^2}{2\gamma(1 - \gamma\mu)N}.
+
+**Source.** This is Theorem 1 of A. Defazio, F. Bach and S. Lacoste-Julien, "SAGA: A Fast Incremental Gradient Method
+With Support for Non-Strongly Convex Composite Objectives", NIPS 2014, as the SAGA example of PEPit restates it.
+
+**False twin.** The distance alone, without the table's term, shrinks at the same rate. It does not: a stale table can
+push :math:`x_k` away from the solution. A step has only :math:`N` outcomes, so all are tried, and the counterexample is
+exact.
+
+Run it with ``python saga_lyapunov.py``, and add a folder to get its report.
 """
 
 import sys
@@ -67,4 +79,4 @@ if __name__ == "__main__":
     print(report.verdicts)
     assert report.verdicts == {"saga": "supported", "saga-twin": "refuted"}
     if sys.argv[1:]:
-        print(report.save(sys.argv[1]))
+        report.save(sys.argv[1])

@@ -1,4 +1,16 @@
-"""A penalty of your own. Check it with: spstorm-theory verify --problem sparse_group.py:problem --batch-size 16"""
+r"""
+A penalty of your own
+=====================
+
+The sparse group lasso adds :math:`\lambda_0 \lVert x\rVert_1` to the group penalty, so that a non-zero group can have
+zeros too. A penalty needs only its size, a value, a prox and a support. With an expression for cvxpy, its prox is also
+compared with that solver's. With the margins of its zero groups, it gets a bound :math:`K`.
+
+Run it with ``python sparse_group.py``, and add a folder to get its report. The command ``spstorm-theory verify
+--problem sparse_group.py:problem --batch-size 16`` checks the same problem.
+"""
+
+import sys
 
 import cvxpy as cp
 import numpy as np
@@ -32,3 +44,10 @@ class SparseGroup:
 X = np.random.default_rng(0).uniform(-0.5, 0.5, (100, 6))
 loss = spstorm.LeastSquares(X, X @ [6, 0.1, 0, 0, -4, 3], ridge=0.5)
 problem = theory.Problem(loss, SparseGroup([0, 0, 1, 1, 2, 2], alpha=0.1, l1=0.1))
+
+if __name__ == "__main__":
+    report = theory.check(problem, spstorm.SPStorm(0.5), batch_size=16, iterations=100)
+    print(report.verdicts)
+    assert report
+    if sys.argv[1:]:
+        report.save(sys.argv[1])

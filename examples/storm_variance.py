@@ -1,19 +1,29 @@
-r"""The variance recursion of the STORM estimate, given the past. Run it with: python storm_variance.py [FOLDER]
+r"""
+The variance of the STORM estimate
+==================================
 
-Problem. Minimise f + r, where each sample of f is L-smooth. The noise ∇ℓ − ∇f of one sample has a norm of at most σ₀
-at the solution x*, and is L_n-Lipschitz. So at x_k it is at most σ_k = σ₀ + L_n‖x_k − x*‖.
+**Problem.** Minimise :math:`f + r`, where each sample of :math:`f` is :math:`L`-smooth. The noise of one sample's
+gradient has a norm of at most :math:`\sigma_0` at the solution :math:`x^\ast`, and is :math:`L_n`-Lipschitz. So at
+:math:`x_k` it is at most :math:`\sigma_k = \sigma_0 + L_n \lVert x_k - x^\ast\rVert`.
 
-Method. S-PStorm, as the solver runs it. Its estimate is d_k = v_k + (1 − β_k)(d_{k−1} − u_k), where v_k and u_k are
-the gradients of one batch of m samples at x_k and at x_{k−1}. Its error is ε_k = d_k − ∇f(x_k).
+**Method.** This is S-PStorm, as the solver runs it. Its estimate is :math:`d_k = v_k + (1 - \beta_k)(d_{k-1} - u_k)`,
+where :math:`v_k` and :math:`u_k` are the gradients of one batch of :math:`m` samples at :math:`x_k` and at
+:math:`x_{k-1}`. Its error is :math:`\epsilon_k = d_k - \nabla f(x_k)`.
 
-Theorem. E‖ε_k‖² ≤ (1 − β_k)²‖ε_{k−1}‖² + (2/m)(β_k²σ_k² + (1 − β_k)²L²‖x_k − x_{k−1}‖²), given the past.
+**Theorem.** Given the past,
+:math:`\mathbb{E}\lVert\epsilon_k\rVert^2 \le (1 - \beta_k)^2 \lVert\epsilon_{k-1}\rVert^2 + V_k`, where
 
-Source. The estimate is that of Algorithm 1 in Dai, Wang, Curtis and Robinson (AISTATS 2023), and the recursion is
-derived here. Write ε_k = (1 − β_k)ε_{k−1} + β_k a + (1 − β_k)b, where a is the noise of v_k and b is that of v_k − u_k.
-Both have mean zero given the past, so the terms that mix them with ε_{k−1} vanish. Then ‖p + q‖² ≤ 2‖p‖² + 2‖q‖², and a
-mean of m independent samples has 1/m of their variance.
+.. math:: V_k = \frac{2}{m} (\beta_k^2 \sigma_k^2 + (1 - \beta_k)^2 L^2 \lVert x_k - x_{k-1}\rVert^2).
 
-False twin. The old error is damped by (1 − β_k)⁴, as if each step took the momentum twice.
+**Source.** The estimate is that of Algorithm 1 in Dai, Wang, Curtis and Robinson (AISTATS 2023), and the recursion is
+derived here. Write :math:`\epsilon_k = (1 - \beta_k) \epsilon_{k-1} + \beta_k a + (1 - \beta_k) b`, where :math:`a` is
+the noise of :math:`v_k` and :math:`b` is that of :math:`v_k - u_k`. Both have mean zero given the past, so the terms
+that mix them with :math:`\epsilon_{k-1}` vanish. The square of a sum of two terms is at most twice the sum of their
+squares, and a mean of :math:`m` independent samples has :math:`1/m` of their variance.
+
+**False twin.** The old error is damped by :math:`(1 - \beta_k)^4`, as if each step took the momentum twice.
+
+Run it with ``python storm_variance.py``, and add a folder to get its report.
 """
 
 import sys
@@ -53,4 +63,4 @@ if __name__ == "__main__":
     print(report.verdicts)
     assert report.verdicts == {"storm": "supported", "storm-twin": "refuted"}
     if sys.argv[1:]:
-        print(report.save(sys.argv[1]))
+        report.save(sys.argv[1])

@@ -1,23 +1,30 @@
-"""How does the time to identify the support grow as the margin narrows? Run: python table_one.py [FOLDER]
+r"""
+The paper's Table 1, measured
+=============================
 
-Problem: minimise a strongly convex sum of least-squares terms plus a group-ℓ₁ penalty. The zero groups of x* are zero
-by a margin δ*, which we halve three times.
+How does the time to identify the support grow as the margin narrows?
 
-Methods: S-PStorm and RDA average the noise of their batches, and never compute a full gradient. SAGA and ProxSVRG need
-a finite sum, and their noise vanishes at x*. None is tuned here, since only the growth is compared.
+**Problem.** Minimise a strongly convex sum of least-squares terms plus the group penalty. The zero groups of
+:math:`x^\ast` are zero by a margin :math:`\delta^\ast`, which we halve three times.
 
-Guarantee: the support is identified within O(δ*⁻⁴) iterations by S-PStorm and RDA, and within O(log(1/δ*)) by SAGA and
-ProxSVRG. The kinds of identification and the assumptions differ. For RDA the penalty must be strongly convex, which
-this one is not. We hold all four to the strongest kind: the time from which the support stays right.
+**Methods.** S-PStorm and RDA average the noise of their batches, and never compute a full gradient. SAGA and ProxSVRG
+need a finite sum, and their noise vanishes at :math:`x^\ast`. None is tuned here, since only the growth is compared.
 
-Source: Table 1 of Dai, Wang, Curtis and Robinson, "A Variance-Reduced and Stabilized Proximal Stochastic Gradient
-Method with Support Identification Guarantees for Structured Optimization", AISTATS 2023.
+**Guarantee.** The support is identified within :math:`O((\delta^\ast)^{-4})` iterations by S-PStorm and RDA, and within
+:math:`O(\log(1/\delta^\ast))` by SAGA and ProxSVRG. The kinds of identification and the assumptions differ. For RDA the
+penalty must be strongly convex, which this one is not. We hold all four to the strongest kind: the time from which the
+support stays right.
 
-These are upper bounds. The mean of k batches has noise of order 1/√k, which falls below δ* at k of order δ*⁻². So we
-expect the exponent −2 of the first two methods. A logarithm grows more slowly than any power, but a finite sweep can
-only show an exponent near zero, so we hold the last two to −1/2.
+**Source.** This is Table 1 of Dai, Wang, Curtis and Robinson (AISTATS 2023).
 
-False twin: S-PStorm belongs in SAGA's row, and passes the same test.
+These are upper bounds. The mean of :math:`k` batches has noise of the order :math:`1/\sqrt{k}`, which falls below
+:math:`\delta^\ast` once :math:`k` is of the order :math:`(\delta^\ast)^{-2}`. So we expect the exponent −2 of the first
+two methods. A logarithm grows more slowly than any power, but a finite sweep can only show an exponent near zero, so we
+hold the last two to −1/2.
+
+**False twin.** S-PStorm belongs in SAGA's row, and passes the same test.
+
+Run it with ``python table_one.py``, and add a folder to get its report.
 """
 
 import sys
@@ -51,7 +58,7 @@ print(f"The false twin, that S-PStorm belongs in SAGA's row, is {verdict('S-PSto
 for notice in result.notices:
     print(notice)
 if len(sys.argv) > 1:
-    print("Report:", result.save(sys.argv[1]))
+    result.save(sys.argv[1])
 
 assert all(verdict(method, power) == "supported" for method, power in table_one.items())
 assert verdict("S-PStorm", table_one["SAGA"]) == "refuted"

@@ -1,8 +1,8 @@
 """The prox of overlapping groups has no closed form. This module finds it by block-coordinate ascent on its dual.
 
 The dual has a vector v_g for each group, with ‖v_g‖ ≤ λ_g, and minimises the norm of u = z − αΣv_g. At its solution,
-u is the prox. docs/beyond.md proves the two promises of the stopping rule: the result is within the tolerance of the
-prox, and is exactly zero on every group on which the prox is.
+u is the prox. The stopping rule makes two promises: the result is within the tolerance of the prox, and is exactly zero
+on every group on which the prox is. docs/theory/overlaps.md proves both, and writes ω_g for −v_g.
 """
 
 import math

@@ -4,6 +4,12 @@ While a group's y stays zero and no batch touches it, its x and its gradient est
 such groups share. So both are stored divided by those factors, and the group needs no work at all. We say that it is
 asleep, and that any other group is awake. Each sleeping feature has a limit on its estimate, under which the group's y
 is certainly zero. A batch that takes the estimate past that limit wakes the group.
+
+In Algorithm 1 those factors are 1 − β_k for d and 1 − ζ_kβ_k for x. The ridge's part of d is a multiple of x, and is
+added when d is read. A group's y stays zero while ‖d_g‖ + w‖x_g‖ ≤ λ_g, where w is about 1/α. When the group falls
+asleep, the room in that inequality is shared among its features as their limits.
+
+On very wide data most of a step's time goes to the batch's scattered reads and writes, which no kernel can avoid.
 """
 
 from typing import NamedTuple

@@ -74,7 +74,8 @@ def solve(
     progress : bool, default False
         Whether to show a progress bar on standard error.
     kernel : {"auto", "plain", "lazy"}, default "auto"
-        The implementation. "lazy" is faster on wide sparse data, and takes the same steps as "plain".
+        The implementation. "lazy" is faster on wide sparse data, and takes the same steps as "plain". "auto" takes it
+        for sparse data with more features than a quarter of a batch's non-zeros.
 
     Returns
     -------

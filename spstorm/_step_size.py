@@ -1,4 +1,4 @@
-"""This module computes step sizes from the loss. docs/solver.md derives the automatic one."""
+"""This module computes step sizes from the loss. docs/theory/solver.md derives the automatic one."""
 
 from typing import NamedTuple
 

@@ -12,6 +12,7 @@ from typing import TypedDict, Unpack
 import click
 from click import argument, option
 
+from .. import __version__
 from .._base.commands import print_json, run_app
 
 _LARGE_FILE = 2**24  # bytes
@@ -30,6 +31,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"show_default": True})
+@click.version_option(__version__, prog_name="spstorm", message="%(prog)s %(version)s")
 def app() -> None:
     """Fit group-sparse linear models to LIBSVM and CSV files, and predict with them."""
 

@@ -1,1 +1,1 @@
-"""This package holds Newton's method, the duality gap and the certificates. docs/fitting.md derives them."""
+"""This package holds Newton's method, the duality gap and the certificates. See docs/theory/solver.md."""

@@ -1,4 +1,4 @@
-"""The forecast and the two-sided claims against many runs. With -s this prints the figures of docs/forecast.md."""
+"""The forecast and the two-sided claims against many runs. With -s this prints the manual's figures."""
 
 import itertools
 

@@ -33,7 +33,7 @@ def copy_committed_files(checkout, folder):
     write_compressed(folder / "baseline.json.gz", (baseline / "results.json").read_bytes())
     shutil.copytree(baseline / "counterexamples", folder / "counterexamples", dirs_exist_ok=True)
     (folder / "manual").mkdir(exist_ok=True)
-    for page in [checkout / "README.md", *checkout.glob("docs/*.md")]:
+    for page in [checkout / "README.md", *checkout.glob("docs/**/*.md")]:
         blocks = re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
         if blocks:
             (folder / "manual" / f"{page.stem}.txt").write_text("\n\n".join(blocks), "utf-8")

@@ -1,4 +1,4 @@
-"""The step of SPStorm("auto") is the one that docs/solver.md derives, and makes no run diverge."""
+"""The step of SPStorm("auto") is the one that docs/theory/solver.md derives, and makes no run diverge."""
 
 import os
 

@@ -12,9 +12,7 @@ pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CELLS = [
-    (EXAMPLES / "storm.py").read_text(),
-    (EXAMPLES / "huber.py").read_text(),
-    (EXAMPLES / "sparse_group.py").read_text(),
+    *((EXAMPLES / f"{name}.py").read_text().split("if __name__")[0] for name in ("storm", "huber", "sparse_group")),
     """
 both = theory.Problem(Huber(X, X @ [6, -4, 0, 0, 0, 0], 0.5), problem.penalty, mu=1, lipschitz=3)
 report = theory.check(both, batch_size=16, iterations=30, quick=True, jobs=2)

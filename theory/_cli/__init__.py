@@ -4,6 +4,8 @@ import sys
 
 import click
 
+import spstorm
+
 from .._solver import run_app
 from .bounds import bounds
 from .compare import compare
@@ -34,6 +36,7 @@ app = _Commands(
     help="Check the theory of S-PStorm against real runs.",
     context_settings={"show_default": True},
 )
+click.version_option(spstorm.__version__, prog_name="spstorm-theory", message="%(prog)s %(version)s")(app)
 
 
 def main() -> None:

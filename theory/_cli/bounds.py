@@ -37,7 +37,8 @@ _SMALLEST = 1 / _LARGEST
 @option("--eta", default=0.01, help="η₀, in (0, 6/π²). The bounds fail with probability at most η₀π²/6.")
 @option(
     "--at",
-    type=WholeNumber(1, 10**300),
+    # The limit is a float, because --help would print all 301 digits of an integer.
+    type=WholeNumber(1, 1e300),  # type: ignore[arg-type]
     multiple=True,
     metavar="K",
     help="Give U(k) at this iteration. Repeatable. Default: the sharp K.",

@@ -1,4 +1,4 @@
-"""The bounds, which are pure functions of a problem's constants. docs/bounds.md derives them.
+"""The bounds, which are pure functions of a problem's constants. docs/theory/ derives them.
 
 Begin at interface.py, whose `Bounds` takes the `Constants` of constants.py and offers two forms:
 

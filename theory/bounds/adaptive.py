@@ -1,7 +1,7 @@
 """The adaptive bound on the gradient error follows a run's own moves, and so needs no strong convexity.
 
 The iterates x_k and x_{k−1} are known before batch k is drawn, so the bound on that batch's noise may use them. It
-holds for any method that forms d_k as Algorithm 1 does, however that method moves. docs/bounds.md derives it.
+holds for any method that forms d_k as Algorithm 1 does, however that method moves. See docs/theory/adaptive.md.
 """
 
 import math
@@ -122,7 +122,7 @@ def _fill_norms(vectors: Array, weights: Array, norms: Array) -> None:
 def adaptive_moments(
     noise: NoiseBounds, subgaussian: bool, largest_spread: float, largest_norm: float, beta: float, lengths: Array
 ) -> tuple[float, float]:
-    """Return v_k and r_k, which bound the moments of one sample's term of w_k, from the five lengths at k."""
+    """Return V_k and J_k, which bound the moments of one sample's term of w_k, from the five lengths at k."""
     spread_at_x = min(noise.total + lengths[NOISY_DISTANCE], largest_spread)
     spread = min(beta * spread_at_x + (1 - beta) * lengths[NOISY_MOVE], beta * noise.total + lengths[NOISY_SUM])
     if subgaussian:

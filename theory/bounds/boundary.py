@@ -1,4 +1,7 @@
-"""The method of mixtures gives a boundary that a martingale stays within at all times. docs/bounds.md derives it."""
+"""The method of mixtures gives a boundary that a martingale stays within at all times.
+
+docs/theory/boundary.md derives it.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,16 +13,16 @@ _HALF_WIDTH = math.sqrt(3)  # of the interval that loses least to Jensen's inequ
 
 @record
 class Mixture(NamedTuple):
-    """A mixture of the martingales Ψ_d(λ‖M_k‖)/∏ρ_i(λ), over λ = λ₀e^(−t) with density T/(T + t)².
+    """A mixture of the supermartingales Y_k(t), over the rates t ≤ t₀.
 
-    It is fixed before a run.
+    The depth log(t₀/t) has the density T/(T + depth)². The mixture is fixed before a run.
     """
 
     size: float  # d. One stands for cosh, which bounds the norm in any dimension
     level: float  # log(1/η), infinite for a mixture that is not used
     span: float  # T
-    centre: float  # ν₀, about the λ√h/Π that gives the lowest boundary
-    first_variance: float  # h₁, so that λ₀ = (ν₀ + √3)/√h₁
+    centre: float  # ν₀, about the ν = t√h/Π that gives the lowest boundary
+    first_variance: float  # h₁, so that t₀ = (ν₀ + √3)/√h₁
 
     @classmethod
     def of(cls, size: float, eta: float, c: float, first_variance: float) -> "Mixture":
@@ -34,7 +37,7 @@ class Mixture(NamedTuple):
 
 @compiled
 def boundary(mixture: Mixture, variance: float, scale: float, log_decay: float) -> float:
-    """Return u_k, from bounds on h_k, on a_k and on −log Π_k. Only the λ near the best one are counted."""
+    """Return Γ_k, from bounds on h_k, on a_k and on −log Π_k. Only the rates near the best one are counted."""
     if not mixture.level + variance + scale < math.inf:
         return math.inf
     deviation = math.sqrt(variance)
@@ -42,17 +45,17 @@ def boundary(mixture: Mixture, variance: float, scale: float, log_decay: float) 
     centre = mixture.centre
     highest = centre + _HALF_WIDTH
 
-    # Choose the interval [low, high] of x = λ√h/Π, which is the ν of the docs. It runs over z/(1 + skew·z) for z
-    # near the centre, and further down where jumps rule. The slack is 1 − skew·x at its upper end.
+    # Choose the interval [low, high] of ν = t√h/Π. It runs over z/(1 + skew·z) for z
+    # near the centre, and further down where jumps rule. The slack is 1 − skew·ν at its upper end.
     slack = 1 / (1 + skew * highest)
     high = highest * slack
     width = max(2 * _HALF_WIDTH * slack / (1 + skew * (centre - _HALF_WIDTH)), 4 * high / centre**2)
     middle = high - width / 2
     low = high - width
     cumulant = high**2 / slack + 4 * middle**2 / (slack + skew * width / 2) + low**2 / (slack + skew * width)
-    cumulant /= 12  # Simpson's rule, which overstates the mean of x²/(2·slack)
+    cumulant /= 12  # Simpson's rule, which overstates the mean of ν²/(2·slack)
 
-    # Equation (3) of the docs, where `depth` is l̄.
+    # This is the equation for Γ_k, where `depth` is log(t₀/t) at the middle of the interval.
     depth = log_decay + math.log(highest / middle * deviation / math.sqrt(mixture.first_variance))
     log_inverse_weight = math.log(mixture.span * middle / width * (1 + depth / mixture.span) ** 2)
     found = deviation / middle * invert_log_psi(mixture.size, mixture.level + log_inverse_weight + cumulant)

@@ -1,4 +1,4 @@
-"""One iteration of a run can decide for certain which groups of x* are zero. docs/bounds.md derives how."""
+"""One iteration of a run can decide for certain which groups of x* are zero, by docs/theory/adaptive.md."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -28,7 +28,7 @@ class CoordinateBlock(NamedTuple):
     """A set of coordinates whose error has a boundary of its own."""
 
     noise: NoiseBounds
-    norm: Mixture  # of cosh, for the families "range" and "trace" of docs/bounds.md
+    norm: Mixture  # of cosh, for the families "range" and "trace" of docs/theory/boundary.md
     sphere: Mixture  # of Ψ_d, for the family "sphere"
     subgaussian: bool
 
@@ -38,7 +38,7 @@ class GroupClass(NamedTuple):
 
     block: CoordinateBlock
     margin: float  # δ_g
-    start: float  # ξ₁
+    start: float  # Z₁
     members: NDArray[np.intp]  # rows of ZeroGroups
 
 

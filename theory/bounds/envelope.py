@@ -1,6 +1,6 @@
 """An envelope is a set of constants that bound every iteration from k₀ on, so that the recursion can stop there.
 
-docs/bounds.md has the induction, under "A K that holds for ever".
+docs/theory/sharp-bounds.md has the induction, under "A K that holds for ever".
 """
 
 import math
@@ -42,7 +42,7 @@ class Checkpoint(NamedTuple):
 
     k: float
     log_decay: float  # at least −log Π_k
-    batch_noise: float  # N_k, or σ₀
+    batch_noise: float  # Φ_k, or σ₀
 
 
 def envelope_may_exist(dynamics: Dynamics, parameters: Parameters, block: CoordinateBlock, k0: float) -> bool:

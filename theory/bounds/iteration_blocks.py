@@ -90,7 +90,7 @@ def _repeats(rate: Array, length: float) -> Array:
 
 
 def batch_noise(kappa: float, deviation: float, batch_size: int, eta: float, k: Array) -> Array:
-    """Return N_k. Except with probability `eta`, no batch k has a mean noise at x* of larger norm.
+    """Return Φ_k. Except with probability `eta`, no batch k has a mean noise at x* of larger norm.
 
     One sample's noise has the sub-Gaussian norm `kappa` and the root mean square `deviation`.
     """

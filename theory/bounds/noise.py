@@ -23,7 +23,7 @@ class NoiseBounds(NamedTuple):
     total: float  # t = √(tr PΣP), the standard deviation over all directions together
     widest: float  # o = √‖PΣP‖, the largest standard deviation along one direction
     lipschitz: float  # L_n, of Pn on every sample
-    mean_lipschitz: float  # L_v, of Pn in mean square
+    mean_lipschitz: float  # L_rms, of Pn in mean square
 
 
 class ZeroGroups(NamedTuple):
@@ -32,7 +32,7 @@ class ZeroGroups(NamedTuple):
     labels: NDArray[np.intp]
     noise: Array  # the fields of NoiseBounds
     margins: Array  # δ_g
-    starts: Array  # ξ₁ ≥ ‖x_{1,g}‖
+    starts: Array  # Z₁ ≥ ‖x_{1,g}‖
     others_margin: float  # the smallest norm of any other group: Δ*, without the cap
 
 

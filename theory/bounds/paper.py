@@ -1,4 +1,7 @@
-"""The paper's bounds are given here in their printed form, with the constants that it leaves open made explicit."""
+"""The paper's bounds are given here in their printed form, with the constants that it leaves open made explicit.
+
+docs/theory/paper-constants.md derives them.
+"""
 
 import math
 from dataclasses import dataclass
@@ -35,9 +38,9 @@ def path_bounds(constants: Constants, parameters: Parameters) -> PathBounds | No
         return PathBounds(constants.sigma, constants.subgradient_bound, constants.direction_bound)
     if parameters.c <= 1 or q >= 1 or constants.solution_gradient is None:
         return None
-    radius_per_error = step / (1 - q)  # ρ in docs/bounds.md
-    drift = 1 + zeta * (1 + q)  # a
-    gain = noise_lipschitz * (drift * radius_per_error + zeta * step)  # γ
+    radius_per_error = step / (1 - q)
+    drift = 1 + zeta * (1 + q)
+    gain = noise_lipschitz * (drift * radius_per_error + zeta * step)  # L_n α(1 + 2ζ)/(1 − q)
     if gain >= 1:
         return None
     error = max(
@@ -100,7 +103,7 @@ class PaperBounds:
 
     @property
     def log_share(self) -> float:
-        """A constant Λ with log(2k/η₀) ≤ Λ log k for k ≥ k̲."""
+        """A constant C_log with log(2k/η₀) ≤ C_log·log k for k ≥ k̲."""
         return 1 + math.log(2 / self.parameters.eta_0) / math.log(self.parameters.k_lower)
 
     @property

@@ -1,6 +1,7 @@
 """The recursion of the sharp bounds, taken one block of iterations at a time.
 
-Where a block is one iteration, this is the theorem of docs/bounds.md, whose symbols the docstrings use.
+Where a block is one iteration, this is the recursion of docs/theory/sharp-bounds.md, whose symbols the docstrings
+use. Its zero block M is called the group g here.
 """
 
 import math
@@ -43,7 +44,7 @@ _LARGEST = 1e150  # a bound above this counts as infinite, since its square woul
 
 @compiled
 def moments(block: CoordinateBlock, family: int, beta: float, effective: float) -> tuple[float, float]:
-    """Return a family's v_k and r_k, which bound the moments of one sample's term of w_k, where e_k ≤ `effective`."""
+    """Return a family's V_k and J_k, which bound the moments of one sample's term of w_k, where e_k ≤ `effective`."""
     noise = block.noise
     at_solution = noise.line_reach if family == SPHERE else noise.reach
     deviation = noise.widest if family == SPHERE else noise.total
@@ -204,7 +205,7 @@ def advance_whole(
 
 @compiled
 def group_excess(dynamics: Dynamics, margin: float, norm: float, distance: float, error: float) -> float:
-    """Return E_k^g ≥ ‖y_{k,g}‖ for a zero group, from δ_g, ξ_k, B_k and U_k^g + ρ_k."""
+    """Return E_k^g ≥ ‖y_{k,g}‖ for a zero group, from δ_g, Z_k, B_k and U_k^g + ρ_k."""
     q, step, coupling, _, _, _ = dynamics
     radius = min(forward_radius(q, step, distance, error), group_radius(q, step, coupling, norm, distance, error))
     return max(radius - safe_radius(step, margin), 0.0)
@@ -223,7 +224,7 @@ def advance_group(
 ) -> None:
     """Take the bounds on a zero group through one stage, in place, given the table `whole` of `advance_whole`.
 
-    `state` is (U^g, ξ, E^g). `sums` and `table` serve as they do in `advance_whole`.
+    `state` is (U^g, Z, E^g). `sums` and `table` serve as they do in `advance_whole`.
     """
     q, step, coupling, batch_size, _, inexactness = dynamics
     for at in range(len(iterations.last)):
@@ -243,7 +244,7 @@ def advance_group(
             norm = min(distance, next_group_norm(tau, norm, excess))
             excess = group_excess(dynamics, margin, norm, distance, new_error + rho)
         else:
-            # While E^g = qξ + offset is positive, ξ follows a linear recursion. Below that, it only falls.
+            # While E^g = qZ + offset is positive, Z follows a linear recursion. Below that, it only falls.
             top_error = max(error, new_error)
             contractions = iterations.contraction_repeats[at]
             offset = group_radius(q, step, coupling, 0.0, distance, top_error + rho) - safe_radius(step, margin)
@@ -251,7 +252,7 @@ def advance_group(
             linear = (1 - low_tau * contractions * (1 - q)) * norm + contractions * worst_tau * offset
             excess = group_excess(dynamics, margin, min(distance, max(norm, linear)), distance, top_error + rho)
             relaxed = next_group_norm(low_tau * iterations.tau_repeats[at], norm, tau / low_tau * excess)
-            without_excess = -offset / max(q, 1e-300)  # the ξ at which E^g reaches zero
+            without_excess = -offset / max(q, 1e-300)  # the Z at which E^g reaches zero
             norm = max(min(distance, relaxed, max(linear, without_excess)), 0.0)
         state[0], state[1], state[2] = new_error, norm, excess
         table[GROUP_ERROR, at] = top_error

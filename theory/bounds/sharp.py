@@ -1,4 +1,4 @@
-"""The sharp bounds, which are ours and not the paper's. docs/bounds.md derives them.
+"""The sharp bounds, which are ours and not the paper's. docs/theory/sharp-bounds.md derives them.
 
 `SharpBounds` runs the recursion of recursion.py one stage at a time, as far as it is asked, and keeps the results.
 """
@@ -73,7 +73,7 @@ class _GroupStage(NamedTuple):
     """What `advance_group` found over one stage, for one class of zero groups."""
 
     table: Array
-    state: Array  # U^g, ξ and E^g at the end
+    state: Array  # U^g, Z and E^g at the end
     sums: Array  # each family's h and a at the end
 
 

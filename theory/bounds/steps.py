@@ -1,4 +1,4 @@
-"""Each function here is one step of the algebra of the sharp bounds. docs/bounds.md derives them.
+"""Each function here is one step of the algebra of the sharp bounds. docs/theory/one-iteration.md derives them.
 
 They use + − × ÷ alone, so that the proofs can pass symbols through them as well as numbers. A *settled* bound is one
 that its recursion keeps for ever.
@@ -87,25 +87,25 @@ def forgotten_error(beta: float, error: float, noise: float, noise_lipschitz: fl
 
 @compiled
 def next_variance(beta: float, variance: float, spread: float, batch_size: float) -> float:
-    """Return h_k, from h_{k−1} and v_k."""
+    """Return h_k, from h_{k−1} and V_k."""
     return (1 - beta) ** 2 * variance + spread**2 / batch_size
 
 
 @compiled
 def next_scale(beta: float, scale: float, jump: float, batch_size: float) -> float:
-    """Return a_k, from a_{k−1} and r_k."""
+    """Return a_k, from a_{k−1} and J_k."""
     return max((1 - beta) * scale, jump / batch_size)
 
 
 @compiled
 def group_radius(q: float, step: float, coupling: float, norm: float, distance: float, error: float) -> float:
-    """Return a bound on ‖z_g − z*_g‖ for a zero group, from ξ_k ≥ ‖x_g‖, B_k and U_k^g."""
+    """Return a bound on ‖z_g − z*_g‖ for a zero group, from Z_k ≥ ‖x_g‖, B_k and U_k^g."""
     return q * norm + step * coupling * distance + step * error
 
 
 @compiled
 def next_group_norm(tau: float, norm: float, excess: float) -> float:
-    """Return ξ_{k+1}, from τ_k, ξ_k and E_k^g."""
+    """Return Z_{k+1}, from τ_k, Z_k and E_k^g."""
     return (1 - tau) * norm + tau * excess
 
 
@@ -115,7 +115,7 @@ def settled_distance(q: float, step: float, error: float) -> float:
 
 
 def settled_variance(c: float, k0: float, spread: float, batch_size: float) -> float:
-    """Return an H for which `next_variance` keeps h_k ≤ H/(k + 1) past k₀ ≥ k̲, while v_k ≤ β_k·spread."""
+    """Return an H for which `next_variance` keeps h_k ≤ H/(k + 1) past k₀ ≥ k̲, while V_k ≤ β_k·spread."""
     return (c * spread) ** 2 / (batch_size * (2 * c - 1 - (c - 1) / (k0 + 1) * (c - 1)))
 
 

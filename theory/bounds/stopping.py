@@ -21,7 +21,12 @@ class StopWhenCertain:
 
     It needs neither x* nor δ*, only true bounds on the loss. It learns the method, the batch size and the start from
     the run, and raises InputError on a run that it cannot vouch for. One object serves one run, which may pause and
-    carry on.
+    carry on, also after a pickle. To be known again after that, a stream's `draw` must pickle.
+
+    If the run starts away from zero, the start's norm is added to `distance`. A start from an earlier run needs a new
+    seed. The rule refuses a second run, reshuffled batches, and a change of the loss, the penalty, the method or the
+    batch size. If the run takes a step that true constants would allow once in 10¹² runs, the rule forgets what it has
+    found, and raises InputError.
 
     Parameters
     ----------

@@ -3,6 +3,10 @@
 The last entry of `at_most(energy[1:], rate * energy[:-1])` is decided by batch k − 1 if the energy reads x_k, and by
 batch k if it reads d_k. A coin may be tossed before its batch or after it. So the step is not assumed, but found: a
 few copies branch at each choice, and show which choices each side depends on.
+
+The past is every choice up to the last that changes both the bound and the entry before the last. It is never less than
+all choices before iteration k − 1, so a conjecture may span only one step. Where the past comes out too short, a true
+conjecture stays true, by the tower property.
 """
 
 import itertools

@@ -2,6 +2,8 @@
 
 A stored outcome is reused only by code that gives the same numbers. So it survives a new release, and not a changed
 algorithm. If a change to this file changes the numbers, no stored run can be reused.
+
+The numbers come from both kernels, in the first 50 epochs and at iteration 10⁸.
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""These warnings say when a forecast should not be trusted. docs/forecast.md gives the evidence for each threshold."""
+"""These warnings say when a forecast should not be trusted. docs/how-to/forecast-a-run.md lists them."""
 
 import math
 from collections.abc import Iterator

@@ -4,7 +4,7 @@ Let y° be y with the block M set to zero. M has the *margin* δ if every y has
 
     r(y) − r(y°) + ⟨∇_M f(x*), y_M⟩ ≥ δ‖y_M‖.
 
-The prox then leaves at most ‖(z − z*)_M‖ − αδ of the block, as docs/beyond.md proves.
+The prox then leaves at most ‖(z − z*)_M‖ − αδ of the block, as docs/theory/one-iteration.md proves.
 """
 
 from collections.abc import Iterable

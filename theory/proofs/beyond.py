@@ -1,4 +1,4 @@
-"""These steps prove the algebra of docs/beyond.md: the margin of a block, the inexact prox, and the non-convex trap."""
+"""These steps prove the algebra of the margin of a block, the inexact prox, and the non-convex trap."""
 
 from typing import cast
 

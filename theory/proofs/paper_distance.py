@@ -128,8 +128,8 @@ def forward_gain(moved: float) -> Conclusions:
 def shares_of_the_rate(moved: float) -> Conclusions:
     r"""Both terms of the paper's bound fall at its rate.
 
-    Let $k \ge \underline{k} \ge 2$ and $\eta_0 < 1$. The code's constants $\Lambda$ and $S$ have
-    $\log(2k/\eta_0) \le \Lambda \log k$ and $((\underline{k}+2)/k)^\theta \le S \log k/k$, given that
+    Let $k \ge \underline{k} \ge 2$ and $\eta_0 < 1$. The code's constants $C_{\log}$ and $S$ have
+    $\log(2k/\eta_0) \le C_{\log} \log k$ and $((\underline{k}+2)/k)^\theta \le S \log k/k$, given that
     $(\underline{k}/k)^{\theta-1} \le 1$. Both are equalities at $k = \underline{k}$.
     """
     first, k, theta = positive("k̲ k θ")
@@ -149,12 +149,12 @@ def shares_of_the_rate(moved: float) -> Conclusions:
 def c41(moved: float) -> Conclusions:
     r"""The constant of Theorem 3.9 collects the distance and the error.
 
-    Put $t = \sqrt{\log k/k}$, let $R$ bound every $s_k$, and take $\Lambda$ and $S$ from the step shares-of-the-rate.
-    Let $a = R \sqrt{S} t$ and $b = \sqrt{\bar{c}_2 \Lambda} t$ be the two parts of the bound on $s_k$, and let
-    $E = 2G \sqrt{c\Lambda/m} t$ be the bound on $\|\epsilon_k\|$. Then $s_k^2 \le a^2 + b^2$ gives $s_k \le a + b$, and
-    $(1/\alpha + L)(a + b) + E = C_{41} t$.
+    Put $t = \sqrt{\log k/k}$, let $R$ bound every $s_k$, and take $C_{\log}$ and $S$ from the step shares-of-the-rate.
+    Let $a = R \sqrt{S} t$ and $b = \sqrt{\bar{c}_2 C_{\log}} t$ be the two parts of the bound on $s_k$, and let
+    $E = 2G \sqrt{c C_{\log}/m} t$ be the bound on $\|\epsilon_k\|$. Then $s_k^2 \le a^2 + b^2$ gives $s_k \le a + b$,
+    and $(1/\alpha + L)(a + b) + E = C_{41} t$.
     """
-    G, R, c2, logs, start, gain, rate = positive("G R c̄₂ Λ start gain √(logk/k)")
+    G, R, c2, logs, start, gain, rate = positive("G R c̄₂ C_log start gain √(logk/k)")
     shares = {"log_share": logs, "start_share": start, "forward_gain": lambda *_: gain}
     parameters = schedule()
     bounds = paper_bounds(parameters, G=G, radius=R, c2=c2, **shares)

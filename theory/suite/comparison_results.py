@@ -1,4 +1,4 @@
-"""These are the records that `compare` stores. docs/results.md describes them."""
+"""These are the records that `compare` stores. docs/reference/results.md describes them."""
 
 import math
 

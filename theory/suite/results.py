@@ -1,4 +1,4 @@
-"""These are the records of results.json. docs/results.md describes them.
+"""These are the records of results.json. docs/reference/results.md describes them.
 
 They are stored by field name, and pickled by class name and position, so none of these may change.
 """

@@ -34,9 +34,12 @@ _DOCSTRING = """{summary}
     fit_intercept : bool, default True
         Whether to fit an intercept, which is never penalised.
     solver : {{"auto", "spstorm", "newton"}}, default "auto"
-        The method. "auto" starts with S-PStorm and finishes with Newton steps, and the others use one alone.
+        The method. "newton" is that of `solve_exact`, and has no randomness. "auto" starts it with one epoch of
+        S-PStorm, unless there are under 2,048 rows or a batch has fewer entries than there are features. "spstorm" is
+        S-PStorm alone, with the step "auto" and balanced batches, and takes a full gradient at each look at the gap.
     tol : float, default 1e-8
-        The duality gap at which to stop, as a share of the objective.
+        The duality gap at which to stop, as a share of the objective, or of a millionth of the objective at zero if
+        that is more.
     max_iter : int, default 1000
         The most Newton steps, or the most epochs if `solver` is "spstorm".
     random_state : int, RandomState or None, default 0

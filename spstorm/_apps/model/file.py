@@ -1,4 +1,7 @@
-"""These records are a fitted model, in the units of its training file. docs/file-formats.md describes their JSON."""
+"""These records are a fitted model, in the units of its training file.
+
+docs/reference/file-formats.md describes their JSON.
+"""
 
 import json
 import sys

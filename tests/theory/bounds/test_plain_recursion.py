@@ -1,4 +1,4 @@
-"""The sharp bounds equal the theorem of docs/bounds.md, written out again with no blocks and no shared formula."""
+"""The sharp bounds equal docs/theory/sharp-bounds.md, written out again with no blocks and no shared formula."""
 
 import functools
 import itertools

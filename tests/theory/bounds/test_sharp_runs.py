@@ -1,6 +1,6 @@
 """Over many runs, the sharp bounds hold on the worst noise that we can build, and they are tight.
 
-SHARP_RUNS=10000 gives the figures of docs/bounds.md. Add -s to see them.
+SHARP_RUNS=10000 gives the figures of docs/evidence/tightness.md. Add -s to see them.
 """
 
 import math

@@ -280,7 +280,7 @@ def test_the_certificate_leaves_room_for_rounding_in_any_units_and_takes_many_it
 
 @pytest.mark.parametrize(("c", "zeta", "m"), [(1.0, math.inf, 16), (1.0, 5.0, 1), (1.5, 1.5, 1), (4.0, 1.5, 16)])
 def test_the_first_releases_bounds_are_the_theorem_with_a_union_bound(c, zeta, m):
-    """Its U_k is inequality (P) of docs/bounds.md at the level η₀/k², and B and D are as they are today."""
+    """Its U_k is from Pinelis' inequality at the level η₀/k², and B and D are as they are today."""
     q, step, eta_0, noise, growth = 0.7, 0.3, 0.02, 1.3, 0.2
     parameters = Parameters(step, m, c, zeta, eta_0)
     U, B, D, h = 0.9, 2.0, 9.0, 0.11

@@ -124,6 +124,6 @@ def test_the_upper_bound_is_the_least_rate_that_is_supported(failures, runs):
 
 
 def test_a_bound_that_fails_now_and_then_all_but_never_stays_undecided():
-    """0.48% is the largest rate measured, on the worst noise: see docs/bounds.md. 0.67% is its 99% upper limit."""
+    """0.48% is the largest rate measured, in docs/evidence/tightness.md. 0.67% is its 99% upper limit."""
     assert MOST_TESTS * chances(0.0048, ETA, looks_of_verify(ETA))["inconclusive"] < 1e-9
     assert chances(0.0067, ETA, looks_of_verify(ETA))["inconclusive"] < 1e-5

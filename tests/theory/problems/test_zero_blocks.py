@@ -25,7 +25,7 @@ def distance_to(centre, unit=1.0):
 
 
 def cone_program(groups, gradient):
-    """Return the least margin of these zero groups of weight one, by the program of docs/beyond.md as it is written."""
+    """Return the least margin of these zero groups of weight one, by the program in the manual as it is written."""
     n = len(gradient)
     covered = sorted({feature for group in groups for feature in group})
     pulls = [cp.Variable(len(group)) for group in groups]

@@ -1,6 +1,6 @@
 """Runs on overlapping groups keep to the bounds, wrong inexact proxes do not, and a right one is not blamed.
 
-OVERLAP_RUNS=2000 makes the runs that docs/beyond.md reports.
+OVERLAP_RUNS=2000 makes the runs that docs/evidence/tightness.md reports.
 """
 
 import os

@@ -93,7 +93,8 @@ def test_the_examples_agree_with_cvxpy_and_pass(name):
     run = spstorm.solve(loss, penalty, iterations=1000)
     np.testing.assert_allclose(run.x, x.value, atol=5e-3)
     assert 0 < len(run.support) < 3
-    assert len(path.read_text().splitlines()) < 35
+    definition = path.read_text().split('"""\n', 2)[2].split("if __name__")[0]  # what a user has to write
+    assert len(definition.strip().splitlines()) < 35
 
     report = theory.check(problem, batch_size=16, iterations=40)
     own = ["loss-gradient", "stated-constants"] if name == "huber" else ["penalty-prox", "penalty-cvxpy"]
