@@ -12,11 +12,13 @@ from spstorm import InputError, SPStorm
 from ._solver import Fixed, whole_number
 from .checking.check import Budget
 from .checking.claim import Claim
+from .checking.evidence import Verdict
 from .problems.problem import Problem
 from .report.causes import causes_of
 from .report.comparison_report import ComparisonReport
 from .report.outcome import claims_and_shared_reasons, first_failure
 from .runs.case import SHORTEST_HORIZON
+from .runs.generator_runs import GeneratorSimulator
 from .runs.simulation import AnyMethod, schedule_for
 from .suite.baseline import with_baseline
 from .suite.call import call_of
@@ -34,6 +36,10 @@ from .suite.verdicts import results_of, with_diagnosis
 
 _WORTH_WORKERS = 5e7  # multiplications in one run, from which starting processes pays
 _FEWEST_RUNS = 6  # with which a median has a 95% interval
+_NO_SCHEDULE = (
+    "No schedule was given, so the generator's schedule.step was 1/(2L). "
+    "If your theorem needs another step, pass schedule=spstorm.SPStorm(step)."
+)
 
 
 class Report(Fixed):
@@ -150,7 +156,7 @@ def check(
     schedule : SPStorm, optional
         The method whose bounds a generator or another method is held to, and whose step a generator is given.
     quick : bool, default False
-        Whether to make only 24 runs, which are enough to refute a claim and too few to support it.
+        Whether to make 24 runs, and more only to refute a claim. They are too few to support one.
     jobs : int, optional
         The number of processes. The default is one for a small problem, and otherwise one for each core.
     baseline : Report, str or path, optional
@@ -194,6 +200,9 @@ def check(
         results = with_baseline(results_of(run(plan, jobs)), stored, baseline_file)
         if results.failures:  # only a failure prints a call
             results = results.but(call=call_of(check, claims))
+        has_default_step = schedule is None and isinstance(plan.simulator, GeneratorSimulator)
+        if has_default_step and any(each.own and each.verdict is Verdict.REFUTED for each in results.claims):
+            results = results.but(notices=[*results.notices, _NO_SCHEDULE])
         report = Report(with_diagnosis(results, plan))
     is_baseline_unused = stored is not None and not (results.baseline and results.baseline.compared)
     if is_baseline_unused or not report.passed:

@@ -14,6 +14,7 @@ from . import commands, diagnosis_words
 from .figure_choice import FigureChoice, choose_for_change, choose_for_claims
 from .numbers import counted, listed
 from .outcome import findings_of, first_failure, headline_without_failures
+from .promises import is_about_another_method
 
 
 class Failure(NamedTuple):
@@ -149,7 +150,8 @@ def _cause_in_runs(results: Results, claims: list[ClaimResult], worse: list[Chan
     failures, figure = _failures_and_figure(results, claims, worse)
     diagnosis = results.diagnosis
     symptom = f"The runs break {counted(len(claims), 'claim')}" if claims else "The runs are worse than the baseline's"
-    if not diagnosis:
+    # That a method differs from Algorithm 1 does not explain why it fell behind its own baseline.
+    if not diagnosis or (not claims and is_about_another_method(results)):
         return Cause(symptom, failures, figure=figure)
 
     if diagnosis.another_method:
@@ -162,13 +164,16 @@ def _cause_in_runs(results: Results, claims: list[ClaimResult], worse: list[Chan
         advice = commands.comparison(results)
         return Cause(title, failures, reasons=[reason], figure=figure, diagnosis=diagnosis, advice=advice)
 
+    reasons = diagnosis_words.reasons_of(diagnosis)
     if diagnosis.departures:
         title = diagnosis_words.title_of(diagnosis)
     elif diagnosis.single_precision:
         title = f"{symptom}, perhaps only by the rounding of single precision"
     else:
         title = f"{symptom}, for a cause that was not found"
-    return Cause(title, failures, reasons=diagnosis_words.reasons_of(diagnosis), figure=figure, diagnosis=diagnosis)
+        if not claims:
+            reasons.append("The baseline may also be of a variant that did better than Algorithm 1.")
+    return Cause(title, failures, reasons=reasons, figure=figure, diagnosis=diagnosis)
 
 
 def _failures_and_figure(

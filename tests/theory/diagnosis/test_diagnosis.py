@@ -124,3 +124,50 @@ def test_where_no_line_departs_none_is_blamed():
     report = theory.check(problem, late, iterations=2010, claims=["cor-3.5-sharp"], quick=True)
     assert "for a cause that was not found" in repr(report)
     assert "likeliest" not in repr(report)
+
+
+@theory.conjecture("stays-near", expectation="total")
+def stays_near(run):
+    return theory.at_most(run.distance[10:], 0.95 * run.distance[0])
+
+
+def sgd_with(share_of_step):
+    def sgd(x, draw, prox, schedule):
+        step = share_of_step * schedule.step
+        while True:
+            d = draw()(x)
+            y = prox(x - step * d, step)
+            yield x, d, y
+            x = y
+
+    return sgd
+
+
+def test_another_method_that_falls_behind_its_own_baseline_is_told_just_that():
+    problem = theory.planted(features=4, groups=2)
+    settings = {"claims": [stays_near], "schedule": spstorm.SPStorm(0.2), "iterations": 60, "batch_size": 16}
+    baseline = theory.check(problem, sgd_with(1), **settings)
+    report = theory.check(problem, sgd_with(0.1), baseline=baseline, **settings)
+    assert report.verdicts == {"stays-near": "supported"}
+    assert repr(report).startswith("FAILED with seed 0: the runs are worse than the baseline's\n")
+    assert "S-PStorm" not in repr(report)
+
+
+def test_algorithm_1_is_told_that_its_baseline_may_be_of_a_better_variant():
+    problem = theory.planted(features=4, groups=2)
+    settings = {"claims": ["cor-3.5-sharp"], "schedule": spstorm.SPStorm(0.2), "iterations": 60, "batch_size": 16}
+    two_batches = edited("= draw()", "= lambda x, one=draw(), other=draw(): (one(x) + other(x)) / 2")
+    report = theory.check(problem, edited(), baseline=theory.check(problem, two_batches, **settings), **settings)
+    assert not report
+    assert "a variant that did better than Algorithm 1" in repr(report)
+
+
+@pytest.mark.parametrize(("schedule", "is_told"), [(None, True), (spstorm.SPStorm(0.2), False)])
+def test_a_refuted_conjecture_says_so_if_its_generator_had_the_default_step(schedule, is_told):
+    @theory.conjecture("arrives", expectation="total")
+    def arrives(run):
+        return theory.at_most(run.distance, 1e-3)
+
+    report = theory.check(theory.planted(), sgd_with(1), schedule=schedule, claims=[arrives], iterations=20)
+    assert report.verdicts == {"arrives": "refuted"}
+    assert ("No schedule was given" in repr(report)) == is_told
