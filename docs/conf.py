@@ -29,6 +29,7 @@ myst_enable_extensions = ["attrs_inline", "dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 
+smartquotes_action = "qe"  # without dashes, which would spoil a flag in the help text of a command
 default_role = "code"  # docstrings put names between single backticks
 add_module_names = False
 autodoc_typehints = "none"  # each docstring gives the types in words

@@ -57,7 +57,7 @@ def run_python(code, names):
     if found := re.match(r"# (\w+\.py)\n", code):
         Path(found[1]).write_text(code, "utf-8")
         return ""
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
+    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.redirect_stderr(printed):
         exec(compile(code, "<the page>", "exec"), names)
     return printed.getvalue()
 

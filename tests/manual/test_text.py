@@ -15,7 +15,7 @@ from theory.suite.results import Results
 each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 INDEX = (DOCS / "index.md").read_text()
 THEORY = [DOCS / path for path in re.findall(r"\((theory/[\w-]+\.md)\)", INDEX)]
-GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
+GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau upsilon phi chi psi omega"
 
 
 def prose(page):

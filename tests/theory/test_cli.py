@@ -130,7 +130,7 @@ def test_the_example_passes_and_fails_without_its_correction(run):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("import itertools", "import no_such_module", "does not import at line 3 of mine.py: ModuleNotFoundError"),
+        ("import itertools", "import no_such_module", "import at line {} of mine.py: ModuleNotFoundError"),
         ("def storm(", "def storm((", "of mine.py: SyntaxError"),
         ("def storm(", "def other(", "defines no function storm"),
         ("yield x, d, y", "return x, d, y", "must be a generator"),
@@ -138,14 +138,15 @@ def test_the_example_passes_and_fails_without_its_correction(run):
         ("itertools.count(1)", "range(1, 4)", "three arrays at k = 4"),
         ("yield x, d, y", "yield x, d[0], y", "d of shape (8,)"),
         ("yield x, d, y", "yield x, d, y * float('nan')", "NaN or infinity in y at k = 1"),
-        ("v = gradient(x)", "v = gradient(z)", "storm failed at line 12 of mine.py: NameError"),
+        ("v = gradient(x)", "v = gradient(z)", "storm failed at line {} of mine.py: NameError"),
     ],
 )
 def test_a_broken_method_gets_a_clear_message(run, old, new, named):
     Path("mine.py").write_text(EXAMPLE.replace(old, new))
     status, _, errors = run("verify --quick --method mine.py:storm")
+    edited_line = EXAMPLE.partition(old)[0].count("\n") + 1
     assert status == 2
-    assert named in errors
+    assert named.format(edited_line) in errors
 
 
 @pytest.mark.slow

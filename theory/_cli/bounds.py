@@ -1,5 +1,7 @@
 """The `bounds` command evaluates the bounds for constants that the user gives."""
 
+from decimal import Decimal
+
 import click
 from click import option
 
@@ -37,8 +39,8 @@ _SMALLEST = 1 / _LARGEST
 @option("--eta", default=0.01, help="η₀, in (0, 6/π²). The bounds fail with probability at most η₀π²/6.")
 @option(
     "--at",
-    # The limit is a float, because --help would print all 301 digits of an integer.
-    type=WholeNumber(1, 1e300),  # type: ignore[arg-type]
+    # The limit is a Decimal, because --help would print all 301 digits of an int.
+    type=WholeNumber(1, Decimal("1e300")),  # type: ignore[arg-type]
     multiple=True,
     metavar="K",
     help="Give U(k) at this iteration. Repeatable. Default: the sharp K.",

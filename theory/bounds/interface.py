@@ -51,7 +51,7 @@ class ProblemWithConstants(Protocol):
 
 
 class Bounds(Fixed):
-    """What the theorems promise for S-PStorm with i.i.d. batches.
+    """The bounds are what the theorems promise for S-PStorm with independent batches.
 
     With the stated `probability`, every k at once has ‖ε_k‖ ≤ ``U(k)`` and ‖x_k − x*‖ ≤ ``distance(k)``, and y_k has
     the solution's support from `K` on. A bound whose assumptions fail is infinite: `assumptions` lists them, and

@@ -175,7 +175,7 @@ def simulate(
     record: Iterable[int] | None = None,
     schedule: SPStorm | None = None,
 ) -> Runs:
-    """Run a method on a problem many times, from its start and with i.i.d. batches, and return what each run did.
+    """Run a method on a problem many times, from its start and with independent batches, and return the runs.
 
     Memory grows with `runs` and with the number of recorded iterations, and not with `iterations`.
 
