@@ -1,7 +1,9 @@
 """This Sphinx extension fills the reference from the code, and links the names on other pages to their entries."""
 
 import re
+from pathlib import Path
 
+import click
 from docutils import nodes
 from jinja2 import Environment, StrictUndefined
 from sphinx.addnodes import pending_xref
@@ -9,6 +11,8 @@ from sphinx.application import Sphinx
 
 import spstorm
 import theory
+from spstorm._apps.cli import app as solver_commands
+from theory._cli import app as suite_commands
 from theory.checking.claim import Claim
 from theory.claims import sections
 from theory.claims.registry import CLAIMS, OWN_PARTS
@@ -43,6 +47,14 @@ def fill_template(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = environment.from_string(source[0]).render(**PACKAGES, sections=claims_by_section())
 
 
+def show_defaults(app: Sphinx) -> None:
+    """Have each flag show its default, as --help does. sphinx-click ignores that setting of a whole program."""
+    for command in [*solver_commands.commands.values(), *suite_commands.commands.values()]:
+        for option in command.params:
+            if isinstance(option, click.Option) and not option.is_flag:
+                option.show_default = isinstance(option.default, str | int | float | Path)
+
+
 def skip_foreign_member(app: Sphinx, what: str, name: str, member: object, skip: bool, options: object) -> bool:
     """Leave out the methods that a class inherits from another library, such as scikit-learn's `get_params`."""
     function = getattr(member, "fget", None) or getattr(member, "func", member)  # that of a property
@@ -67,6 +79,7 @@ def link_names(app: Sphinx, document: nodes.document) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     """Connect the functions above to Sphinx's events."""
+    app.connect("builder-inited", show_defaults)
     app.connect("source-read", fill_template)
     app.connect("autodoc-skip-member", skip_foreign_member)
     app.connect("doctree-read", link_names)

@@ -104,6 +104,12 @@ def test_the_reference_has_every_flag_and_every_claim(site):
     assert {f"claim-{id.replace('.', '-')}" for id in CLAIMS} <= anchors_in(site / "reference" / "claims.html")
 
 
+def test_the_reference_gives_the_default_of_a_flag(site, browser_page):
+    browser_page.goto((site / "reference" / "commands.html").as_uri())
+    entry = browser_page.locator("#cmdoption-spstorm-theory-bounds-eta + dd")
+    assert re.search(r"default:?\s+0\.01", entry.inner_text(), re.IGNORECASE)
+
+
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_each_example_is_in_the_gallery_with_its_output_and_a_figure(site, example):
     text = (site / "gallery" / f"{example.stem}.html").read_text()
