@@ -13,7 +13,6 @@ import spstorm
 import theory
 from spstorm._apps.cli import app as solver_commands
 from theory._cli import app as suite_commands
-from theory.checking.claim import Claim
 from theory.claims import sections
 from theory.claims.registry import CLAIMS, OWN_PARTS
 
@@ -31,20 +30,14 @@ def as_rst(statement: str) -> str:
     ).strip()
 
 
-def claims_by_section() -> dict[str, list[Claim]]:
-    """Return the claims under their sections, in the order of the report."""
-    grouped: dict[str, list[Claim]] = {section: [] for section in sections.IN_ORDER}
-    for claim in ALL_CLAIMS.values():
-        grouped.setdefault(claim.section, []).append(claim)
-    return grouped
-
-
 def fill_template(app: Sphinx, page: str, source: list[str]) -> None:
     """Treat each reStructuredText page of the reference as a Jinja template, with the packages and the claims."""
     if page.startswith("reference/") and app.env.doc2path(page).suffix == ".rst":
         environment = Environment(undefined=StrictUndefined)
         environment.filters["as_rst"] = as_rst
-        source[0] = environment.from_string(source[0]).render(**PACKAGES, sections=claims_by_section())
+        source[0] = environment.from_string(source[0]).render(
+            **PACKAGES, sections=sections.grouped(ALL_CLAIMS.values())
+        )
 
 
 def show_defaults(app: Sphinx) -> None:

@@ -1,5 +1,8 @@
 """The sections of the report. Each claim names one on its decorator."""
 
+from collections.abc import Iterable
+from typing import Protocol, TypeVar
+
 ERROR = "Does the gradient error fall as promised?"
 DISTANCE = "Do the iterates approach the solution?"
 SUPPORT = "Is the support found, and kept?"
@@ -28,3 +31,22 @@ IN_ORDER = (
     DUAL_AVERAGING,
     BEYOND,
 )
+
+
+class InSection(Protocol):
+    """A claim and its stored result both name their section."""
+
+    @property
+    def section(self) -> str:
+        """The heading that it stands under."""
+
+
+Member = TypeVar("Member", bound=InSection)
+
+
+def grouped(claims: Iterable[Member], first: Iterable[str] = ()) -> dict[str, list[Member]]:
+    """Return the claims under their sections, in the order of the report. The sections in `first` lead."""
+    groups: dict[str, list[Member]] = {section: [] for section in (*first, *IN_ORDER)}
+    for claim in claims:
+        groups.setdefault(claim.section, []).append(claim)
+    return {section: members for section, members in groups.items() if members}

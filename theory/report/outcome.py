@@ -25,11 +25,7 @@ _GLOSSES = {"departs": " (from Algorithm 1, which fails only with --strict)"}
 
 def by_section(results: Results) -> dict[str, list[ClaimResult]]:
     """Group the claims by their sections, in the order of the report. A user's conjectures come first."""
-    groups: dict[str, list[ClaimResult]] = {each.section: [] for each in results.claims if each.own}
-    groups |= {section: [] for section in sections.IN_ORDER}
-    for each in results.claims:
-        groups.setdefault(each.section, []).append(each)
-    return {section: claims for section, claims in groups.items() if claims}
+    return sections.grouped(results.claims, first=[each.section for each in results.claims if each.own])
 
 
 def shared_reasons(results: Results) -> dict[str, list[ClaimResult]]:
