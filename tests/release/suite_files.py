@@ -27,6 +27,14 @@ def write_compressed(path, content):
     path.write_bytes(gzip.compress(content, mtime=0))
 
 
+def as_one_script(blocks):
+    """Join the blocks of a page. One that the reader saves as a file then runs in place, so its import is dropped."""
+    script = "\n\n".join(blocks)
+    for module in re.findall(r"^# (\w+)\.py$", script, re.MULTILINE):
+        script = re.sub(rf"^from {module} import .*\n", "", script, flags=re.MULTILINE)
+    return script
+
+
 def copy_committed_files(checkout, folder):
     """Copy the release's baseline and counterexamples, and the Python blocks of each page of its manual."""
     baseline = checkout / "reports" / "baseline"
@@ -36,7 +44,7 @@ def copy_committed_files(checkout, folder):
     for page in [checkout / "README.md", *checkout.glob("docs/**/*.md")]:
         blocks = re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
         if blocks:
-            (folder / "manual" / f"{page.stem}.txt").write_text("\n\n".join(blocks), "utf-8")
+            (folder / "manual" / f"{page.stem}.txt").write_text(as_one_script(blocks), "utf-8")
 
 
 def record_flags(folder):
