@@ -130,7 +130,7 @@ def test_the_example_passes_and_fails_without_its_correction(run):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("import itertools", "import no_such_module", "import at line {} of mine.py: ModuleNotFoundError"),
+        ("import itertools", "import no_such_module", "does not import at line {} of mine.py: ModuleNotFoundError"),
         ("def storm(", "def storm((", "of mine.py: SyntaxError"),
         ("def storm(", "def other(", "defines no function storm"),
         ("yield x, d, y", "return x, d, y", "must be a generator"),

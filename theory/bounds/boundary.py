@@ -45,8 +45,8 @@ def boundary(mixture: Mixture, variance: float, scale: float, log_decay: float) 
     centre = mixture.centre
     highest = centre + _HALF_WIDTH
 
-    # Choose the interval [low, high] of ν = t√h/Π. It runs over z/(1 + skew·z) for z
-    # near the centre, and further down where jumps rule. The slack is 1 − skew·ν at its upper end.
+    # Choose the interval [low, high] of ν = t√h/Π. It runs over z/(1 + skew·z) for z near the centre, and further
+    # down where jumps rule. The slack is 1 − skew·ν at its upper end.
     slack = 1 / (1 + skew * highest)
     high = highest * slack
     width = max(2 * _HALF_WIDTH * slack / (1 + skew * (centre - _HALF_WIDTH)), 4 * high / centre**2)

@@ -61,14 +61,14 @@ def moments(block: CoordinateBlock, family: int, beta: float, effective: float) 
 
 @compiled
 def bounded_moments(spread: float, largest: float) -> tuple[float, float]:
-    """Return v and r for a term with this root mean square, whose norm is never above `largest`."""
+    """Return V_k and J_k for a term with this root mean square, whose norm is never above `largest`."""
     return spread, largest / 3
 
 
 @compiled
 def subgaussian_moments(spread: float, norm: float) -> tuple[float, float]:
-    """Return v and r for a term with this root mean square and this sub-Gaussian norm."""
-    spread = max(spread, norm / 16)  # any larger spread is a bound too, and this one keeps r finite
+    """Return V_k and J_k for a term with this root mean square and this sub-Gaussian norm."""
+    spread = max(spread, norm / 16)  # any larger spread is a bound too, and this one keeps J_k finite
     return spread, norm * (norm / spread) ** 2 if spread else 0.0
 
 
